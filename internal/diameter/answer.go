@@ -1,0 +1,66 @@
+package diameter
+
+// Identity names a Diameter node.
+type Identity struct {
+	Host  string
+	Realm string
+}
+
+func (id Identity) sign(b *Builder) {
+	b.String(AVPOriginHost, id.Host)
+	b.String(AVPOriginRealm, id.Realm)
+}
+
+// Answer starts this node's answer to req at the end of dst, as RFC 6733
+// section 6.2 lays it out: the request's ids and P flag, its Session-Id first,
+// its Proxy-Info in order, and the E flag on a protocol error. An answer to a
+// CCR also has the AVPs that RFC 8506 requires in a CCA.
+func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
+	flags := req.Flags() & FlagProxiable
+	if result/1000 == 3 {
+		flags |= FlagError
+	}
+	b := Build(dst, Header{flags, req.Command(), req.Application(), req.HopByHop(), req.EndToEnd()})
+
+	var session []byte
+	var proxies AVPs
+	// A CCR without a readable type is answered only as a termination.
+	kind, number := uint32(RequestTermination), uint32(0)
+	for a, from, rest := (AVP{}), req.AVPs(), req.AVPs(); rest.Next(&a); from = rest {
+		value, isUint32 := a.Uint32()
+		switch {
+		case a.Vendor != 0:
+		case a.Code == AVPSessionID && session == nil:
+			session = a.Data
+		case a.Code == AVPProxyInfo && proxies == nil:
+			proxies = from
+		case a.Code == AVPRequestType && isUint32:
+			kind = value
+		case a.Code == AVPRequestNumber && isUint32:
+			number = value
+		}
+	}
+
+	if session != nil {
+		b.Bytes(AVPSessionID, session)
+	}
+	b.Uint32(AVPResultCode, result)
+	id.sign(&b)
+	if req.Command() == CmdCreditControl && req.Application() == AppCreditControl {
+		b.Uint32(AVPAuthApplicationID, AppCreditControl)
+		b.Uint32(AVPRequestType, kind)
+		b.Uint32(AVPRequestNumber, number)
+	}
+	for a := (AVP{}); proxies.Next(&a); {
+		if a.Code == AVPProxyInfo && a.Vendor == 0 {
+			b.Copy(a)
+		}
+	}
+	return b
+}
+
+// AppendAnswer appends the answer that Answer starts, with nothing added.
+func (id Identity) AppendAnswer(dst []byte, req Message, result uint32) []byte {
+	b := id.Answer(dst, req, result)
+	return b.Finish()
+}

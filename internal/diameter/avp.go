@@ -1,0 +1,98 @@
+package diameter
+
+import "encoding/binary"
+
+// The AVP flags (RFC 6733 section 4.1).
+const (
+	AVPFlagVendor    = 0x80
+	AVPFlagMandatory = 0x40
+)
+
+// AVP is a view of one attribute. Data is not a copy, and has no padding.
+type AVP struct {
+	Code   uint32
+	Vendor uint32 // 0 for the IETF's own
+	Flags  uint8
+	Data   []byte
+}
+
+// Uint32 returns an Unsigned32 or Enumerated value, if Data has that size.
+func (a AVP) Uint32() (uint32, bool) {
+	if len(a.Data) != 4 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint32(a.Data), true
+}
+
+// Uint64 returns an Unsigned64 value, if Data has that size.
+func (a AVP) Uint64() (uint64, bool) {
+	if len(a.Data) != 8 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint64(a.Data), true
+}
+
+// Group returns the members of a Grouped AVP.
+func (a AVP) Group() AVPs { return AVPs(a.Data) }
+
+// AVPs is a run of encoded AVPs, walked without allocating:
+//
+//	var a AVP
+//	rest := m.AVPs()
+//	for rest.Next(&a) { ... }
+//	broken := len(rest) > 0
+type AVPs []byte
+
+// Next moves the first AVP of the run into a. It returns false at the end, and
+// at an AVP whose length is impossible, which then stays in the run.
+func (s *AVPs) Next(a *AVP) bool {
+	b := *s
+	if len(b) < 8 {
+		return false
+	}
+	header, n := 8, int(uint24(b[4:]))
+	if b[4]&AVPFlagVendor != 0 {
+		header = 12
+	}
+	if n < header || n > len(b) {
+		return false
+	}
+	a.Code, a.Flags, a.Vendor, a.Data = binary.BigEndian.Uint32(b), b[4], 0, b[header:n:n]
+	if header == 12 {
+		a.Vendor = binary.BigEndian.Uint32(b[8:])
+	}
+	// Some stacks leave the last member's padding out of a group's length.
+	*s = b[min(padded(n), len(b)):]
+	return true
+}
+
+// Find returns the first AVP of the run with this code and no vendor.
+func (s AVPs) Find(code uint32) (AVP, bool) {
+	for a := (AVP{}); s.Next(&a); {
+		if a.Code == code && a.Vendor == 0 {
+			return a, true
+		}
+	}
+	return AVP{}, false
+}
+
+// SameIdentity compares two DiameterIdentity values, which as host names are
+// equal regardless of ASCII case.
+func SameIdentity[T string | []byte](a T, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(b) {
+		if lower(a[i]) != lower(b[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func lower(c byte) byte {
+	if 'A' <= c && c <= 'Z' {
+		return c + 'a' - 'A'
+	}
+	return c
+}

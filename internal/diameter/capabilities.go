@@ -1,0 +1,158 @@
+package diameter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"time"
+)
+
+const (
+	// handshakeTimeout bounds the capabilities exchange, and TLS before it.
+	handshakeTimeout = 10 * time.Second
+	// maxHandshakeLen is what a peer may make us buffer before we know it.
+	maxHandshakeLen = 64 << 10
+	// maxIdentityLen is the limit of a domain name.
+	maxIdentityLen = 255
+)
+
+// Options describe the local end of a link.
+type Options struct {
+	Identity
+	// Addresses go into Host-IP-Address. The default is the socket's own.
+	Addresses []netip.Addr
+	// Watchdog is RFC 3539's Tw. Zero sends no watchdog requests.
+	Watchdog time.Duration
+	// Admit, if set, may refuse a peer by the Origin-Host that it gives.
+	Admit func(host string) error
+}
+
+// Peer is what the other end said of itself in the capabilities exchange.
+type Peer struct {
+	Identity
+	// Agent is true for a peer that reaches credit control only as a relay.
+	Agent bool
+}
+
+// Connect sends a CER over conn and returns the open link. It closes conn on error.
+func Connect(ctx context.Context, conn net.Conn, o Options) (*Conn, error) {
+	return open(ctx, conn, o, (*Conn).sendCapabilities)
+}
+
+// Accept waits for a CER on conn, answers it and returns the open link. It
+// closes conn on error.
+func Accept(ctx context.Context, conn net.Conn, o Options) (*Conn, error) {
+	return open(ctx, conn, o, (*Conn).answerCapabilities)
+}
+
+func open(ctx context.Context, conn net.Conn, o Options, exchange func(*Conn) error) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	disarm := context.AfterFunc(ctx, func() { conn.Close() })
+	c := newConn(conn, o)
+	err := exchange(c)
+	if !disarm() {
+		err = ctx.Err()
+	}
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("capabilities exchange: %w", err)
+	}
+	c.start()
+	return c, nil
+}
+
+func (c *Conn) sendCapabilities() error {
+	b := c.request(nil, CmdCapabilities)
+	c.describe(&b)
+	if _, err := c.conn.Write(b.Finish()); err != nil {
+		return err
+	}
+	cea, err := c.in.next()
+	switch {
+	case err != nil:
+		return err
+	case cea.IsRequest() || cea.Command() != CmdCapabilities:
+		return fmt.Errorf("the peer sent command %d instead of a CEA", cea.Command())
+	case cea.Result()/1000 != 2:
+		return fmt.Errorf("the peer refused us with result %d %.200q", cea.Result(), cea.Text(AVPErrorMessage))
+	}
+	_, err = c.meet(cea)
+	return err
+}
+
+func (c *Conn) answerCapabilities() error {
+	cer, err := c.in.next()
+	if err != nil {
+		return err
+	}
+	if !cer.IsRequest() || cer.Command() != CmdCapabilities {
+		return fmt.Errorf("the peer sent command %d before a CER", cer.Command())
+	}
+	result, refusal := c.meet(cer)
+	_, err = c.conn.Write(c.appendCEA(nil, cer, result, refusal))
+	return errors.Join(refusal, err)
+}
+
+func (c *Conn) appendCEA(dst []byte, cer Message, result uint32, refusal error) []byte {
+	b := c.local.Answer(dst, cer, result)
+	c.describe(&b)
+	if refusal != nil {
+		b.Remark(AVPErrorMessage, refusal.Error())
+	}
+	return b.Finish()
+}
+
+func (c *Conn) describe(b *Builder) {
+	addresses := c.local.Addresses
+	if len(addresses) == 0 {
+		own := netip.IPv4Unspecified()
+		if a, ok := c.conn.LocalAddr().(interface{ AddrPort() netip.AddrPort }); ok {
+			own = a.AddrPort().Addr()
+		}
+		addresses = []netip.Addr{own}
+	}
+	for _, ip := range addresses {
+		b.Address(AVPHostIPAddress, ip)
+	}
+	b.Uint32(AVPVendorID, 0)
+	b.Remark(AVPProductName, "gyfallback")
+	b.Uint32(AVPSupportedVendorID, Vendor3GPP)
+	b.Uint32(AVPAuthApplicationID, AppCreditControl)
+}
+
+// meet reads a CER or CEA into c.peer, and returns the result that it deserves.
+func (c *Conn) meet(m Message) (uint32, error) {
+	host := m.Text(AVPOriginHost)
+	if len(host) == 0 || len(host) > maxIdentityLen {
+		return ResultUnknownPeer, errors.New("the peer gave no usable Origin-Host")
+	}
+	credit, relay := applications(m.AVPs(), true)
+	c.peer = Peer{Identity{string(host), string(m.Text(AVPOriginRealm))}, !credit}
+	if c.local.Admit != nil {
+		if err := c.local.Admit(c.peer.Host); err != nil {
+			return ResultUnknownPeer, err
+		}
+	}
+	if !credit && !relay {
+		return ResultNoCommonApplication, fmt.Errorf("%q advertises neither credit control (application 4) nor relay", host)
+	}
+	return ResultSuccess, nil
+}
+
+func applications(avps AVPs, top bool) (credit, relay bool) {
+	for a := (AVP{}); avps.Next(&a); {
+		switch {
+		case a.Vendor != 0:
+		case a.Code == AVPAuthApplicationID || a.Code == AVPAcctApplicationID:
+			id, _ := a.Uint32()
+			credit, relay = credit || id == AppCreditControl, relay || id == AppRelay
+		case a.Code == AVPVendorApplicationID && top:
+			c, r := applications(a.Group(), false)
+			credit, relay = credit || c, relay || r
+		}
+	}
+	return credit, relay
+}

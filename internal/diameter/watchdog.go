@@ -1,0 +1,62 @@
+package diameter
+
+import (
+	"math/rand/v2"
+	"time"
+)
+
+// watch is the watchdog of RFC 3539 section 3.4. After one interval without
+// input it sends a DWR, after two the link is suspect, and after three it is
+// closed. It returns when the link has ended.
+func (c *Conn) watch() {
+	if c.local.Watchdog <= 0 {
+		<-c.life.Done()
+		return
+	}
+	// Looking at a counter a few times an interval spares Read a timer reset per
+	// message. The jitter keeps links from probing in step.
+	const looks = 8
+	step := c.local.Watchdog / looks
+	ticker := time.NewTicker(step + rand.N(step/8+1))
+	defer ticker.Stop()
+	for seen, quiet := c.Received(), 0; ; {
+		select {
+		case <-c.life.Done():
+			return
+		case <-ticker.C:
+		}
+		if now := c.Received(); now != seen {
+			seen, quiet = now, 0
+			continue
+		}
+		switch quiet++; quiet {
+		case looks:
+			c.Probe()
+		case 2 * looks:
+			c.Doubt(seen)
+		case 3 * looks:
+			c.end(ErrSilent)
+		}
+	}
+}
+
+// Probe sends a DWR.
+func (c *Conn) Probe() {
+	b := c.request(nil, CmdWatchdog)
+	c.Send(b.Finish())
+}
+
+// Doubt makes the link suspect, unless Received has moved on from seen.
+func (c *Conn) Doubt(seen uint64) {
+	if c.Received() != seen {
+		return
+	}
+	c.suspect.Store(true)
+	if c.Received() != seen { // Read came between the test and the store
+		c.suspect.Store(false)
+	}
+}
+
+// Suspect reports whether the peer has been silent for too long. Its next
+// message clears that.
+func (c *Conn) Suspect() bool { return c.suspect.Load() }

@@ -1,0 +1,75 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"syscall"
+)
+
+// ErrLocked means that another process holds a lock.
+var ErrLocked = errors.New("in use by another process")
+
+// Lock takes an exclusive lock on a file or folder, until the result is closed
+// or the process ends. It writes nothing, so it works on a full disk.
+func Lock(path string) (*os.File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		file.Close()
+		if errors.Is(err, syscall.EWOULDBLOCK) {
+			err = ErrLocked
+		}
+		return nil, fmt.Errorf("lock %s: %w", path, err)
+	}
+	return file, nil
+}
+
+// Space is the size of a volume in bytes. Free leaves out root's own reserve.
+type Space struct{ Free, Total int64 }
+
+// SpaceOf measures the volume that holds path.
+func SpaceOf(path string) (Space, error) {
+	var s syscall.Statfs_t
+	if err := syscall.Statfs(path, &s); err != nil {
+		return Space{}, &os.PathError{Op: "statfs", Path: path, Err: err}
+	}
+	block := uint64(s.Bsize)
+	return Space{Free: int64(s.Bavail * block), Total: int64(s.Blocks * block)}, nil
+}
+
+// IsFull reports whether err says that a volume or a quota has no room.
+func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
+// SameVolume reports whether two folders draw on the same free space.
+func SameVolume(a, b string) bool {
+	var sa, sb syscall.Stat_t
+	return syscall.Stat(a, &sa) == nil && syscall.Stat(b, &sb) == nil && sa.Dev == sb.Dev
+}
+
+// CanRename reports whether a file can be renamed from one folder into the
+// other, which also fails between two mounts of one volume. Linux refuses that
+// before it looks for the file, so the trial needs none.
+func CanRename(from, to string) bool {
+	const absent = ".no-such-file"
+	return SameVolume(from, to) && !errors.Is(os.Rename(filepath.Join(from, absent), filepath.Join(to, absent)), syscall.EXDEV)
+}
+
+// Reserve makes path a file that occupies size bytes, or leaves none.
+func Reserve(path string, size int64) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, fileMode)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if err = allocate(file, size); errors.Is(err, errors.ErrUnsupported) {
+		_, err = file.Write(make([]byte, size))
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}
