@@ -25,6 +25,9 @@ const (
 	OpSyncDir  Op = "syncdir"
 )
 
+// TempExt ends the name of a file that WriteFile has not finished.
+const TempExt = ".new"
+
 const (
 	fileMode = 0o640
 	dirMode  = 0o750
@@ -88,7 +91,7 @@ func (f FS) open(path string, flags int) (*File, error) {
 
 // WriteFile replaces path with data durably. A crash leaves the old or the new.
 func (f FS) WriteFile(path string, data []byte) error {
-	temp := path + ".new"
+	temp := path + TempExt
 	file, err := f.Create(temp)
 	if err != nil {
 		return err
