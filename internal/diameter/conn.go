@@ -13,7 +13,7 @@ import (
 
 // Why a link ended, other than by an error of the transport.
 var (
-	ErrDisconnected = errors.New("the peer asked to disconnect")
+	ErrDisconnected = errors.New("disconnected with a DPR")
 	ErrSilent       = errors.New("the peer stopped answering the watchdog")
 	errPeerClosed   = errors.New("the peer closed the connection")
 )
@@ -26,8 +26,8 @@ const maxUnread = 64 << 20
 // for as long as one goroutine keeps calling Read. All other methods are safe
 // for concurrent use, and none of those that send waits for the peer.
 type Conn struct {
-	// OnIdle, if set, is called by Read before it waits for input: the moment to
-	// flush what the messages so far have caused, in one write.
+	// OnIdle, if set, is called by Read before it waits for input or closes the
+	// link: the moment to flush what the messages so far have caused, in one write.
 	OnIdle func()
 
 	conn  net.Conn
@@ -104,6 +104,9 @@ func (c *Conn) Read() (Message, error) {
 		if m.Application() != AppBase || !c.handle(m) {
 			return m, nil
 		}
+		if m.Command() == CmdDisconnect && !m.IsRequest() && c.Leaving() {
+			return nil, c.failed(nil)
+		}
 	}
 }
 
@@ -127,9 +130,6 @@ func (c *Conn) handle(m Message) bool {
 	case command != CmdWatchdog && command != CmdDisconnect && command != CmdCapabilities:
 		return false
 	case !m.IsRequest():
-		if command == CmdDisconnect && c.Leaving() {
-			c.end(net.ErrClosed)
-		}
 		return true
 	case command == CmdCapabilities: // RFC 6733 section 5.6: an open link answers again
 		c.Queue(func(dst []byte) []byte { return c.appendCEA(dst, m, ResultSuccess, nil) })

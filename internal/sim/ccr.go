@@ -1,0 +1,168 @@
+// Package sim is a PGW and an OCS on real sockets, for the demo, the send
+// command, the tests and the benchmark. Its subscribers are all of the test
+// network 001-01.
+package sim
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// The names that the simulators use unless told otherwise.
+const (
+	PGWHost = "pgw.test.example"
+	OCSHost = "ocs.test.example"
+	Realm   = "test.example"
+)
+
+// The AVPs that only the simulated gateway needs.
+const (
+	avpChargingID       = 2 // these up to 23, and those from 872, are 3GPP's
+	avpPDPType          = 3
+	avpSGSNMCCMNC       = 18
+	avpRATType          = 21
+	avpUserLocation     = 22
+	avpCalledStation    = 30
+	avpEventTimestamp   = 55
+	avpCCTime           = 420
+	avpGrantedUnit      = 431
+	avpRequestedUnit    = 437
+	avpSubscription     = 443
+	avpSubscriptionData = 444
+	avpSubscriptionType = 450
+	avpServicesIndicate = 455
+	avpEquipment        = 458
+	avpEquipmentType    = 459
+	avpEquipmentValue   = 460
+	avpServiceContext   = 461
+	avpGGSNAddress      = 847
+	avpReportingReason  = 872
+	avpServiceInfo      = 873
+	avpPSInfo           = 874
+	avpPDPAddress       = 1227
+	avpSGSNAddress      = 1228
+)
+
+// CCR describes a credit-control request, which is about 800 bytes long. The
+// zero value is a CCR-T of subscriber 0 that reports no octets.
+type CCR struct {
+	Type       uint32 // default: diameter.RequestTermination
+	Number     uint32
+	Subscriber uint64 // gives the IMSI, the MSISDN and the default Session-Id
+	SessionID  string
+	// Input and Output are the octets used. A CCR-I reports none.
+	Input, Output uint64
+	Time          time.Time // default: now
+
+	OriginHost       string // default: PGWHost
+	OriginRealm      string // default: Realm
+	DestinationHost  string // default: none
+	DestinationRealm string // default: Realm
+	// Extra is called last, to add AVPs.
+	Extra func(*diameter.Builder)
+}
+
+// IMSI returns the subscriber's.
+func (c CCR) IMSI() string { return fmt.Sprintf("00101%010d", c.Subscriber%1e10) }
+
+// Session returns the Session-Id.
+func (c CCR) Session() string {
+	if c.SessionID != "" {
+		return c.SessionID
+	}
+	return fmt.Sprintf("%s;1;%012d", cmp.Or(c.OriginHost, PGWHost), c.Subscriber)
+}
+
+// Message encodes the request. Its hop-by-hop id is left for the sender to set.
+func (c CCR) Message() diameter.Message {
+	const unixEpoch = 2208988800 // in Diameter's seconds since 1900
+	kind := cmp.Or(c.Type, diameter.RequestTermination)
+	if c.Time.IsZero() {
+		c.Time = time.Now()
+	}
+	b := diameter.Build(make([]byte, 0, 896), diameter.Header{
+		Flags: diameter.FlagRequest | diameter.FlagProxiable, Command: diameter.CmdCreditControl, Application: diameter.AppCreditControl,
+		EndToEnd: uint32(c.Time.Unix())<<20 ^ uint32(c.Subscriber)<<4 ^ c.Number,
+	})
+	b.String(diameter.AVPSessionID, c.Session())
+	b.String(diameter.AVPOriginHost, cmp.Or(c.OriginHost, PGWHost))
+	b.String(diameter.AVPOriginRealm, cmp.Or(c.OriginRealm, Realm))
+	b.String(diameter.AVPDestinationRealm, cmp.Or(c.DestinationRealm, Realm))
+	b.Uint32(diameter.AVPAuthApplicationID, diameter.AppCreditControl)
+	b.String(avpServiceContext, "32251@3gpp.org")
+	b.Uint32(diameter.AVPRequestType, kind)
+	b.Uint32(diameter.AVPRequestNumber, c.Number)
+	if c.DestinationHost != "" {
+		b.String(diameter.AVPDestinationHost, c.DestinationHost)
+	}
+	b.Uint32(avpEventTimestamp, uint32(c.Time.Unix()+unixEpoch))
+	for kind, number := range []string{fmt.Sprintf("99900%07d", c.Subscriber%1e7), c.IMSI()} {
+		group := b.Open(avpSubscription)
+		b.Uint32(avpSubscriptionType, uint32(kind)) // E.164, then IMSI
+		b.String(avpSubscriptionData, number)
+		b.Close(group)
+	}
+	if kind == diameter.RequestTermination {
+		b.Uint32(diameter.AVPTerminationCause, 1) // logout
+	}
+	b.Uint32(avpServicesIndicate, 1)
+	c.addService(&b, kind)
+	c.addBearer(&b)
+	if c.Extra != nil {
+		c.Extra(&b)
+	}
+	return b.Finish()
+}
+
+func (c CCR) addService(b *diameter.Builder, kind uint32) {
+	const final, quotaExhausted = 2, 3
+	service, reason := b.Open(diameter.AVPMultipleServices), uint32(final)
+	if kind != diameter.RequestTermination {
+		b.Close(b.Open(avpRequestedUnit))
+		reason = quotaExhausted
+	}
+	if kind != diameter.RequestInitial {
+		unit := b.Open(diameter.AVPUsedServiceUnit)
+		b.Uint32(avpCCTime, 60)
+		b.Uint64(diameter.AVPTotalOctets, c.Input+c.Output)
+		b.Uint64(diameter.AVPInputOctets, c.Input)
+		b.Uint64(diameter.AVPOutputOctets, c.Output)
+		b.Close(unit)
+	}
+	b.Uint32(diameter.AVPServiceIdentifier, 1)
+	b.Uint32(diameter.AVPRatingGroup, 10)
+	if kind != diameter.RequestInitial {
+		b.Vendor = diameter.Vendor3GPP
+		b.Uint32(avpReportingReason, reason)
+		b.Vendor = 0
+	}
+	b.Close(service)
+}
+
+func (c CCR) addBearer(b *diameter.Builder) {
+	equipment := b.Open(avpEquipment)
+	b.Uint32(avpEquipmentType, 0) // IMEISV
+	b.String(avpEquipmentValue, fmt.Sprintf("00100000%06d01", c.Subscriber%1e6))
+	b.Close(equipment)
+
+	b.Vendor = diameter.Vendor3GPP
+	info := b.Open(avpServiceInfo)
+	ps := b.Open(avpPSInfo)
+	b.Bytes(avpChargingID, binary.BigEndian.AppendUint32(nil, uint32(c.Subscriber)))
+	b.Uint32(avpPDPType, 0)
+	b.Address(avpPDPAddress, netip.AddrFrom4([4]byte{198, 51, 100, byte(c.Subscriber)}))
+	b.Address(avpSGSNAddress, netip.AddrFrom4([4]byte{192, 0, 2, 20}))
+	b.Address(avpGGSNAddress, netip.AddrFrom4([4]byte{192, 0, 2, 10}))
+	b.Copy(diameter.AVP{Code: avpCalledStation, Flags: diameter.AVPFlagMandatory, Data: []byte("internet")})
+	b.String(avpSGSNMCCMNC, "00101")
+	b.Bytes(avpRATType, []byte{6})                                                        // E-UTRAN
+	b.Bytes(avpUserLocation, []byte{130, 0, 0xf1, 0x10, 0, 1, 0, 0xf1, 0x10, 0, 0, 1, 1}) // TAI and ECGI
+	b.Close(ps)
+	b.Close(info)
+	b.Vendor = 0
+}

@@ -1,0 +1,238 @@
+package sim
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Reply is what the OCS does with one request. The zero value is a success.
+type Reply struct {
+	Result uint32
+	Raw    diameter.Message // sent in place of the usual answer
+	Delay  time.Duration    // other requests are not held up
+	Silent bool
+	Reset  bool // the link is dropped instead
+}
+
+// Script decides on a request, whose bytes are valid only during the call. It
+// is called for one request of a link at a time.
+type Script func(req diameter.Message) Reply
+
+// OCS is a charging system that follows a script.
+type OCS struct {
+	identity diameter.Identity
+	listener net.Listener
+	workers  sync.WaitGroup
+	life     context.Context
+	stop     context.CancelFunc
+	answers  chan diameter.Message
+
+	mu     sync.Mutex
+	script Script
+	links  map[*diameter.Conn]struct{}
+	down   bool
+	thaw   chan struct{} // not nil while frozen
+}
+
+// NewOCS serves the listener until Close. An empty host is OCSHost, and a nil
+// script accepts everything.
+func NewOCS(listener net.Listener, host string, script Script) *OCS {
+	o := &OCS{
+		identity: diameter.Identity{Host: cmp.Or(host, OCSHost), Realm: Realm}, listener: listener, script: script,
+		answers: make(chan diameter.Message, 64), links: map[*diameter.Conn]struct{}{},
+	}
+	o.life, o.stop = context.WithCancel(context.Background())
+	o.workers.Go(func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			o.workers.Go(func() { o.serve(conn) })
+		}
+	})
+	return o
+}
+
+// ListenOCS is NewOCS on a free TCP port of the loopback address.
+func ListenOCS(host string, script Script) (*OCS, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	return NewOCS(listener, host, script), nil
+}
+
+// Addr returns the address that the OCS listens on.
+func (o *OCS) Addr() string { return o.listener.Addr().String() }
+
+// freezable is a connection whose input is held back while the OCS is frozen.
+type freezable struct {
+	net.Conn
+	ocs *OCS
+}
+
+func (c freezable) Read(b []byte) (int, error) {
+	n, err := c.Conn.Read(b)
+	c.ocs.mu.Lock()
+	thaw := c.ocs.thaw
+	c.ocs.mu.Unlock()
+	if thaw != nil {
+		select {
+		case <-thaw:
+		case <-c.ocs.life.Done():
+		}
+	}
+	return n, err
+}
+
+func (o *OCS) serve(socket net.Conn) {
+	o.mu.Lock()
+	down := o.down
+	o.mu.Unlock()
+	if down {
+		socket.Close()
+		return
+	}
+	conn, err := diameter.Accept(o.life, freezable{socket, o}, diameter.Options{Identity: o.identity})
+	if err != nil {
+		return
+	}
+	defer conn.Close()
+	if !o.join(conn) {
+		return
+	}
+	conn.OnIdle = conn.Flush
+	for m, err := conn.Read(); err == nil && o.handle(conn, m); m, err = conn.Read() {
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	delete(o.links, conn)
+}
+
+func (o *OCS) join(conn *diameter.Conn) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.down {
+		o.links[conn] = struct{}{}
+	}
+	return !o.down
+}
+
+// handle returns false to drop the link.
+func (o *OCS) handle(conn *diameter.Conn, m diameter.Message) bool {
+	if !m.IsRequest() {
+		select {
+		case o.answers <- bytes.Clone(m):
+		default:
+		}
+		return true
+	}
+	o.mu.Lock()
+	script := o.script
+	o.mu.Unlock()
+	var reply Reply
+	if script != nil {
+		reply = script(m)
+	}
+	switch {
+	case reply.Reset || reply.Silent:
+	case reply.Delay > 0:
+		answer := o.appendAnswer(nil, m, reply)
+		o.workers.Go(func() {
+			select {
+			case <-time.After(reply.Delay):
+				conn.Send(answer)
+			case <-o.life.Done():
+			}
+		})
+	default:
+		conn.Queue(func(dst []byte) []byte { return o.appendAnswer(dst, m, reply) })
+	}
+	return !reply.Reset
+}
+
+func (o *OCS) appendAnswer(dst []byte, req diameter.Message, reply Reply) []byte {
+	if reply.Raw != nil {
+		return append(dst, reply.Raw...)
+	}
+	result := cmp.Or(reply.Result, diameter.ResultSuccess)
+	b := o.identity.Answer(dst, req, result)
+	if kind := RequestType(req); result == diameter.ResultSuccess && (kind == diameter.RequestInitial || kind == diameter.RequestUpdate) {
+		service := b.Open(diameter.AVPMultipleServices)
+		granted := b.Open(avpGrantedUnit)
+		b.Uint64(diameter.AVPTotalOctets, 100<<20)
+		b.Close(granted)
+		b.Uint32(diameter.AVPRatingGroup, 10)
+		b.Uint32(diameter.AVPResultCode, diameter.ResultSuccess)
+		b.Close(service)
+	}
+	return b.Finish()
+}
+
+// RequestType returns a message's CC-Request-Type, or 0.
+func RequestType(m diameter.Message) uint32 {
+	a, _ := m.AVPs().Find(diameter.AVPRequestType)
+	kind, _ := a.Uint32()
+	return kind
+}
+
+// SetScript replaces the script.
+func (o *OCS) SetScript(script Script) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.script = script
+}
+
+// SetDown drops every link and refuses new ones, or takes them again. The port
+// stays bound, so that nothing else can take it meanwhile.
+func (o *OCS) SetDown(down bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.down = down; down {
+		for conn := range o.links {
+			conn.Close()
+		}
+	}
+}
+
+// SetFrozen makes the OCS stop reading, as a hung process does, or go on.
+func (o *OCS) SetFrozen(frozen bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if frozen && o.thaw == nil {
+		o.thaw = make(chan struct{})
+	} else if !frozen && o.thaw != nil {
+		close(o.thaw)
+		o.thaw = nil
+	}
+}
+
+// Links returns the number of open links.
+func (o *OCS) Links() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return len(o.links)
+}
+
+// Send sends a message of the OCS's own, such as a RAR, on every link.
+func (o *OCS) Send(m diameter.Message) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for conn := range o.links {
+		conn.Send(m)
+	}
+}
+
+// Answers yields the answers to those.
+func (o *OCS) Answers() <-chan diameter.Message { return o.answers }
+
+// Close stops the OCS, and waits for its goroutines.
+func (o *OCS) Close() {
+	o.listener.Close()
+	o.stop()
+	o.SetDown(true)
+	o.workers.Wait()
+}
