@@ -30,6 +30,7 @@ Exit status: 0 success, 1 the job failed, 2 wrong usage or configuration.`,
 		},
 	}
 	root.AddCommand(
+		newStatusCommand(),
 		newVersionCommand(),
 	)
 	return root, started
