@@ -1,0 +1,58 @@
+package ccr
+
+import "github.com/gyfallback/gyfallback/internal/diameter"
+
+// key identifies an AVP by vendor and code together: the same code means
+// something else under each vendor.
+func key(a *diameter.AVP) uint64 { return uint64(a.Vendor)<<32 | uint64(a.Code) }
+
+// AVPs of RFC 7155 and RFC 8506.
+const (
+	avpFramedIPAddress       = 8
+	avpCalledStationID       = 30
+	avpEventTimestamp        = 55
+	avpFramedIPv6Prefix      = 97
+	avpMoney                 = 413
+	avpServiceUnits          = 417
+	avpTime                  = 420
+	avpCurrencyCode          = 425
+	avpExponent              = 429
+	avpSubscription          = 443
+	avpSubscriptionData      = 444
+	avpUnitValue             = 445
+	avpValueDigits           = 447
+	avpSubscriptionType      = 450
+	avpTariffChangeUsage     = 452
+	avpEquipment             = 458
+	avpEquipmentType         = 459
+	avpEquipmentValue        = 460
+	avpEquipmentExtension    = 653
+	avpEquipmentIMEISV       = 654
+	avpEquipmentIMEI         = 658
+	avpSubscriptionExtension = 659
+	avpSubscriptionE164      = 660
+	avpSubscriptionIMSI      = 661
+)
+
+// AVPs of 3GPP TS 29.061, TS 29.272 and TS 32.299.
+const (
+	tgpp = diameter.Vendor3GPP << 32
+
+	avp3GPPIMSI            = tgpp | 1
+	avp3GPPChargingID      = tgpp | 2
+	avp3GPPIMEISV          = tgpp | 20
+	avpReportingReason     = tgpp | 872
+	avpServiceInformation  = tgpp | 873
+	avpPSInformation       = tgpp | 874
+	avpPDPAddress          = tgpp | 1227
+	avpTerminalInformation = tgpp | 1401
+	avpTerminalIMEI        = tgpp | 1402
+	avpSoftwareVersion     = tgpp | 1403
+)
+
+// Values of Subscription-Id-Type and User-Equipment-Info-Type.
+const (
+	subscriptionE164 = 0
+	subscriptionIMSI = 1
+	equipmentIMEISV  = 0
+)

@@ -1,0 +1,126 @@
+// Package ccr reads what a credit-control request says: whose session it is,
+// and the usage that it reports. These are the values of the CRANE template and
+// of the file tools, which therefore always agree.
+//
+// Reading never fails. A value that is missing or of the wrong size is 0 or
+// empty. An AVP of impossible length hides only what follows it in its own
+// group. Groups are entered only where the specifications put them, so nesting
+// is bounded at five levels whatever the input.
+package ccr
+
+import (
+	"math"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Request holds the values of one request. Reusing it for the next makes Parse
+// free of allocation.
+type Request struct {
+	// The texts are printable ASCII: any other byte is written %XX. They do not
+	// refer to the message, and are valid until the next Parse. Where a request
+	// gives one more than once, the first counts.
+	SessionID, OriginHost []byte
+	IMSI, MSISDN, IMEI    []byte
+	APN, UEAddress        []byte
+
+	Type             uint8
+	Number           uint32
+	EventTime        uint32 // Unix seconds
+	ChargingID       uint32
+	TerminationCause uint32
+
+	// Input, Output, Total and Seconds are saturating sums over Units.
+	Input, Output, Total, Seconds uint64
+	// Units has an entry for each Used-Service-Unit, in wire order.
+	Units []Unit
+
+	// Flawed is true if an AVP that Parse needed could not be read.
+	Flawed bool
+
+	serviceIDs []uint32 // backs Unit.ServiceIDs
+}
+
+// Parse replaces r with the values of msg, one whole Diameter message.
+func (r *Request) Parse(msg []byte) {
+	*r = Request{
+		SessionID: r.SessionID[:0], OriginHost: r.OriginHost[:0],
+		IMSI: r.IMSI[:0], MSISDN: r.MSISDN[:0], IMEI: r.IMEI[:0],
+		APN: r.APN[:0], UEAddress: r.UEAddress[:0],
+		Units: r.Units[:0], serviceIDs: r.serviceIDs[:0],
+	}
+	if len(msg) < diameter.HeaderLen {
+		r.Flawed = true
+		return
+	}
+	var a diameter.AVP
+	var kind, number, when, cause, service optional
+	rest := diameter.Message(msg).AVPs()
+	for rest.Next(&a) {
+		switch key(&a) {
+		case diameter.AVPSessionID:
+			setText(&r.SessionID, a.Data)
+		case diameter.AVPOriginHost:
+			setText(&r.OriginHost, a.Data)
+		case diameter.AVPRequestType:
+			r.first(&kind, &a)
+		case diameter.AVPRequestNumber:
+			r.first(&number, &a)
+		case avpEventTimestamp:
+			r.first(&when, &a)
+		case diameter.AVPTerminationCause:
+			r.first(&cause, &a)
+		case diameter.AVPServiceIdentifier:
+			r.first(&service, &a)
+		case diameter.AVPMultipleServices:
+			r.readService(a.Group())
+		case diameter.AVPUsedServiceUnit:
+			r.readUnit(a.Group()).outsideMSCC = true
+		case avpServiceInformation:
+			r.readServiceInformation(a.Group())
+		default:
+			r.readSubscriber(&a)
+		}
+	}
+	r.leave(rest)
+
+	if kind.value <= math.MaxUint8 {
+		r.Type = uint8(kind.value)
+	}
+	r.Number, r.TerminationCause = number.value, cause.value
+	if when.ok {
+		r.EventTime = uint32(max(0, UnixTime(when.value)))
+	}
+	if service.ok {
+		r.assignTopLevelService(service.value)
+	}
+}
+
+// UnixTime converts a Diameter Time. That counts seconds from 1900 and wraps in
+// 2036; a clear top bit marks the era after it (RFC 6733 section 4.3.1).
+func UnixTime(t uint32) int64 {
+	const unixEpoch = 2208988800
+	if t < 1<<31 {
+		return int64(t) + 1<<32 - unixEpoch
+	}
+	return int64(t) - unixEpoch
+}
+
+// optional is an Unsigned32 or Enumerated value that a request may lack.
+type optional struct {
+	value uint32
+	ok    bool
+}
+
+// first reads a into o, unless o has a value already.
+func (r *Request) first(o *optional, a *diameter.AVP) {
+	if !o.ok {
+		o.value, o.ok = a.Uint32()
+		r.Flawed = r.Flawed || !o.ok
+	}
+}
+
+// leave takes what is left of a run of AVPs after its walk.
+func (r *Request) leave(rest diameter.AVPs) {
+	r.Flawed = r.Flawed || len(rest) > 0
+}
