@@ -1,0 +1,106 @@
+package sftpserve
+
+import (
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+)
+
+// download is a file that a client has open. It reads through its own
+// descriptor, so it stays whole if the file is deleted or renamed meanwhile.
+type download struct {
+	session    *session
+	clientPath string
+	entry      entry
+	file       *os.File
+	started    time.Time
+
+	sent       atomic.Int64
+	reachedEnd atomic.Bool
+}
+
+func (s *session) startDownload(clientPath string) (*download, error) {
+	if _, err := s.account(); err != nil {
+		return nil, err
+	}
+	p := locate(clientPath)
+	if p.isFolder() {
+		return nil, errIsFolder
+	}
+	if !s.handles.TryAcquire(1) {
+		return nil, errHandles
+	}
+	file, e, err := s.folder.open(p)
+	if err != nil {
+		s.handles.Release(1)
+		return nil, err
+	}
+	d := &download{session: s, clientPath: clientPath, entry: e, file: file, started: time.Now()}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open[clientPath] = append(s.open[clientPath], d)
+	return d, nil
+}
+
+// downloadOf returns the latest download that is open under a path, or nil.
+func (s *session) downloadOf(clientPath string) *download {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if open := s.open[clientPath]; len(open) > 0 {
+		return open[len(open)-1]
+	}
+	return nil
+}
+
+func (s *session) forget(d *download) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open[d.clientPath] = slices.DeleteFunc(s.open[d.clientPath], func(other *download) bool { return other == d })
+	if len(s.open[d.clientPath]) == 0 {
+		delete(s.open, d.clientPath)
+	}
+	s.handles.Release(1)
+}
+
+// ReadAt serves the file at the size that it had when it was found complete.
+func (d *download) ReadAt(p []byte, offset int64) (int, error) {
+	size := d.entry.size
+	if offset < 0 || offset >= size {
+		return 0, io.EOF
+	}
+	want := int(min(int64(len(p)), size-offset))
+	n, err := d.file.ReadAt(p[:want], offset)
+	if errors.Is(err, io.EOF) {
+		// Passed on, this would tell the client that it has the whole file.
+		err = errors.New("the file was cut short during its download")
+	}
+	s := d.session
+	if err != nil {
+		s.server.repeats.Event("read", s.log.Error()).Err(err).Str("file", d.file.Name()).Msg("cannot read a CCR file")
+		return 0, errDisk
+	}
+	d.sent.Add(int64(n))
+	s.server.count.bytesSent.Add(uint64(n))
+	if offset+int64(n) < size {
+		return n, nil
+	}
+	d.reachedEnd.Store(true)
+	return n, io.EOF
+}
+
+// Close is called when the client closes the file or goes away.
+func (d *download) Close() error {
+	s := d.session
+	d.file.Close()
+	s.forget(d)
+	if d.reachedEnd.Load() {
+		s.server.count.downloads.Add(1)
+	}
+	s.log.Info().Str("audit", "download").Stringer("file", locate(d.clientPath)).
+		Int64("size", d.entry.size).Int64("sent", d.sent.Load()).Bool("to_end", d.reachedEnd.Load()).
+		Stringer("took", time.Since(d.started).Round(time.Millisecond)).Msg("SFTP download")
+	return nil
+}

@@ -1,0 +1,54 @@
+package sftpserve
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// Status is the state of a Server. The counts run from New. The figures for
+// files follow the folder while Serve runs.
+type Status struct {
+	// FilesWaiting counts complete files that are neither deleted nor marked.
+	FilesWaiting int
+	// BytesWaiting is their total size.
+	BytesWaiting int64
+	// OldestWaiting is when the oldest was last written; zero if there is none.
+	OldestWaiting time.Time
+	// Connections is the number now open, logged in or not.
+	Connections int
+
+	// Refused counts connections turned away for a limit or for their address.
+	Refused uint64
+	Logins  uint64
+	// FailedLogins counts connections that asked for a user and did not get in.
+	FailedLogins uint64
+	// Downloads counts the times that a file was read to its last byte.
+	Downloads uint64
+	// BytesSent counts the bytes of files, without the protocol's own.
+	BytesSent uint64
+	Renames   uint64
+	Deletes   uint64
+	// Expired counts the files that Retention removed.
+	Expired uint64
+}
+
+type counters struct {
+	refused, logins, failedLogins, downloads, bytesSent, renames, deletes, expired atomic.Uint64
+}
+
+// Status never waits for the disk.
+func (s *Server) Status() Status {
+	status := Status{
+		Connections:  s.gate.open(),
+		Refused:      s.count.refused.Load(),
+		Logins:       s.count.logins.Load(),
+		FailedLogins: s.count.failedLogins.Load(),
+		Downloads:    s.count.downloads.Load(),
+		BytesSent:    s.count.bytesSent.Load(),
+		Renames:      s.count.renames.Load(),
+		Deletes:      s.count.deletes.Load(),
+		Expired:      s.count.expired.Load(),
+	}
+	status.FilesWaiting, status.BytesWaiting, status.OldestWaiting = s.folder.index.waiting()
+	return status
+}
