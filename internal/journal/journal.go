@@ -48,6 +48,7 @@ type Journal struct {
 	id     uint64
 	lock   *os.File
 	last   atomic.Uint64
+	before uint64
 	window *window
 	tail   appender
 
@@ -64,6 +65,9 @@ func (j *Journal) ID() uint64 { return j.id }
 
 // Last returns the id of the newest synced record, or 0.
 func (j *Journal) Last() uint64 { return j.last.Load() }
+
+// Dropped returns the id of the last record that had been trimmed at Open, or 0.
+func (j *Journal) Dropped() uint64 { return j.before }
 
 // Holds reports whether a request with this key is among the recent records.
 func (j *Journal) Holds(key Key) bool { return j.window.holds(key, j.opt.now()) }

@@ -54,6 +54,9 @@ func (j *Journal) recover() error {
 	}
 	j.tail.next = j.opt.After + 1
 	if len(j.segments) > 0 {
+		if headers[0].journalID != 0 {
+			j.before = headers[0].previous
+		}
 		if err := j.recoverTail(headers[len(headers)-1]); err != nil {
 			return err
 		}

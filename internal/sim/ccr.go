@@ -22,11 +22,17 @@ const (
 
 // The AVPs that only the simulated gateway needs.
 const (
-	avpChargingID       = 2 // these up to 23, and those from 872, are 3GPP's
+	avpChargingID       = 2 // these up to 23, and those from 847, are 3GPP's
 	avpPDPType          = 3
+	avpIMSIMCCMNC       = 8
+	avpGGSNMCCMNC       = 9
+	avpNSAPI            = 10
+	avpSelectionMode    = 12
+	avpCharacteristics  = 13
 	avpSGSNMCCMNC       = 18
 	avpRATType          = 21
 	avpUserLocation     = 22
+	avpTimeZone         = 23
 	avpCalledStation    = 30
 	avpEventTimestamp   = 55
 	avpCCTime           = 420
@@ -44,6 +50,7 @@ const (
 	avpReportingReason  = 872
 	avpServiceInfo      = 873
 	avpPSInfo           = 874
+	avpRuleBaseName     = 1004
 	avpPDPAddress       = 1227
 	avpSGSNAddress      = 1228
 )
@@ -159,7 +166,14 @@ func (c CCR) addBearer(b *diameter.Builder) {
 	b.Address(avpSGSNAddress, netip.AddrFrom4([4]byte{192, 0, 2, 20}))
 	b.Address(avpGGSNAddress, netip.AddrFrom4([4]byte{192, 0, 2, 10}))
 	b.Copy(diameter.AVP{Code: avpCalledStation, Flags: diameter.AVPFlagMandatory, Data: []byte("internet")})
-	b.String(avpSGSNMCCMNC, "00101")
+	for _, code := range []uint32{avpIMSIMCCMNC, avpGGSNMCCMNC, avpSGSNMCCMNC} {
+		b.String(code, "00101")
+	}
+	b.String(avpNSAPI, "5")
+	b.String(avpSelectionMode, "0")
+	b.String(avpCharacteristics, "0400")
+	b.String(avpRuleBaseName, "prepaid-data-default")
+	b.Bytes(avpTimeZone, []byte{0, 0})
 	b.Bytes(avpRATType, []byte{6})                                                        // E-UTRAN
 	b.Bytes(avpUserLocation, []byte{130, 0, 0xf1, 0x10, 0, 1, 0, 0xf1, 0x10, 0, 0, 1, 1}) // TAI and ECGI
 	b.Close(ps)
