@@ -68,7 +68,7 @@ func (m metrics) storage(j Journal, v Volumes) {
 
 func (m metrics) files(f Files, s SFTP) {
 	m.counter("files_published_total", "CCR files closed and published.", f.Published)
-	m.gauge("files_last_running_count", "The running count of the newest file.", float64(f.LastRunningCount))
+	m.gauge("files_last_rc", "The running count (RC) of the newest file.", float64(f.LastRunningCount))
 	m.gauge("files_pending_records", "Stored records that are not yet in a closed file.", float64(f.PendingRecords))
 	m.gauge("files_waiting", "Closed files that billing has neither deleted nor marked.", float64(f.Waiting))
 	m.gauge("files_waiting_bytes", "The size of the waiting files.", float64(f.WaitingBytes))

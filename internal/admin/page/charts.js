@@ -33,9 +33,9 @@ function chart(id, data, series) {
   const { width, height } = document.getElementById(id).getBoundingClientRect();
   const [left, top, bottom] = [36, 6, height - 20];
   const end = data.at(-1)?.at ?? 0;
-  const window = [60_000, 120_000, 240_000].find((w) => w >= end - (data[0]?.at ?? 0)) ?? longestWindow;
-  const most = ceiling(Math.max(0, ...series.flatMap(({ key }) => data.map((point) => point[key]))));
-  const x = (at) => +(width - (end - at) / window * (width - left)).toFixed(1);
+  const shown = [60_000, 120_000, 240_000].find((w) => w >= end - (data[0]?.at ?? 0)) ?? longestWindow;
+  const most = ceiling(1.05 * Math.max(0, ...series.flatMap(({ key }) => data.map((point) => point[key]))));
+  const x = (at) => +(width - (end - at) / shown * (width - left)).toFixed(1);
   const y = (value) => +(bottom - value / most * (bottom - top)).toFixed(1);
   const ago = (ms) => (ms < 60_000 ? `${ms / 1000} s ago` : `${ms / 60_000} min ago`);
   const down = outages(data);
@@ -46,12 +46,12 @@ function chart(id, data, series) {
       svg('line', { class: 'grid', x1: left, x2: width, y1: y(value), y2: y(value) }),
       svg('text', { x: left - 8, y: y(value) + 4, 'text-anchor': 'end' }, compact(value)),
     ]),
-    ...[[window, 'start'], [window / 2, 'middle'], [0, 'end']].map(([ms, anchor]) =>
+    ...[[shown, 'start'], [shown / 2, 'middle'], [0, 'end']].map(([ms, anchor]) =>
       svg('text', { x: x(end - ms), y: height - 2, 'text-anchor': anchor }, ms ? ago(ms) : 'now')),
-    ...(data.length ? series : []).map(({ key, tone }) => {
+    ...(data.length ? series : []).map(({ key, tone, filled }) => {
       const line = `M${data.map((point) => `${x(point.at)} ${y(point[key])}`).join('L')}`;
       return svg('g', { 'data-tone': tone },
-        svg('path', { class: 'area', d: `${line}V${bottom}H${x(data[0].at)}Z` }),
+        filled && svg('path', { class: 'area', d: `${line}V${bottom}H${x(data[0].at)}Z` }),
         svg('path', { class: 'line', d: line }));
     }),
   ]);
@@ -65,10 +65,10 @@ function chart(id, data, series) {
 export function showCharts(s, data) {
   chart('rate', data, [
     { key: 'requests', tone: 'accent', label: 'Received' },
-    { key: 'stored', tone: 'caught', label: 'Caught' },
+    { key: 'stored', tone: 'caught', label: 'Caught', filled: true },
   ]);
   chart('backlog', data, [
-    { key: 'unfiled', tone: 'caught', label: 'Not in a closed file' },
+    { key: 'unfiled', tone: 'caught', label: 'Not in a closed file', filled: true },
     ...(s.crane.length ? [{ key: 'backlog', tone: 'stream', label: 'CRANE' }] : []),
   ]);
 }

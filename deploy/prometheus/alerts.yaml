@@ -1,0 +1,80 @@
+# Alert rules for gyfallback. Add this file to Prometheus's rule_files, or its
+# groups to a PrometheusRule. The scrape job's name must contain "gyfallback".
+groups:
+  - name: gyfallback
+    rules:
+      - alert: GyfallbackDown
+        expr: up{job=~".*gyfallback.*"} == 0 or gyfallback_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not answering, or is not serving Gy."
+
+      # Every alarm that the instance raises itself, with its own severity.
+      # docs/reliability.md says what to do about each.
+      - alert: GyfallbackAlarm
+        expr: gyfallback_alarm == 1
+        for: 1m
+        annotations:
+          summary: "{{ $labels.instance }} has raised {{ $labels.alarm }}. Its status page says what to do."
+
+      - alert: GyfallbackRefusingRequests
+        expr: increase(gyfallback_gy_refusals_total{code="3004"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is answering 3004: it cannot store, or is overloaded. Usage is at risk."
+
+      - alert: GyfallbackNoGateway
+        expr: gyfallback_pgw_links == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "No gateway is connected to {{ $labels.instance }}."
+
+      # With every OCS down, the ocs_down alarm speaks instead.
+      - alert: GyfallbackOCSPeerDown
+        expr: gyfallback_ocs_up == 0 and ignoring (url) max without (url) (gyfallback_ocs_up) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is working without {{ $labels.url }}."
+
+      # An OCS that is up and fails requests raises no alarm.
+      - alert: GyfallbackOCSFailingRequests
+        expr: rate(gyfallback_stored_records_total{reason!="no_ocs"}[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps storing records for the reason {{ $labels.reason }}."
+
+      - alert: GyfallbackLateAnswers
+        expr: increase(gyfallback_gy_late_answers_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The OCS answered {{ $labels.instance }} too late. It may have charged usage that is also stored."
+
+      - alert: GyfallbackVolumeFilling
+        expr: |
+          gyfallback_volume_free_bytes / gyfallback_volume_size_bytes < 0.1
+          or (
+            gyfallback_volume_free_bytes / gyfallback_volume_size_bytes < 0.5
+            and predict_linear(gyfallback_volume_free_bytes[30m], 4 * 3600) < 0
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.volume }} volume of {{ $labels.instance }} is nearly full, or will be within 4 hours."
+
+      - alert: GyfallbackSlowDisk
+        expr: histogram_quantile(0.99, rate(gyfallback_journal_sync_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Syncs on {{ $labels.instance }} take over 250 ms, and gateways wait for them."
+
+      - alert: GyfallbackCRANEBehind
+        expr: gyfallback_crane_backlog_records > 10000 and deriv(gyfallback_crane_backlog_records[10m]) >= 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "CRANE session {{ $labels.session }} of {{ $labels.instance }} is far behind, and is not catching up."

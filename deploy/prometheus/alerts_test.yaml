@@ -1,0 +1,193 @@
+# promtool test rules alerts_test.yaml
+rule_files: [alerts.yaml]
+evaluation_interval: 1m
+tests:
+  - name: down or not ready, but not for a restart
+    interval: 1m
+    input_series:
+      - series: 'up{job="gyfallback",instance="a"}'
+        values: 1 0 1 1 0+0x10
+      - series: 'up{job="other",instance="b"}'
+        values: 0+0x14
+      - series: 'gyfallback_ready{instance="c"}'
+        values: 1 0 1 1 0+0x10
+    alert_rule_test:
+      - {alertname: GyfallbackDown, eval_time: 5m, exp_alerts: []}
+      - alertname: GyfallbackDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: gyfallback, instance: a}
+            exp_annotations:
+              summary: "a is not answering, or is not serving Gy."
+          - exp_labels: {severity: critical, instance: c}
+            exp_annotations:
+              summary: "c is not answering, or is not serving Gy."
+
+  - name: an alarm keeps its own severity
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_alarm{instance="a",alarm="storage_full",severity="critical"}'
+        values: 0 0 1+0x5
+      - series: 'gyfallback_alarm{instance="a",alarm="ocs_down",severity="warning"}'
+        values: 0+0x7
+    alert_rule_test:
+      - {alertname: GyfallbackAlarm, eval_time: 2m, exp_alerts: []}
+      - alertname: GyfallbackAlarm
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, alarm: storage_full, instance: a}
+            exp_annotations:
+              summary: "a has raised storage_full. Its status page says what to do."
+
+  - name: one 3004 is enough, and 3002 is not one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_gy_refusals_total{instance="a",code="3004"}'
+        values: 0+0x4 1+0x5
+      - series: 'gyfallback_gy_refusals_total{instance="a",code="3002"}'
+        values: 0+100x10
+    alert_rule_test:
+      - {alertname: GyfallbackRefusingRequests, eval_time: 4m, exp_alerts: []}
+      - alertname: GyfallbackRefusingRequests
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, code: "3004", instance: a}
+            exp_annotations:
+              summary: "a is answering 3004: it cannot store, or is overloaded. Usage is at risk."
+
+  - name: no gateway
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_pgw_links{instance="a"}'
+        values: 1 0+0x15
+      - series: 'gyfallback_pgw_links{instance="b"}'
+        values: 2+0x16
+    alert_rule_test:
+      - {alertname: GyfallbackNoGateway, eval_time: 10m, exp_alerts: []}
+      - alertname: GyfallbackNoGateway
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "No gateway is connected to a."
+
+  - name: one OCS of two, and not both
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_ocs_up{instance="a",url="tcp://one"}'
+        values: 1 0+0x10
+      - series: 'gyfallback_ocs_up{instance="a",url="tcp://two"}'
+        values: 1+0x11
+      - series: 'gyfallback_ocs_up{instance="b",url="tcp://one"}'
+        values: 0+0x11
+      - series: 'gyfallback_ocs_up{instance="b",url="tcp://two"}'
+        values: 0+0x11
+    alert_rule_test:
+      - {alertname: GyfallbackOCSPeerDown, eval_time: 5m, exp_alerts: []}
+      - alertname: GyfallbackOCSPeerDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, url: "tcp://one"}
+            exp_annotations:
+              summary: "a is working without tcp://one."
+
+  - name: steady rejections, and not a burst or an outage
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_stored_records_total{instance="a",reason="rejected"}'
+        values: 0+3x20
+      - series: 'gyfallback_stored_records_total{instance="a",reason="timeout"}'
+        values: 0 500+0x20
+      - series: 'gyfallback_stored_records_total{instance="a",reason="no_ocs"}'
+        values: 0+900x20
+    alert_rule_test:
+      - {alertname: GyfallbackOCSFailingRequests, eval_time: 14m, exp_alerts: []}
+      - alertname: GyfallbackOCSFailingRequests
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, reason: rejected}
+            exp_annotations:
+              summary: "a keeps storing records for the reason rejected."
+
+  - name: a late answer, and not a restart
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_gy_late_answers_total{instance="a"}'
+        values: 7 7 0 0 1 1
+    alert_rule_test:
+      - {alertname: GyfallbackLateAnswers, eval_time: 3m, exp_alerts: []}
+      - alertname: GyfallbackLateAnswers
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "The OCS answered a too late. It may have charged usage that is also stored."
+
+  - name: a low or a draining volume, and not a steady one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_volume_free_bytes{instance="a",volume="journal"}'
+        values: 90+0x30
+      - series: 'gyfallback_volume_size_bytes{instance="a",volume="journal"}'
+        values: 1000+0x30
+      - series: 'gyfallback_volume_free_bytes{instance="a",volume="files"}'
+        values: 520-5x30
+      - series: 'gyfallback_volume_size_bytes{instance="a",volume="files"}'
+        values: 1000+0x30
+      - series: 'gyfallback_volume_free_bytes{instance="b",volume="files"}'
+        values: 200+0x30
+      - series: 'gyfallback_volume_size_bytes{instance="b",volume="files"}'
+        values: 1000+0x30
+    alert_rule_test:
+      - {alertname: GyfallbackVolumeFilling, eval_time: 4m, exp_alerts: []}
+      - alertname: GyfallbackVolumeFilling
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, volume: journal}
+            exp_annotations:
+              summary: "The journal volume of a is nearly full, or will be within 4 hours."
+          - exp_labels: {severity: warning, instance: a, volume: files}
+            exp_annotations:
+              summary: "The files volume of a is nearly full, or will be within 4 hours."
+
+  - name: slow syncs
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="a",le="0.128"}'
+        values: 0+90x15
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="a",le="0.512"}'
+        values: 0+100x15
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="a",le="+Inf"}'
+        values: 0+100x15
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="b",le="0.128"}'
+        values: 0+100x15
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="b",le="0.512"}'
+        values: 0+100x15
+      - series: 'gyfallback_journal_sync_seconds_bucket{instance="b",le="+Inf"}'
+        values: 0+100x15
+    alert_rule_test:
+      - {alertname: GyfallbackSlowDisk, eval_time: 9m, exp_alerts: []}
+      - alertname: GyfallbackSlowDisk
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "Syncs on a take over 250 ms, and gateways wait for them."
+
+  - name: a growing backlog, and not a draining or a small one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_crane_backlog_records{instance="a",session="1"}'
+        values: 20000+500x20
+      - series: 'gyfallback_crane_backlog_records{instance="a",session="2"}'
+        values: 900000-5000x20
+      - series: 'gyfallback_crane_backlog_records{instance="a",session="3"}'
+        values: 10+5x20
+    alert_rule_test:
+      - {alertname: GyfallbackCRANEBehind, eval_time: 14m, exp_alerts: []}
+      - alertname: GyfallbackCRANEBehind
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, session: "1"}
+            exp_annotations:
+              summary: "CRANE session 1 of a is far behind, and is not catching up."
