@@ -1,0 +1,123 @@
+package collector
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"math"
+	"net/netip"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/gyfallback/gyfallback/exporter/crane"
+)
+
+// fieldNames returns `"name":` for each key. One whose name is taken goes by its id.
+func fieldNames(t *crane.Template) [][]byte {
+	taken := map[string]bool{"dsn": true, "duplicate": true, "crane_session": true, "crane_template": true}
+	names := make([][]byte, len(t.Keys))
+	for i, k := range t.Keys {
+		if taken[k.Name] {
+			k.Name = fallbackName(k)
+		}
+		taken[k.Name] = true
+		names[i] = append(appendString(nil, []byte(k.Name)), ':')
+	}
+	return names
+}
+
+// appendLine appends a record as a JSON object and a newline.
+func appendLine(dst []byte, r *Record, names [][]byte) []byte {
+	dst = append(dst, '{')
+	for i := range r.Template.Keys {
+		if k := &r.Template.Keys[i]; !k.Disabled {
+			dst = append(appendValue(append(dst, names[i]...), k, r.Values[i]), ',')
+		}
+	}
+	dst = strconv.AppendUint(append(dst, `"crane_session":`...), uint64(r.Session), 10)
+	dst = strconv.AppendUint(append(dst, `,"crane_template":`...), uint64(r.Template.ID), 10)
+	dst = strconv.AppendUint(append(dst, `,"dsn":`...), uint64(r.DSN), 10)
+	dst = strconv.AppendBool(append(dst, `,"duplicate":`...), r.Duplicate)
+	return append(dst, "}\n"...)
+}
+
+func appendValue(dst []byte, k *crane.Key, v crane.Value) []byte {
+	const millis, micros = "2006-01-02T15:04:05.000Z", "2006-01-02T15:04:05.000000Z"
+	switch k.Type {
+	case crane.Bool:
+		return strconv.AppendBool(dst, v.Number != 0)
+	case crane.Int8, crane.Int16, crane.Int32, crane.Int64:
+		return strconv.AppendInt(dst, v.Int(), 10)
+	case crane.Float32:
+		return appendFloat(dst, v.Float(), 32)
+	case crane.Float64:
+		return appendFloat(dst, v.Float(), 64)
+	case crane.IPv4, crane.IPv6:
+		address, _ := netip.AddrFromSlice(v.Bytes)
+		return append(address.AppendTo(append(dst, '"')), '"')
+	case crane.TimeSec:
+		return appendTime(dst, time.Unix(v.Int(), 0), time.RFC3339)
+	case crane.TimeMsec64:
+		return appendTime(dst, time.UnixMilli(v.Int()), millis)
+	case crane.TimeUsec64:
+		return appendTime(dst, time.UnixMicro(v.Int()), micros)
+	case crane.Blob:
+		return append(base64.StdEncoding.AppendEncode(append(dst, '"'), v.Bytes), '"')
+	case crane.String, crane.NulTerminated, crane.UTF8String, crane.UTF16String:
+		if k.Name == "usage" && isJSONArray(v.Bytes) {
+			return append(dst, v.Bytes...)
+		}
+		return appendString(dst, v.Bytes)
+	}
+	// The 32-bit times in milliseconds and microseconds wrap too soon to be dates.
+	return strconv.AppendUint(dst, v.Number, 10)
+}
+
+func isJSONArray(b []byte) bool {
+	return len(b) > 0 && b[0] == '[' && bytes.IndexByte(b, '\n') < 0 && bytes.IndexByte(b, '\r') < 0 && utf8.Valid(b) && json.Valid(b)
+}
+
+func appendFloat(dst []byte, f float64, bits int) []byte {
+	if math.IsNaN(f) || math.IsInf(f, 0) { // JSON has no such numbers
+		return append(strconv.AppendFloat(append(dst, '"'), f, 'g', -1, bits), '"')
+	}
+	return strconv.AppendFloat(dst, f, 'g', -1, bits)
+}
+
+// appendTime writes 0, which stands for a missing time, as null.
+func appendTime(dst []byte, t time.Time, layout string) []byte {
+	if t.Equal(time.Unix(0, 0)) {
+		return append(dst, "null"...)
+	}
+	return append(t.UTC().AppendFormat(append(dst, '"'), layout), '"')
+}
+
+// appendString quotes text. A byte that is not UTF-8 is read as Latin-1, so that
+// it is not lost, and no control character reaches a terminal.
+func appendString(dst, text []byte) []byte {
+	const hex = "0123456789abcdef"
+	dst = append(dst, '"')
+	for len(text) > 0 {
+		plain := 0
+		for plain < len(text) && text[plain] >= ' ' && text[plain] <= '~' && text[plain] != '"' && text[plain] != '\\' {
+			plain++
+		}
+		if dst, text = append(dst, text[:plain]...), text[plain:]; len(text) == 0 {
+			break
+		}
+		r, size := utf8.DecodeRune(text)
+		switch {
+		case r == '"' || r == '\\':
+			dst = append(dst, '\\', byte(r))
+		case size == 1:
+			dst = append(dst, '\\', 'u', '0', '0', hex[text[0]>>4], hex[text[0]&15])
+		case r < 0xa0:
+			dst = append(dst, '\\', 'u', '0', '0', hex[r>>4], hex[r&15])
+		default:
+			dst = append(dst, text[:size]...)
+		}
+		text = text[size:]
+	}
+	return append(dst, '"')
+}

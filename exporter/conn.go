@@ -1,0 +1,160 @@
+package exporter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/gyfallback/gyfallback/exporter/internal/wire"
+)
+
+const (
+	// linger is how long a closed link may take to deliver its last words.
+	linger = 500 * time.Millisecond
+	// maxLingering bounds such links on a listener. Past it there is no ERROR.
+	maxLingering = 64
+	retryPause   = 100 * time.Millisecond
+)
+
+func (e *Exporter) accept(ctx context.Context, index int, listener net.Listener, owner *sync.WaitGroup) error {
+	slots := make(chan struct{}, e.core.opt.MaxConnections+maxLingering)
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			if ctx.Err() != nil {
+				return nil //nolint:nilerr // Run closed the listener
+			}
+			if errors.Is(err, net.ErrClosed) {
+				return fmt.Errorf("accept CRANE connections on %v: %w", listener.Addr(), err)
+			}
+			e.core.repeats.Event("accept", e.core.opt.Log.Error()).Err(err).Msg("cannot accept a CRANE connection")
+			time.Sleep(retryPause)
+			continue
+		}
+		select {
+		case slots <- struct{}{}:
+		default:
+			wire.Close(conn)
+			continue
+		}
+		var l *link
+		source := wire.AddrPort(conn.RemoteAddr()).Addr()
+		e.with(func(c *core) { l = c.open(index, source) })
+		owner.Go(func() {
+			e.serve(l, conn)
+			<-slots
+		})
+	}
+}
+
+// serve owns a connection until the core closes its link.
+func (e *Exporter) serve(l *link, conn net.Conn) {
+	var both sync.WaitGroup
+	both.Go(func() { e.read(l, conn) })
+	both.Go(func() { e.write(l, conn) })
+	<-l.done
+	hangUp := time.AfterFunc(linger, func() { wire.Close(conn) })
+	both.Wait()
+	hangUp.Stop()
+	wire.Close(conn)
+}
+
+func (e *Exporter) read(l *link, conn net.Conn) {
+	r := wire.NewReader(conn, 4<<10, maxMessage)
+	for {
+		_, message, err := r.Next()
+		if err == nil {
+			e.with(func(c *core) { c.receive(l, message) })
+			continue
+		}
+		if !errors.As(err, &wire.FrameError{}) {
+			e.with(func(c *core) { c.lost(l, err) })
+			return
+		}
+		e.with(func(c *core) { c.refuse(l, err.Error()) })
+		// Closing with bytes unread sends a reset, which may overtake the ERROR.
+		_, _ = io.Copy(io.Discard, conn)
+		return
+	}
+}
+
+func (e *Exporter) write(l *link, conn net.Conn) {
+	w := writer{exporter: e, link: l, conn: conn, pumps: map[*session]*pump{}}
+	defer func() {
+		for _, p := range w.pumps {
+			p.close()
+		}
+	}()
+	for {
+		busy, closed, err := w.turn()
+		switch {
+		case err != nil:
+			e.with(func(c *core) { c.lost(l, err) })
+			return
+		case closed:
+			if half, ok := conn.(interface{ CloseWrite() error }); ok {
+				_ = half.CloseWrite() // serve closes the rest either way
+			}
+			return
+		case !busy:
+			select {
+			case <-l.work:
+			case <-l.done:
+			}
+		}
+	}
+}
+
+// writer is the one goroutine that writes to a connection, and the only one
+// that a collector can block.
+type writer struct {
+	exporter *Exporter
+	link     *link
+	conn     net.Conn
+	pumps    map[*session]*pump
+	outbox   []byte
+	grants   []grant
+	batch    []byte
+}
+
+// turn sends the outbox, and then one batch for each session.
+func (w *writer) turn() (busy, closed bool, err error) {
+	var idle []*session
+	w.exporter.with(func(c *core) {
+		w.outbox, w.grants = c.work(w.link, w.outbox, w.grants[:0])
+		closed = w.link.closed
+		for s := range w.pumps {
+			if s.active == nil || s.active.link != w.link {
+				idle = append(idle, s)
+			}
+		}
+	})
+	for _, s := range idle {
+		w.pumps[s].close()
+		delete(w.pumps, s)
+	}
+	if busy = len(w.outbox) > 0; busy {
+		if _, err := w.conn.Write(w.outbox); err != nil {
+			return false, false, err
+		}
+	}
+	for _, g := range w.grants {
+		if w.pumps[g.session] == nil {
+			w.pumps[g.session] = new(pump)
+		}
+		var r run
+		var send bool
+		w.batch, r = w.pumps[g.session].fill(w.batch[:0], g)
+		if w.exporter.with(func(*core) { send = g.session.commit(g, r) }); send {
+			if _, err := w.conn.Write(w.batch); err != nil {
+				return false, false, err
+			}
+		}
+		busy = busy || r.count > 0
+	}
+	return busy, closed, nil
+}

@@ -1,0 +1,141 @@
+package exporter
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/gyfallback/gyfallback/exporter/crane"
+)
+
+// saving is what a session knows about its Store.
+type saving struct {
+	running bool // cleared for the last save of a clean stop
+	// clean is set while the Store holds the state of a clean stop, which calls
+	// every record after its MaybeSent unsent. Sending one would let a crash lose its D.
+	clean   bool
+	tried   *templateSet // the set that a save was last attempted for
+	stored  []byte       // what the Store holds, if that is known
+	durable uint64       // the cursor in it
+	layout  uint32
+
+	saveErr error
+	lostErr error // why the session started over
+	urgent  chan struct{}
+}
+
+// save is a state on its way to the Store.
+type save struct {
+	bytes  []byte
+	cursor uint64
+	set    *templateSet
+}
+
+// restore takes up where the last run ended.
+func (s *session) restore() error {
+	s.set = &templateSet{1, s.Templates}
+	s.layout = crc32.ChecksumIEEE(crane.RFC3423.Append(nil, 0, crane.TemplateData{Templates: withDisabled(s.Templates, nil)}))
+	last := s.Source.Last()
+	s.maybeSent = last
+	if s.Store != nil {
+		if err := s.load(last); err != nil {
+			return err
+		}
+	}
+	// The backlog starts at the oldest record that is really there.
+	if s.cursor < last {
+		r := s.Source.Reader(s.cursor)
+		defer r.Close()
+		if oldest, err := r.Next(); err == nil && oldest.ID > s.cursor+1 {
+			s.log.Info().Uint64("cursor", s.cursor).Uint64("oldest_record", oldest.ID).Msg("the CRANE session resumes after a gap in the record ids")
+			s.cursor = oldest.ID - 1
+		}
+	}
+	s.tallied, s.tried = s.cursor, s.set
+	return nil
+}
+
+func (s *session) load(last uint64) error {
+	saved, err := s.Store.Load()
+	if err != nil {
+		return err
+	}
+	st, err := parseState(saved)
+	switch {
+	case saved == nil && last == 0:
+		return nil
+	case saved == nil:
+		s.lostErr = errors.New("it has no saved state: it is new, or the state is lost")
+	case errors.Is(err, errStateDamaged):
+		s.lostErr = err
+	case err != nil:
+		return err
+	case st.Source != s.Source.ID():
+		s.restoreTemplates(st)
+		s.lostErr = fmt.Errorf("the saved state is of source %d, not of this one, %d", st.Source, s.Source.ID())
+	default:
+		s.restoreTemplates(st)
+		s.cursor, s.durable = min(st.Cursor, last), min(st.Cursor, last)
+		s.stored, s.clean, s.maybeSent = saved, !st.Running, st.MaybeSent
+		if st.Running {
+			s.maybeSent = max(st.MaybeSent, last)
+		}
+		return nil
+	}
+	s.log.Warn().Err(s.lostErr).Msg("the CRANE session starts from the oldest record, and marks what is there as possible duplicates")
+	return nil
+}
+
+func (s *session) restoreTemplates(st state) {
+	s.set = &templateSet{st.Config, s.Templates}
+	if s.Dialect != crane.XACCT {
+		s.set.templates = withDisabled(s.Templates, st.disabled)
+		for _, w := range st.wishes {
+			s.wishes[w.claim] = withDisabled(s.Templates, w.disabled)
+		}
+		s.forgetWishes()
+	}
+	if st.Layout != s.layout || !slices.Equal(st.disabled, disabledKeys(s.set.templates)) {
+		s.set.config++
+	}
+}
+
+// awaitsSave reports whether records must wait for the Store: once in a run for
+// the running mark, and once for each new template set.
+func (s *session) awaitsSave() bool { return s.Store != nil && (s.clean || s.tried != s.set) }
+
+// unsaved returns the state, and whether the Store lacks it.
+func (s *session) unsaved() (save, bool) {
+	st := state{
+		stateHeader: stateHeader{stateVersion, s.running, s.set.config, s.layout, s.Source.ID(), s.cursor, s.maybeSent},
+		disabled:    disabledKeys(s.set.templates),
+	}
+	for _, claim := range slices.SortedFunc(maps.Keys(s.wishes), netip.AddrPort.Compare) {
+		if s.configured(claim) {
+			st.wishes = append(st.wishes, savedWish{claim, disabledKeys(s.wishes[claim])})
+		}
+	}
+	v := save{st.bytes(), s.cursor, s.set}
+	return v, !bytes.Equal(v.bytes, s.stored) || s.tried != s.set
+}
+
+// saved takes the outcome of a save.
+func (s *session) saved(v save, err error) {
+	kind := fmt.Sprint("save", s.ID)
+	if err != nil {
+		s.core.repeats.Event(kind, s.log.Error()).Err(err).Msg("cannot save the CRANE session's state; trying again")
+		s.stored = nil
+	} else {
+		if s.saveErr != nil {
+			s.core.repeats.Reset(kind)
+			s.log.Info().Msg("the CRANE session's state is saved again")
+		}
+		s.stored, s.durable, s.clean = v.bytes, v.cursor, false
+	}
+	s.tried, s.saveErr = v.set, err
+	s.advance()
+}
