@@ -94,7 +94,7 @@ func (c *core) dispatch(l *link, id uint8, msg crane.Message) {
 			return
 		}
 	}
-	c.complain(l, id, fmt.Sprintf("%v is not a server of session %d", l.claim, id))
+	c.complain(l, id, fmt.Sprintf("%v is not a server of session %d (read in the %v dialect)", l.claim, id, l.dialect))
 }
 
 // tick lets time pass.

@@ -26,6 +26,7 @@ const (
 type Exporter struct {
 	mu   sync.Mutex
 	core *core
+	now  func() time.Time
 }
 
 // New checks the options and loads each session's state. It writes nothing.
@@ -36,14 +37,14 @@ func New(o Options) (*Exporter, error) {
 	if err != nil {
 		return nil, fmt.Errorf("CRANE: %w", err)
 	}
-	return &Exporter{core: c}, nil
+	return &Exporter{core: c, now: time.Now}, nil
 }
 
 // with gives f the core to itself, at the present time.
 func (e *Exporter) with(f func(*core)) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.core.now = time.Now()
+	e.core.now = e.now()
 	f(e.core)
 }
 
@@ -88,6 +89,12 @@ func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery 
 	e.drain()
 	close(quit)
 	workers.Wait()
+	return errors.Join(append(errs, e.saveStopped())...)
+}
+
+// saveStopped records a clean stop, once nothing more can be sent.
+func (e *Exporter) saveStopped() error {
+	var errs []error
 	for _, s := range e.core.sessions {
 		e.with(func(*core) { s.running = false })
 		if err := e.save(s); err != nil {
@@ -100,7 +107,7 @@ func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery 
 // drain closes the links once the records in flight are acknowledged, which
 // spares the collectors their duplicates after the restart.
 func (e *Exporter) drain() {
-	for start, done := time.Now(), false; !done; {
+	for start, done := e.now(), false; !done; {
 		e.with(func(c *core) {
 			done = c.stop() || c.now.Sub(start) >= c.grace()
 			for done && len(c.links) > 0 {

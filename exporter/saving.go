@@ -19,7 +19,7 @@ type saving struct {
 	// every record after its MaybeSent unsent. Sending one would let a crash lose its D.
 	clean   bool
 	tried   *templateSet // the set that a save was last attempted for
-	stored  []byte       // what the Store holds, if that is known
+	stored  []byte       // what this run has last saved, unless a save has failed since
 	durable uint64       // the cursor in it
 	layout  uint32
 
@@ -80,7 +80,7 @@ func (s *session) load(last uint64) error {
 	default:
 		s.restoreTemplates(st)
 		s.cursor, s.durable = min(st.Cursor, last), min(st.Cursor, last)
-		s.stored, s.clean, s.maybeSent = saved, !st.Running, st.MaybeSent
+		s.clean, s.maybeSent = !st.Running, st.MaybeSent
 		if st.Running {
 			s.maybeSent = max(st.MaybeSent, last)
 		}

@@ -7,7 +7,6 @@ import (
 	"math"
 	"net/netip"
 	"strconv"
-	"time"
 	"unicode/utf8"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
@@ -43,7 +42,6 @@ func appendLine(dst []byte, r *Record, names [][]byte) []byte {
 }
 
 func appendValue(dst []byte, k *crane.Key, v crane.Value) []byte {
-	const millis, micros = "2006-01-02T15:04:05.000Z", "2006-01-02T15:04:05.000000Z"
 	switch k.Type {
 	case crane.Bool:
 		return strconv.AppendBool(dst, v.Number != 0)
@@ -56,12 +54,6 @@ func appendValue(dst []byte, k *crane.Key, v crane.Value) []byte {
 	case crane.IPv4, crane.IPv6:
 		address, _ := netip.AddrFromSlice(v.Bytes)
 		return append(address.AppendTo(append(dst, '"')), '"')
-	case crane.TimeSec:
-		return appendTime(dst, time.Unix(v.Int(), 0), time.RFC3339)
-	case crane.TimeMsec64:
-		return appendTime(dst, time.UnixMilli(v.Int()), millis)
-	case crane.TimeUsec64:
-		return appendTime(dst, time.UnixMicro(v.Int()), micros)
 	case crane.Blob:
 		return append(base64.StdEncoding.AppendEncode(append(dst, '"'), v.Bytes), '"')
 	case crane.String, crane.NulTerminated, crane.UTF8String, crane.UTF16String:
@@ -70,8 +62,7 @@ func appendValue(dst []byte, k *crane.Key, v crane.Value) []byte {
 		}
 		return appendString(dst, v.Bytes)
 	}
-	// The 32-bit times in milliseconds and microseconds wrap too soon to be dates.
-	return strconv.AppendUint(dst, v.Number, 10)
+	return strconv.AppendUint(dst, v.Number, 10) // a time too, in its type's unit
 }
 
 func isJSONArray(b []byte) bool {
@@ -83,14 +74,6 @@ func appendFloat(dst []byte, f float64, bits int) []byte {
 		return append(strconv.AppendFloat(append(dst, '"'), f, 'g', -1, bits), '"')
 	}
 	return strconv.AppendFloat(dst, f, 'g', -1, bits)
-}
-
-// appendTime writes 0, which stands for a missing time, as null.
-func appendTime(dst []byte, t time.Time, layout string) []byte {
-	if t.Equal(time.Unix(0, 0)) {
-		return append(dst, "null"...)
-	}
-	return append(t.UTC().AppendFormat(append(dst, '"'), layout), '"')
 }
 
 // appendString quotes text. A byte that is not UTF-8 is read as Latin-1, so that
