@@ -1,0 +1,313 @@
+package gy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/sim"
+	"github.com/gyfallback/gyfallback/internal/testrig"
+)
+
+func (r *rig) wantRefused(host, why string) {
+	r.t.Helper()
+	before := r.Status().RefusedConnections
+	pgw, err := sim.DialPGW(r.t.Context(), r.address, diameter.Identity{Host: host})
+	if err == nil {
+		pgw.Close()
+	}
+	if err == nil || !strings.Contains(err.Error(), why) {
+		r.t.Fatalf("%s: got %v, want a refusal with %q", host, err, why)
+	}
+	r.until("the refusal's count", func(s Status) bool { return s.RefusedConnections == before+1 })
+}
+
+func TestAllowByAddressAndOriginHost(t *testing.T) {
+	r := newRig(t, 0, nil)
+	elsewhere := Rule{Prefix: netip.MustParsePrefix("192.0.2.0/24")}
+	r.SetAllow([]Rule{elsewhere})
+	r.wantRefused("known.example", "capabilities exchange")
+	r.SetAllow([]Rule{elsewhere, {netip.MustParsePrefix("127.0.0.1/32"), "KNOWN.example"}})
+	r.wantRefused("stranger.example", "result 3010")
+	r.connect("known.example")
+	r.ask(terminate(1), 2001, ourHost) // the first link has outlived its rule
+}
+
+func TestConnectionsAreBounded(t *testing.T) {
+	r := newRig(t, 0, func(o *Options) { o.MaxConnections = 1 })
+	r.wantRefused("second.example", "capabilities exchange")
+	r.ask(terminate(1), 2001, ourHost)
+}
+
+func TestABadFrameEndsOnlyItsOwnLink(t *testing.T) {
+	r := newRig(t, 0, nil)
+	conn := r.rawLink("bad", diameter.AppCreditControl)
+	write(t, conn, append(terminate(1), 1, 0xff, 0xff, 0xff))
+	testrig.Eventually(t, "the link to end", func() bool { return strings.Contains(r.output.String(), "over the limit of 1048576 bytes") })
+	r.ask(terminate(2), 2001, ourHost)
+	r.wantStored(2)
+}
+
+func TestAReconnectingGatewayIsServedWhileItsOldLinkLingers(t *testing.T) {
+	r := newRig(t, 1, nil)
+	r.rawLink("again.example", diameter.AppCreditControl)
+	fresh := r.connect("again.example")
+	r.want(fresh.Start(initial(1)), 2001, r.a.host)
+	r.a.Send(serverRequest(diameter.CmdReAuth, 1, "again.example"))
+	receive(t, fresh.Requests())
+}
+
+func TestTheWatchdogClosesADeadGateway(t *testing.T) {
+	r := newRig(t, 0, func(o *Options) { o.Watchdog = short })
+	if dwr := read(t, r.rawLink("dead", diameter.AppCreditControl)); dwr.Command() != diameter.CmdWatchdog {
+		t.Errorf("got %X", dwr)
+	}
+	r.until("the dead link to close", func(s Status) bool { return len(s.Gateways) == 1 })
+	r.ask(terminate(1), 2001, ourHost)
+}
+
+func TestAFrozenOCSIsSoonDownAndTakenBack(t *testing.T) {
+	r := newRig(t, 1, hurried)
+	r.a.SetFrozen(true)
+	r.ask(terminate(1), 2001, ourHost)
+	r.awaitState(0, Suspect)
+	r.ask(terminate(2), 2001, ourHost)
+	if got := r.stored(); got[0].Reason != journal.Timeout || got[1].Reason != journal.NoOCS {
+		t.Errorf("stored for %v, then %v", got[0].Reason, got[1].Reason)
+	}
+	r.a.SetFrozen(false)
+	r.awaitState(0, Open)
+	r.ask(terminate(3), 2001, r.a.host)
+}
+
+func TestAnOCSThatStopsReadingHoldsBoundedBytes(t *testing.T) {
+	r := newRig(t, 1, func(o *Options) { o.Timeout, o.MaxInFlightBytes = short, 4<<20 })
+	r.a.SetFrozen(true)
+	var answers []<-chan diameter.Message
+	for n := range uint64(100) {
+		answers = append(answers, r.pgw.Start(bulky(diameter.RequestUpdate, n)))
+	}
+	for _, answer := range answers {
+		r.want(answer, 3002, ourHost)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if backlog := r.servers[0].link.conn.Backlog(); backlog > 5<<20 {
+		t.Errorf("%d bytes wait for the OCS", backlog)
+	}
+}
+
+// bulky has a Proxy-Info of 200 kB, which every answer echoes.
+func bulky(kind uint32, subscriber uint64) diameter.Message {
+	return sim.CCR{Type: kind, Subscriber: subscriber, Extra: func(b *diameter.Builder) { b.Bytes(diameter.AVPProxyInfo, make([]byte, 200_000)) }}.Message()
+}
+
+func TestAnOCSThatAnswersOnlyTheWatchdogIsSoonDownAndTakenBack(t *testing.T) {
+	r := newRig(t, 1, hurried)
+	r.a.replies(sim.Reply{Silent: true})
+	for n := range uint64(stallMisses) {
+		r.ask(terminate(n), 2001, ourHost)
+	}
+	r.awaitState(0, Stalled)
+	// Of a burst, at most one goes as a trial.
+	var answers []<-chan diameter.Message
+	for n := range uint64(20) {
+		answers = append(answers, r.pgw.Start(terminate(100+n)))
+	}
+	for _, answer := range answers {
+		r.want(answer, 2001, ourHost)
+	}
+	if unsent := r.Status().Stored[journal.NoOCS].Records; unsent < 19 {
+		t.Errorf("only %d of 20 requests were spared the timeout", unsent)
+	}
+
+	r.a.replies(sim.Reply{})
+	testrig.Eventually(t, "a trial to succeed", func() bool { return receive(t, r.pgw.Start(initial(1))).Result() == 2001 })
+	r.awaitState(0, Open)
+}
+
+func TestAnOCSClosedByTheWatchdogProvesItselfFirst(t *testing.T) {
+	var sent testrig.Log
+	r := newRig(t, 1, func(o *Options) {
+		dial := o.OCS[0].Dial
+		var links atomic.Int32
+		o.Watchdog, o.OCS[0].Dial = short, func(ctx context.Context) (net.Conn, error) {
+			conn, err := dial(ctx)
+			if links.Add(1) > 1 && err == nil {
+				conn = tap{conn, &sent}
+			}
+			return conn, err
+		}
+	})
+	r.a.SetFrozen(true)
+	r.awaitState(0, Down)
+	r.a.SetFrozen(false)
+	r.awaitState(0, Open)
+	if probes := strings.Count(sent.String(), "\x80\x00\x01\x18\x00\x00\x00\x00"); probes < reopenProbes {
+		t.Errorf("open again after %d DWRs", probes)
+	}
+}
+
+type tap struct {
+	net.Conn
+	sent *testrig.Log
+}
+
+func (c tap) Write(b []byte) (int, error) {
+	_, _ = c.sent.Write(b)
+	return c.Conn.Write(b)
+}
+
+func TestReconnectingNeverEndsAndLogsOnce(t *testing.T) {
+	var attempts atomic.Int32
+	r := newRig(t, 1, func(o *Options) {
+		dial := o.OCS[0].Dial
+		o.OCS[0].Dial = func(ctx context.Context) (net.Conn, error) {
+			// Without the cap, doubling from 100 ms would take a day to get this far.
+			if attempts.Add(1) < 20 {
+				return nil, errors.New("unreachable")
+			}
+			return dial(ctx)
+		}
+	})
+	if lines := strings.Count(r.output.String(), "unreachable"); lines != 1 {
+		t.Errorf("%d lines were logged", lines)
+	}
+}
+
+func TestAnOCSMustGiveItsConfiguredName(t *testing.T) {
+	impostor := newOCS(t, "other.example")
+	r := newRig(t, 0, func(o *Options) { o.OCS = []OCS{{Dial: dialer(impostor.Addr()), OriginHost: "ocs.example"}} })
+	r.until("the refusal", func(s Status) bool {
+		return s.OCS[0].LastError != nil && strings.Contains(s.OCS[0].LastError.Error(), `"other.example"`)
+	})
+	r.ask(initial(1), 3002, ourHost)
+}
+
+func TestASlowGatewayDoesNotHoldUpAnother(t *testing.T) {
+	r := newRig(t, 1, nil)
+	slow := r.rawLink("slow", diameter.AppCreditControl)
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	defer slow.Close()
+	writer.Go(func() {
+		for n := range uint64(300) {
+			if _, err := slow.Write(bulky(diameter.RequestUpdate, n)); err != nil {
+				return
+			}
+		}
+	})
+	testrig.Eventually(t, "the slow gateway to fall behind", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.gateways[1].conn.Backlog() > maxUnread
+	})
+	for n := range uint64(50) {
+		r.ask(initial(1000+n), 2001, r.a.host)
+	}
+	for n := range uint64(300) { // and nothing of its own was dropped
+		wantText(t, read(t, slow), diameter.AVPSessionID, sim.CCR{Subscriber: n}.Session())
+	}
+}
+
+func TestRequestsInFlightAreBounded(t *testing.T) {
+	for name, change := range map[string]func(*Options){
+		"count": func(o *Options) { o.MaxInFlight = 5 },
+		"bytes": func(o *Options) { o.MaxInFlightBytes = 5*len(update(0)) + 10 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, 1, change)
+			r.a.replies(sim.Reply{Silent: true})
+			var answers []<-chan diameter.Message
+			for n := range uint64(20) {
+				answers = append(answers, r.pgw.Start(update(n)))
+			}
+			r.until("the sixth request", func(s Status) bool { return s.Requests[diameter.RequestUpdate] == 6 })
+			r.a.Send(serverRequest(diameter.CmdReAuth, 1, sim.PGWHost))
+			r.want(r.a.Answers(), 3004, ourHost)
+			for _, answer := range answers {
+				if inFlight := r.Status().InFlight; inFlight > 5 {
+					t.Fatalf("%d are in flight", inFlight)
+				}
+				r.a.accept(receive(t, r.a.got))
+				r.want(answer, 2001, r.a.host)
+			}
+		})
+	}
+}
+
+func TestAHungDiskGetsRefusalsRatherThanSilence(t *testing.T) {
+	r := newRig(t, 0, func(o *Options) { o.Timeout, o.MaxInFlight = short/4, 1 })
+	_, release := r.holdSyncs()
+	first := r.pgw.Start(terminate(1))
+	r.ask(terminate(2), 3004, ourHost)
+	release()
+	r.want(first, 2001, ourHost)
+	r.ask(terminate(2), 2001, ourHost)
+}
+
+func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
+	r := newRig(t, 1, nil)
+	r.a.replies(sim.Reply{Silent: true})
+	conn := r.rawLink("pgw", diameter.AppCreditControl)
+	write(t, conn, terminate(1))
+	inFlight := receive(t, r.a.got)
+	var stopping sync.WaitGroup
+	stopping.Go(r.stop)
+	testrig.Eventually(t, "the shutdown to begin", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.draining
+	})
+	r.a.accept(inFlight)
+	wantText(t, read(t, conn), diameter.AVPOriginHost, r.a.host)
+
+	dpr := read(t, conn)
+	if dpr.Command() != diameter.CmdDisconnect {
+		t.Fatalf("got %X", dpr)
+	}
+	crossing := terminate(2)
+	write(t, conn, slices.Concat(crossing, diameter.Identity{Host: "pgw"}.AppendAnswer(nil, dpr, 2001)))
+	if answer := read(t, conn); answer.Result() != 2001 || !bytes.Equal(answer.Text(diameter.AVPSessionID), crossing.Text(diameter.AVPSessionID)) {
+		t.Errorf("the request that crossed the DPR got %X", answer)
+	}
+	stopping.Wait()
+	r.wantOnly(crossing, journal.NoOCS, 0)
+	testrig.Eventually(t, "the other gateway's DPR", func() bool { return errors.Is(r.pgw.Err(), diameter.ErrDisconnected) })
+}
+
+func TestHotPathsDoNotAllocate(t *testing.T) {
+	testrig.SkipIfRacing(t)
+	for servers, name := range []string{"storing", "relaying"} {
+		r := newRig(t, servers, func(o *Options) { o.Timeout = time.Hour })
+		r.a.SetScript(nil)
+		conn := r.rawLink("pgw", diameter.AppCreditControl)
+		must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+		var requests []diameter.Message
+		for n := range uint64(501) {
+			requests = append(requests, terminate(n))
+		}
+		answer := make(diameter.Message, 4096)
+		perRequest := testing.AllocsPerRun(500, func() {
+			_, err := conn.Write(requests[0])
+			must(t, err)
+			n, err := conn.Read(answer)
+			if requests = requests[1:]; err != nil || answer[:n].Result() != 2001 {
+				t.Fatalf("got %X: %v", answer[:n], err)
+			}
+		})
+		if perRequest > 0 {
+			t.Errorf("%s: %v allocations per request", name, perRequest)
+		}
+	}
+}

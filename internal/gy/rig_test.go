@@ -1,0 +1,283 @@
+package gy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/rs/zerolog"
+	"go.uber.org/goleak"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/sim"
+	"github.com/gyfallback/gyfallback/internal/testrig"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const (
+	ourHost = "gyfallback.test.example"
+	// A test has the long timeout, which it never reaches, unless it is about timeouts.
+	long, short = time.Minute, 400 * time.Millisecond
+)
+
+// ocs is a simulated OCS that remembers what it was sent.
+type ocs struct {
+	*sim.OCS
+	host string
+	got  chan diameter.Message
+}
+
+func newOCS(t *testing.T, host string) *ocs {
+	t.Helper()
+	server, err := sim.ListenOCS(host, nil)
+	must(t, err)
+	t.Cleanup(server.Close)
+	o := &ocs{server, host, make(chan diameter.Message, 4096)}
+	o.replies(sim.Reply{})
+	return o
+}
+
+func (o *ocs) follows(script sim.Script) {
+	o.SetScript(func(m diameter.Message) sim.Reply {
+		o.got <- bytes.Clone(m)
+		return script(m)
+	})
+}
+
+func (o *ocs) replies(reply sim.Reply) { o.follows(func(diameter.Message) sim.Reply { return reply }) }
+
+// accept makes the OCS answer a request that it has been silent about.
+func (o *ocs) accept(m diameter.Message) {
+	o.Send(diameter.Identity{Host: o.host, Realm: sim.Realm}.AppendAnswer(nil, m, diameter.ResultSuccess))
+}
+
+func dialer(address string) func(context.Context) (net.Conn, error) {
+	return func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
+}
+
+// rig is a relay with a real journal, its OCSs and one gateway, on loopback.
+type rig struct {
+	t *testing.T
+	*Relay
+	journal *journal.Journal
+	address string
+	pgw     *sim.PGW
+	a, b    *ocs
+	output  testrig.Log
+	// onSync, if set, decides the fate of the journal's syncs.
+	onSync atomic.Pointer[func() error]
+	stop   func()
+}
+
+func newRig(t *testing.T, servers int, change func(*Options)) *rig {
+	t.Helper()
+	r := &rig{t: t, a: newOCS(t, "a.test.example"), b: newOCS(t, "b.test.example")}
+	var err error
+	r.journal, err = journal.Open(journal.Options{Dir: t.TempDir(), FS: disk.FS{Fault: func(op disk.Op, _ string) error {
+		if hook := r.onSync.Load(); hook != nil && op == disk.OpSync {
+			return (*hook)()
+		}
+		return nil
+	}}})
+	must(t, err)
+	t.Cleanup(r.journal.Close)
+
+	o := Options{
+		Identity: diameter.Identity{Host: ourHost, Realm: sim.Realm},
+		Allow:    []Rule{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}},
+		Timeout:  long, Watchdog: long, ReconnectMax: 20 * time.Millisecond,
+		Accepted: diameter.UsageAccepted(), StoreTerminations: true,
+		MaxSessions: 1000, MaxInFlight: 4096, MaxInFlightBytes: 32 << 20, MaxConnections: 16,
+		Store: r.journal, Log: zerolog.New(&r.output).Level(zerolog.InfoLevel),
+	}
+	for _, server := range []*ocs{r.a, r.b}[:servers] {
+		o.OCS = append(o.OCS, OCS{URL: "tcp://" + server.Addr(), Dial: dialer(server.Addr())})
+	}
+	if change != nil {
+		change(&o)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	r.Relay, r.address = New(o), listener.Addr().String()
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { r.Run(ctx, []net.Listener{listener}) })
+	r.stop = func() { cancel(); running.Wait() }
+	t.Cleanup(func() {
+		r.a.Close()
+		r.b.Close()
+		r.stop()
+	})
+	for i := range servers {
+		r.awaitState(i, Open)
+	}
+	r.pgw = r.connect(sim.PGWHost)
+	return r
+}
+
+func hurried(o *Options) { o.Timeout = short }
+
+func (r *rig) connect(host string) *sim.PGW {
+	r.t.Helper()
+	before := time.Now()
+	pgw, err := sim.DialPGW(r.t.Context(), r.address, diameter.Identity{Host: host})
+	must(r.t, err)
+	r.t.Cleanup(pgw.Close)
+	r.until("the gateway's link", func(s Status) bool {
+		return len(s.Gateways) > 0 && !s.Gateways[len(s.Gateways)-1].Since.Before(before)
+	})
+	return pgw
+}
+
+func (r *rig) until(what string, holds func(Status) bool) {
+	r.t.Helper()
+	testrig.Eventually(r.t, what, func() bool { return holds(r.Status()) })
+}
+
+func (r *rig) awaitState(server int, state State) {
+	r.t.Helper()
+	r.until("an OCS to be "+string(state), func(s Status) bool { return s.OCS[server].State == state })
+}
+
+func (r *rig) takeDown(server int) {
+	r.t.Helper()
+	[]*ocs{r.a, r.b}[server].SetDown(true)
+	r.awaitState(server, Down)
+}
+
+// holdSyncs blocks the journal's syncs until release is called.
+func (r *rig) holdSyncs() (entered <-chan struct{}, release func()) {
+	in, out := make(chan struct{}, 1024), make(chan struct{})
+	r.onSync.Store(new(func() error {
+		in <- struct{}{}
+		<-out
+		return nil
+	}))
+	release = sync.OnceFunc(func() { close(out) })
+	r.t.Cleanup(release)
+	return in, release
+}
+
+// ask sends a request, checks the answer's result and origin, and returns it.
+func (r *rig) ask(m diameter.Message, result uint32, from string) diameter.Message {
+	r.t.Helper()
+	return r.want(r.pgw.Start(m), result, from)
+}
+
+func (r *rig) want(pending <-chan diameter.Message, result uint32, from string) diameter.Message {
+	r.t.Helper()
+	answer := receive(r.t, pending)
+	host, isError := string(answer.Text(diameter.AVPOriginHost)), answer.Flags()&diameter.FlagError != 0
+	if answer.Result() != result || host != from || isError != (result/1000 == 3) {
+		r.t.Errorf("got %d from %s with E flag %v, want %d from %s", answer.Result(), host, isError, result, from)
+	}
+	return answer
+}
+
+func (r *rig) stored() (records []journal.Record) {
+	r.t.Helper()
+	reader := r.journal.Reader(0)
+	defer reader.Close()
+	for {
+		record, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			return records
+		}
+		must(r.t, err)
+		record.CCR = bytes.Clone(record.CCR)
+		records = append(records, record)
+	}
+}
+
+// wantOnly checks that the journal holds exactly this request, byte for byte.
+func (r *rig) wantOnly(m diameter.Message, reason journal.Reason, result uint32) {
+	r.t.Helper()
+	if got := r.stored(); len(got) != 1 || !bytes.Equal(got[0].CCR, m) || got[0].Reason != reason || got[0].Result != result {
+		r.t.Errorf("want only %.40X for %v with result %d; %d are stored:", m, reason, result, len(got))
+		for _, record := range got {
+			r.t.Logf("%.40X for %v with result %d", record.CCR, record.Reason, record.Result)
+		}
+	}
+}
+
+func (r *rig) wantStored(count int) {
+	r.t.Helper()
+	if got := len(r.stored()); got != count {
+		r.t.Errorf("%d records are stored, want %d", got, count)
+	}
+}
+
+func receive[T diameter.Message | struct{}](t *testing.T, ch <-chan T) T {
+	t.Helper()
+	select {
+	case v, ok := <-ch:
+		if !ok {
+			t.Fatal("the link ended without an answer")
+		}
+		return v
+	case <-time.After(30 * time.Second):
+		t.Fatal("nothing came")
+		panic("unreachable")
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func ccr(kind uint32, subscriber uint64) diameter.Message {
+	return sim.CCR{Type: kind, Number: kind - 1, Subscriber: subscriber, Input: 100, Output: 200}.Message()
+}
+
+func initial(subscriber uint64) diameter.Message { return ccr(diameter.RequestInitial, subscriber) }
+func update(subscriber uint64) diameter.Message  { return ccr(diameter.RequestUpdate, subscriber) }
+func terminate(subscriber uint64) diameter.Message {
+	return ccr(diameter.RequestTermination, subscriber)
+}
+
+// rawLink opens a link whose reading and writing is left to the test.
+func (r *rig) rawLink(host string, application uint32) net.Conn {
+	r.t.Helper()
+	before := len(r.Status().Gateways)
+	conn, err := net.Dial("tcp", r.address)
+	must(r.t, err)
+	r.t.Cleanup(func() { conn.Close() })
+	b := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest, Command: diameter.CmdCapabilities})
+	b.String(diameter.AVPOriginHost, host)
+	b.Uint32(diameter.AVPAuthApplicationID, application)
+	write(r.t, conn, b.Finish())
+	read(r.t, conn)
+	r.until("the link", func(s Status) bool { return len(s.Gateways) > before })
+	return conn
+}
+
+func write(t *testing.T, conn net.Conn, b []byte) {
+	t.Helper()
+	_, err := conn.Write(b)
+	must(t, err)
+}
+
+func read(t *testing.T, conn net.Conn) diameter.Message {
+	t.Helper()
+	must(t, conn.SetReadDeadline(time.Now().Add(30*time.Second)))
+	m := make([]byte, 4)
+	_, err := io.ReadFull(conn, m)
+	must(t, err)
+	m = append(m, make([]byte, diameter.FrameLen(m)-4)...)
+	_, err = io.ReadFull(conn, m[4:])
+	must(t, err)
+	return m
+}
