@@ -1,0 +1,163 @@
+package config
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/naming"
+)
+
+// checker applies the rules and defaults that involve more than one value.
+type checker struct {
+	*findings
+	*Config
+	decoder decoder
+}
+
+func (c checker) checkAll() {
+	c.checkNode()
+	c.checkFiles()
+	c.checkGy()
+	c.checkUsers()
+	c.checkCRANE()
+	c.checkPorts()
+}
+
+func (c checker) checkNode() {
+	n := &c.Node
+	if n.ID == "" {
+		n.ID, _ = os.Hostname()
+	}
+	if err := naming.CheckNode(n.ID); err != nil {
+		c.fail("node.id", "%v", err)
+	}
+	if n.IPv4.IsValid() && !n.IPv4.Is4() {
+		c.fail("node.ipv4", "%v is not IPv4; it belongs in node.ipv6", n.IPv4)
+	}
+	if n.IPv6.Is4() {
+		c.fail("node.ipv6", "%v is not IPv6; it belongs in node.ipv4", n.IPv6)
+	}
+}
+
+func (c checker) checkFiles() {
+	f := &c.Files
+	f.Dir = cmp.Or(f.Dir, Path(filepath.Join(string(c.DataDir), "gyccr")))
+	for _, own := range []string{"journal", "cursors", "staging", "keys"} {
+		if strings.HasPrefix(string(f.Dir)+"/", filepath.Join(string(c.DataDir), own)+"/") {
+			c.fail("files.dir", "is inside %s of data_dir, which is private; choose another folder", own)
+		}
+	}
+	for key, dir := range map[string]Path{"data_dir": c.DataDir, "files.dir": f.Dir} {
+		if info, err := os.Stat(string(dir)); err == nil && !info.IsDir() {
+			c.fail(key, "%s is not a folder", dir)
+		}
+	}
+	if f.Retention > 0 && time.Duration(f.Retention) < 24*time.Hour {
+		c.warn("files.retention", "files are removed after only %v, even if billing has not collected them", time.Duration(f.Retention))
+	}
+}
+
+func (c checker) checkGy() {
+	g := &c.Gy
+	for i, rule := range g.Allow {
+		if key := index("gy.allow", i); !rule.Address.IsValid() {
+			c.fail(key, "needs an address")
+		} else if rule.Address.Bits() == 0 {
+			c.warn(key, "whoever reaches gy.listen can make records that get billed")
+		}
+	}
+	if !slices.Contains(g.Store, "terminate") {
+		c.warn("gy.store", "without terminate, the usage of a failed CCR-T is lost")
+	}
+	if !c.Gy.Accepted().Has(diameter.ResultSuccess) {
+		c.fail("gy.accepted_results", "lacks 2001, so what the OCS charges would be stored and billed again; this list replaces the default, so add 2xxx")
+	}
+	if time.Duration(g.Timeout) >= 7500*time.Millisecond {
+		c.warn("gy.timeout", "gateways commonly give up after 7.5 to 10 s, and would then never see our answer")
+	}
+	c.loadServerTLS("gy", g.Listen, &g.TLS)
+	for i := range g.OCS {
+		c.checkOCS(i)
+	}
+}
+
+// Accepted returns gy.accepted_results.
+func (g Gy) Accepted() (set diameter.ResultSet) {
+	for _, r := range g.AcceptedResults {
+		set = append(set, diameter.ResultRange(r))
+	}
+	return set
+}
+
+func (c checker) checkOCS(i int) {
+	ocs, key := &c.Gy.OCS[i], index("gy.ocs", i)
+	same := func(u transport.URL) bool { return u.String() == ocs.URL.String() }
+	switch {
+	case ocs.URL.Scheme == "":
+		c.fail(key, "needs a url")
+		return
+	case ocs.URL.Port == 0 || ocs.URL.Hosts[0] == "":
+		c.fail(key+".url", "needs a host and a port to dial")
+	case slices.ContainsFunc(c.Gy.OCS[:i], func(o OCS) bool { return same(o.URL) }):
+		c.fail(key+".url", "is listed twice")
+	case slices.ContainsFunc(c.Gy.Listen, same):
+		c.fail(key+".url", "is gyfallback's own gy.listen")
+	case diameter.SameIdentity(string(ocs.OriginHost), string(c.Gy.OriginHost)):
+		c.fail(key+".origin_host", "is gyfallback's own gy.origin_host")
+	}
+	if len(ocs.Bind) > 1 && ocs.URL.Scheme != transport.SCTP {
+		c.fail(key+".bind", "only sctp takes several addresses")
+	}
+	c.checkTransport(key+".url", ocs.URL)
+	c.loadClientTLS(key+".tls", ocs.URL, &ocs.TLS)
+}
+
+// checkTransport only warns, because check may run on another machine.
+func (c checker) checkTransport(key string, u transport.URL) {
+	if err := transport.Check(u); err != nil {
+		c.warn(key, "%v", err)
+	}
+}
+
+func (c checker) checkPorts() {
+	type listener struct {
+		key string
+		transport.URL
+	}
+	var all []listener
+	for i, u := range c.Gy.Listen {
+		all = append(all, listener{index("gy.listen", i), u})
+	}
+	for i, u := range c.CRANE.Listen {
+		all = append(all, listener{index("crane.listen", i), u})
+	}
+	all = append(all, listener{"sftp.listen", c.SFTP.Listen.URL()}, listener{"admin.listen", c.Admin.Listen.URL()})
+
+	for i, l := range all {
+		c.checkTransport(l.key, l.URL)
+		for _, earlier := range all[:i] {
+			if blamed, other := l, earlier; collide(l.URL, earlier.URL) {
+				if !c.isSet(l.key) {
+					blamed, other = earlier, l
+				}
+				c.fail(blamed.key, "port %d is taken by %s", l.Port, other.key)
+			}
+		}
+	}
+}
+
+func collide(a, b transport.URL) bool {
+	covers := func(wide, host string) bool {
+		return wide == host || wide == "" || wide == "::" || wide == "0.0.0.0" && !strings.Contains(host, ":")
+	}
+	return a.Port != 0 && a.Port == b.Port && (a.Scheme == transport.SCTP) == (b.Scheme == transport.SCTP) &&
+		slices.ContainsFunc(a.Hosts, func(x string) bool {
+			return slices.ContainsFunc(b.Hosts, func(y string) bool { return covers(x, y) || covers(y, x) })
+		})
+}

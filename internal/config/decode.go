@@ -1,0 +1,182 @@
+package config
+
+import (
+	"encoding"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// node is a value from the file, the environment or a default.
+type node struct {
+	place
+	kind    nodeKind
+	text    string
+	items   []node
+	entries []entry
+}
+
+type nodeKind int
+
+const (
+	nullNode nodeKind = iota
+	scalarNode
+	listNode
+	mappingNode
+)
+
+type entry struct {
+	place
+	name  string
+	value node
+}
+
+// words makes a node for a field out of one line, in which spaces or commas
+// separate a list's entries. The commas of one sctp:// URL do not.
+func words(at place, text string, f field) node {
+	if isScalar(f.value.Type()) {
+		return node{place: at, kind: scalarNode, text: text}
+	}
+	list := node{place: at, kind: listNode}
+	for _, word := range strings.FieldsFunc(strings.TrimPrefix(text, "[]"), func(r rune) bool { return r == ' ' || r == ',' }) {
+		if last := len(list.items) - 1; last >= 0 && strings.HasPrefix(list.items[last].text, "sctp://") && !strings.Contains(word, "://") {
+			list.items[last].text += "," + word
+		} else {
+			list.items = append(list.items, node{place: at, kind: scalarNode, text: word})
+		}
+	}
+	return list
+}
+
+// decoder puts nodes into the configuration, and goes on after an error.
+type decoder struct {
+	*findings
+	dir string // that paths are relative to
+}
+
+func (d decoder) setDefaults(mapping field) {
+	quiet := decoder{&findings{places: map[string]place{}}, d.dir}
+	for _, f := range mapping.leaves() {
+		if text := f.tag.Get("default"); text != "" {
+			quiet.decode(words(place{}, text, f), f)
+		}
+	}
+	d.errors = append(d.errors, quiet.errors...)
+}
+
+func (d decoder) decode(n node, f field) {
+	if n.kind == nullNode {
+		return
+	}
+	d.places[f.key] = n.place
+	switch t := f.value.Type(); {
+	case isMapping(t):
+		d.mapping(n, f)
+	case !isScalar(t):
+		d.list(n, f)
+	case n.kind != scalarNode:
+		d.failAt(n.place, f.key, "takes one value, not a list or a mapping")
+	default:
+		if err := d.scalar(strings.TrimSpace(n.text), f); err != nil {
+			d.failAt(n.place, f.key, "%v", err)
+		}
+	}
+}
+
+func (d decoder) mapping(n node, f field) {
+	fields := slices.Collect(f.fields())
+	if n.kind == scalarNode && fields[0].has("short") {
+		d.decode(n, fields[0])
+		return
+	}
+	if n.kind != mappingNode {
+		d.failAt(n.place, f.key, "takes keys with values, such as %q", fields[0].name+": ...")
+		return
+	}
+	for i, e := range n.entries {
+		known := slices.IndexFunc(fields, func(f field) bool { return f.name == e.name })
+		if first := slices.IndexFunc(n.entries, func(o entry) bool { return o.name == e.name }); first < i {
+			d.failAt(e.place, join(f.key, e.name), "is set twice; the first is on line %d", n.entries[first].line)
+		} else if known < 0 {
+			d.failAt(e.place, join(f.key, e.name), "unknown key; %s", suggest(e.name, f))
+		} else {
+			d.decode(e.value, fields[known])
+		}
+	}
+}
+
+func (d decoder) list(n node, f field) {
+	items := n.items
+	if n.kind != listNode {
+		items = []node{n}
+	}
+	f.value.Set(reflect.MakeSlice(f.value.Type(), len(items), len(items)))
+	for i, item := range items {
+		target := f.item(i)
+		if isMapping(target.value.Type()) {
+			d.setDefaults(target)
+		}
+		if d.decode(item, target); item.kind == nullNode {
+			d.failAt(item.place, target.key, "is empty")
+		}
+	}
+	if f.has("min") && len(items) == 0 {
+		d.failAt(n.place, f.key, "needs at least one entry")
+	}
+	if most, err := strconv.Atoi(f.tag.Get("max")); err == nil && len(items) > most {
+		d.failAt(n.place, f.key, "takes at most %d entries", most)
+	}
+}
+
+func (d decoder) scalar(text string, f field) error {
+	if choices := strings.Fields(f.tag.Get("oneof")); len(choices) > 0 {
+		if text = strings.ToLower(text); !slices.Contains(choices, text) {
+			return fmt.Errorf("unknown value %q; use %s", text, strings.Join(choices, " or "))
+		}
+	}
+	if err := d.parse(text, f.value); err != nil || !f.value.CanInt() {
+		return err
+	}
+	bound := reflect.New(f.value.Type()).Elem()
+	if least := f.tag.Get("min"); d.parse(least, bound) == nil && f.value.Int() < bound.Int() {
+		return fmt.Errorf("%s is too little; the least is %s", text, least)
+	}
+	if most := f.tag.Get("max"); d.parse(most, bound) == nil && f.value.Int() > bound.Int() {
+		return fmt.Errorf("%s is too much; the most is %s", text, most)
+	}
+	if f.value.Int() < 0 {
+		return fmt.Errorf("%s is negative", text)
+	}
+	return nil
+}
+
+func (d decoder) parse(text string, into reflect.Value) (err error) {
+	if text == "" {
+		return errEmpty
+	}
+	switch target := into.Addr().Interface().(type) {
+	case encoding.TextUnmarshaler:
+		return target.UnmarshalText([]byte(text))
+	case *string:
+		*target = text
+	case *Path:
+		if !filepath.IsAbs(text) {
+			text = filepath.Join(d.dir, text)
+		}
+		text, err = filepath.Abs(text)
+		*target = Path(text)
+	case *int:
+		if *target, err = strconv.Atoi(strings.ReplaceAll(text, "_", "")); err != nil {
+			return fmt.Errorf("%q is not a whole number", text)
+		}
+	case *bool:
+		word := strings.ToLower(text)
+		if *target = slices.Contains([]string{"true", "yes", "on", "1"}, word); !*target && !slices.Contains([]string{"false", "no", "off", "0"}, word) {
+			return fmt.Errorf("%q is neither true nor false", text)
+		}
+	}
+	return err
+}

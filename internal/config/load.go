@@ -1,0 +1,64 @@
+package config
+
+import (
+	"errors"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+const envPrefix = "GYFALLBACK_"
+
+var errEmpty = errors.New("is empty; give a value, or leave the key out")
+
+// Load reads the file, if path is not empty, and then the GYFALLBACK_ variables
+// of env, which has the form of os.Environ. An invalid configuration gives Problems.
+func Load(path string, env []string) (*Config, error) {
+	c, found := new(Config), &findings{places: map[string]place{}}
+	d := decoder{found, filepath.Dir(path)}
+	d.setDefaults(c.root())
+	if path != "" {
+		text, err := readText(path)
+		if err != nil {
+			return nil, err
+		}
+		root, ok := document{found, path, map[string]node{}}.parse(text)
+		if !ok {
+			return nil, found.errors
+		}
+		d.decode(root, c.root())
+	}
+	decoder{found, "."}.environment(c, env)
+	checker{found, c, d}.checkAll()
+	if len(found.errors) > 0 {
+		return nil, found.errors.sorted()
+	}
+	c.Warnings = found.warnings.sorted()
+	return c, nil
+}
+
+func (d decoder) environment(c *Config, env []string) {
+	fields := map[string]field{}
+	for _, f := range c.root().leaves() {
+		fields[envPrefix+strings.ToUpper(strings.ReplaceAll(f.key, ".", "_"))] = f
+	}
+	for _, variable := range env {
+		name, text, _ := strings.Cut(variable, "=")
+		f, known := fields[name]
+		switch {
+		case !strings.HasPrefix(name, envPrefix) || text == "":
+		case known:
+			maps.DeleteFunc(d.places, func(key string, _ place) bool { return strings.HasPrefix(key, f.key+"[") })
+			d.decode(words(place{source: name}, text, f), f)
+		case strings.Contains(name, "_PORT") || strings.Contains(name, "_SERVICE_"):
+			// Kubernetes sets these for any Service whose name starts with gyfallback.
+		default:
+			text = "no key has this variable, so it is ignored"
+			if best := closest(name, slices.Sorted(maps.Keys(fields))); best != "" {
+				text += "; did you mean " + best + "?"
+			}
+			d.warnings = append(d.warnings, Problem{place: place{source: name}, text: text})
+		}
+	}
+}

@@ -1,0 +1,165 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/transport"
+)
+
+// Path is absolute once loaded. In a file it is relative to that file's folder,
+// so that a start from another folder cannot begin a second journal.
+type Path string
+
+// Duration also takes whole days, as in "30d".
+type Duration time.Duration
+
+// UnmarshalText implements encoding.TextUnmarshaler, as it does for each type here.
+func (d *Duration) UnmarshalText(text []byte) error {
+	value, err := time.ParseDuration(strings.ReplaceAll(string(text), " ", ""))
+	if digits, ok := strings.CutSuffix(string(text), "d"); ok {
+		var days uint64
+		days, err = strconv.ParseUint(digits, 10, 16)
+		value = time.Duration(days) * 24 * time.Hour
+	}
+	if err != nil {
+		return fmt.Errorf("%q is not a time with a unit, such as 500ms, 3s, 5m, 2h or 30d", text)
+	}
+	*d = Duration(value)
+	return nil
+}
+
+// Size is in bytes.
+type Size int64
+
+// UnmarshalText reads a number with an optional unit.
+func (s *Size) UnmarshalText(text []byte) error {
+	bytes, err := humanize.ParseBytes(string(text))
+	// The library skips commas, which would make "1,5GiB" fifteen.
+	if err != nil || bytes > math.MaxInt64 || strings.Contains(string(text), ",") {
+		return fmt.Errorf("%q is not a size, such as 65536, 16MiB or 1.5GB", text)
+	}
+	*s = Size(bytes)
+	return nil
+}
+
+// Identity is a Diameter host or realm.
+type Identity string
+
+// UnmarshalText takes what has the form of a DNS name.
+func (i *Identity) UnmarshalText(text []byte) error {
+	if !transport.IsHost(string(text)) {
+		return fmt.Errorf("%q is not a Diameter identity, such as pgw.example.net", text)
+	}
+	*i = Identity(text)
+	return nil
+}
+
+// IP is an address.
+type IP struct{ netip.Addr }
+
+// UnmarshalText reads IPv4 or IPv6.
+func (ip *IP) UnmarshalText(text []byte) (err error) {
+	if ip.Addr, err = netip.ParseAddr(string(text)); err != nil {
+		return fmt.Errorf("%q is not an IP address", text)
+	}
+	return nil
+}
+
+// Prefix is a network, or one address.
+type Prefix struct{ netip.Prefix }
+
+// UnmarshalText refuses host bits: 192.0.2.7/24 may mean either, and one of the
+// two admits 255 hosts more.
+func (p *Prefix) UnmarshalText(text []byte) (err error) {
+	if ip, notOne := netip.ParseAddr(string(text)); notOne == nil {
+		p.Prefix = netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen())
+		return nil
+	}
+	switch p.Prefix, err = netip.ParsePrefix(string(text)); {
+	case err != nil:
+		return fmt.Errorf("%q is not an IP address or a prefix, such as 192.0.2.0/24", text)
+	case p.Prefix != p.Masked():
+		return fmt.Errorf("%s has host bits set; write %v for the network or %v for the host", text, p.Masked(), p.Addr())
+	case p.Addr().Is4In6():
+		return fmt.Errorf("%s would match nobody; write it as IPv4", text)
+	}
+	return nil
+}
+
+// Claim is what a collector's CONNECT must claim. Port 0 admits any.
+type Claim struct{ netip.AddrPort }
+
+// UnmarshalText reads an IPv4 address with an optional port.
+func (c *Claim) UnmarshalText(text []byte) error {
+	c.AddrPort, _ = netip.ParseAddrPort(string(text))
+	if ip, err := netip.ParseAddr(string(text)); err == nil {
+		c.AddrPort = netip.AddrPortFrom(ip, 0)
+	}
+	if !c.Addr().Is4() {
+		return fmt.Errorf("%q is not an IPv4 address with an optional port, which is all that CONNECT can claim", text)
+	}
+	return nil
+}
+
+// Endpoint is where to listen. The zero value is "off".
+type Endpoint struct {
+	On   bool
+	Host string
+	Port uint16
+}
+
+// UnmarshalText reads HOST:PORT or "off".
+func (e *Endpoint) UnmarshalText(text []byte) (err error) {
+	*e = Endpoint{On: !strings.EqualFold(string(text), "off")}
+	if strings.Contains(string(text), "://") {
+		return fmt.Errorf("%q has a scheme; write HOST:PORT, or off", text)
+	}
+	if e.On {
+		e.Host, e.Port, err = transport.SplitHostPort(string(text))
+	}
+	return err
+}
+
+// URL returns the endpoint as one of TCP.
+func (e Endpoint) URL() transport.URL {
+	return transport.URL{Scheme: transport.TCP, Hosts: []string{e.Host}, Port: e.Port}
+}
+
+// Zone is a time zone.
+type Zone struct{ *time.Location }
+
+// UnmarshalText reads a name of the IANA database.
+func (z *Zone) UnmarshalText(text []byte) (err error) {
+	if z.Location, err = time.LoadLocation(string(text)); err != nil {
+		return fmt.Errorf("unknown time zone %q; use a name such as Europe/Stockholm, UTC or Local", text)
+	}
+	return nil
+}
+
+// Results is a range of result codes.
+type Results diameter.ResultRange
+
+// UnmarshalText reads 2001, 2xxx or 4010-4012.
+func (r *Results) UnmarshalText(text []byte) error {
+	from, to, isRange := strings.Cut(string(text), "-")
+	if class, ok := strings.CutSuffix(strings.ToLower(from), "xxx"); ok && !isRange {
+		from, to = class+"000", class+"999"
+	} else if !isRange {
+		to = from
+	}
+	first, _ := strconv.ParseUint(from, 10, 32)
+	last, _ := strconv.ParseUint(to, 10, 32)
+	if first < 1000 || last < first || last > 9999 {
+		return fmt.Errorf("%q is not a result code, a class or a range, such as 2001, 2xxx or 4010-4012", text)
+	}
+	*r = Results{uint32(first), uint32(last)}
+	return nil
+}
