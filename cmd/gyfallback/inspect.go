@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gyfallback/gyfallback/internal/archive"
+	"github.com/gyfallback/gyfallback/internal/inspect"
+)
+
+func newInspectCommand() *cobra.Command {
+	var o inspect.Options
+	var format, pcap string
+	var headers bool
+	cmd := &cobra.Command{
+		Use:   "inspect [flags] PATH...",
+		Short: "Show the headers and records of CCR files",
+		Long: `Inspect shows the records of CCR files, gyfallback's or an EPG's. A PATH is a
+file, a gzipped file or a folder; files are read in running-count order.
+
+A damaged file still gives its good records. The offset of the damage goes to
+stderr, and the exit status is 1.`,
+		Example: `  gyfallback inspect gyfallback-data/gyccr
+  gyfallback inspect --imsi 001010000000042 --avps gyfallback-data/gyccr
+  gyfallback inspect --format json gyfallback-data/gyccr | jq .total_octets
+  gyfallback inspect --pcap outage.pcap gyfallback-data/gyccr`,
+		Args: needPaths,
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			if err := checkOutputFormat(format); err != nil {
+				return err
+			}
+			if o.Format = inspect.Format(format); o.AVPs && o.Format == inspect.CSV {
+				return usageError{errors.New("--avps does not fit CSV; use --format text or json")}
+			}
+			if err := cleanFilter(cmd, &o.Filter); err != nil {
+				return err
+			}
+			set, err := archive.Find(paths, &archive.Log{Out: cmd.ErrOrStderr()})
+			if err != nil {
+				return err
+			}
+			shown := 0
+			switch {
+			case headers:
+				return errors.Join(inspect.Headers(set, cmd.OutOrStdout(), o.Format), set.Log.Err())
+			case cmd.Flags().Changed("pcap"):
+				shown, err = writePcap(cmd.Context(), set, pcap, cmd.OutOrStdout(), o)
+			default:
+				shown, err = inspect.Records(cmd.Context(), set, cmd.OutOrStdout(), o)
+			}
+			if err == nil && (shown == 0 || pcap != "") {
+				fmt.Fprintln(cmd.ErrOrStderr(), archive.Count(shown, "record"), "written")
+			}
+			return errors.Join(err, set.Log.Err())
+		},
+	}
+	addOutputFormat(cmd, &format)
+	flags := cmd.Flags()
+	flags.BoolVar(&o.AVPs, "avps", false, "show every AVP of each record, by name")
+	flags.BoolVar(&headers, "headers", false, "show each file's header and no records")
+	flags.StringVar(&pcap, "pcap", "", "write the records to a new `FILE` for Wireshark instead; - is stdout")
+	flags.StringSliceVar(&o.Filter.IMSI, "imsi", nil, "only records with this `IMSI`; may be repeated")
+	flags.StringSliceVar(&o.Filter.MSISDN, "msisdn", nil, "only records with this `MSISDN`; may be repeated")
+	flags.StringArrayVar(&o.Filter.SessionID, "session-id", nil, "only records with this Session-Id, a whole `ID`; may be repeated")
+	for _, other := range []string{"avps", "pcap", "imsi", "msisdn", "session-id"} {
+		cmd.MarkFlagsMutuallyExclusive("headers", other)
+	}
+	cmd.MarkFlagsMutuallyExclusive("pcap", "format")
+	cmd.MarkFlagsMutuallyExclusive("pcap", "avps")
+	return cmd
+}
+
+func cleanFilter(cmd *cobra.Command, f *inspect.Filter) error {
+	for i, number := range f.MSISDN {
+		f.MSISDN[i] = strings.TrimPrefix(number, "+")
+	}
+	// An unset shell variable must not select every subscriber.
+	if cmd.Flags().Changed("imsi") && len(f.IMSI) == 0 || cmd.Flags().Changed("msisdn") && len(f.MSISDN) == 0 {
+		return usageError{errors.New("--imsi and --msisdn need a number")}
+	}
+	return nil
+}
+
+func writePcap(ctx context.Context, set *archive.Set, path string, stdout io.Writer, o inspect.Options) (int, error) {
+	o.Format = inspect.Pcap
+	if path == "-" {
+		return inspect.Records(ctx, set, stdout, o)
+	}
+	// Never over an existing file: "--pcap gyccr/*" would destroy the first one.
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return 0, fmt.Errorf("--pcap takes the name of a new file: %w", err)
+	}
+	shown, err := inspect.Records(ctx, set, file, o)
+	return shown, errors.Join(err, file.Close())
+}
+
+func needPaths(_ *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return errors.New("name at least one CCR file or folder")
+	}
+	return nil
+}
+
+func outputFormats() []string { return []string{"text", "json", "csv"} }
+
+func addOutputFormat(cmd *cobra.Command, format *string) {
+	cmd.Flags().StringVar(format, "format", "text", "`FORMAT` of the output: text, json (an object a line) or csv")
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(outputFormats(), cobra.ShellCompDirectiveNoFileComp))
+}
+
+func checkOutputFormat(format string) error {
+	if !slices.Contains(outputFormats(), format) {
+		return usageError{fmt.Errorf("--format: unknown format %q; use text, json or csv", format)}
+	}
+	return nil
+}

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/gyfallback/gyfallback/internal/archive"
+	"github.com/gyfallback/gyfallback/internal/verify"
+)
+
+func newVerifyCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "verify PATH...",
+		Short: "Check CCR files for damage, wrong names and missing files",
+		Long: `Verify reads every record of the files and folders given. It checks each file's
+structure, the length and record count in its header, and its name, and looks
+for gaps and repeats in each node's running count.
+
+It prints a line for each fault and then a summary. The exit status is 1 if
+there is any fault.`,
+		Example: `  gyfallback verify gyfallback-data/gyccr
+  gyfallback verify /srv/billing/incoming /srv/billing/archive`,
+		Args: needPaths,
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			// The faults are this command's result, so they go to stdout.
+			set, err := archive.Find(paths, &archive.Log{Out: cmd.OutOrStdout()})
+			if err != nil {
+				return err
+			}
+			return verify.Run(cmd.Context(), set, cmd.OutOrStdout())
+		},
+	}
+}
