@@ -89,11 +89,18 @@ func (s *Server) SetUsers(users []User) error {
 
 // Serve watches the folder and serves clients until ctx ends, and then returns
 // nil. It closes ln and every connection, and waits for them, before it
-// returns. It can be called once.
+// returns. It can be called once. With a nil ln it only keeps up Status and
+// Retention, for a folder that billing reads in some other way.
 func (s *Server) Serve(ctx context.Context, ln net.Listener) error {
-	defer ln.Close()
+	if ln != nil {
+		defer ln.Close()
+	}
 	if s.served.Swap(true) {
 		return errors.New("the SFTP server has been started before")
+	}
+	if ln == nil {
+		s.watch(ctx)
+		return nil
 	}
 	var running sync.WaitGroup
 	defer running.Wait()

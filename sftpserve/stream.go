@@ -1,27 +1,21 @@
 package sftpserve
 
 import (
-	"bufio"
 	"encoding/binary"
 	"io"
 	"sync"
 )
 
-const (
-	// maxUnanswered bounds a session's memory. pkg/sftp answers in order and
-	// reads on meanwhile, so behind one slow request, such as a delete that
-	// waits for the disk, it would hold the data of any number of reads.
-	maxUnanswered = 8
-	// streamBuffer is a whole number of full SSH packets.
-	streamBuffer = 128 << 10
-)
+// maxUnanswered bounds a session's memory. pkg/sftp answers in order and reads
+// on meanwhile, so behind one slow request, such as a delete that waits for the
+// disk, it would hold the data of any number of reads.
+const maxUnanswered = 8
 
 // stream stands between an SSH channel and pkg/sftp, and pairs requests with
-// answers. That lets it bound the requests in progress, pack answers into full
-// SSH packets, and hold back the end of input until all are answered.
+// answers. That lets it bound the requests in progress, and hold back the end
+// of input until all are answered.
 type stream struct {
 	channel           io.ReadWriteCloser
-	out               *bufio.Writer
 	requests, answers framing
 
 	mu         sync.Mutex
@@ -30,7 +24,7 @@ type stream struct {
 }
 
 func newStream(channel io.ReadWriteCloser) *stream {
-	s := &stream{channel: channel, out: bufio.NewWriterSize(channel, streamBuffer)}
+	s := &stream{channel: channel}
 	s.answered.L = &s.mu
 	return s
 }
@@ -48,14 +42,8 @@ func (s *stream) Read(p []byte) (int, error) {
 
 // Write counts an answer even if the channel has failed, so Read never waits in vain.
 func (s *stream) Write(p []byte) (int, error) {
-	ended := s.answers.advance(p)
-	_, _ = s.out.Write(p)
-	if ended > 0 {
-		if s.add(0) == ended {
-			_ = s.out.Flush()
-		}
-		s.add(-ended)
-	}
+	_, _ = s.channel.Write(p)
+	s.add(-s.answers.advance(p))
 	// An error here would make pkg/sftp skip the rest of the answer. The failed
 	// channel ends the session through Read.
 	return len(p), nil
@@ -63,14 +51,13 @@ func (s *stream) Write(p []byte) (int, error) {
 
 func (s *stream) Close() error { return s.channel.Close() }
 
-func (s *stream) add(n int) int {
+func (s *stream) add(n int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.unanswered += n
 	if n < 0 {
 		s.answered.Signal()
 	}
-	return s.unanswered
 }
 
 func (s *stream) waitBelow(limit int) {

@@ -30,7 +30,8 @@ Exit status: 0 success, 1 the job failed, 2 wrong usage or configuration.`,
 		},
 	}
 	root.AddCommand(
-		newStatusCommand(),
+		newServeCommand(), newDemoCommand(), newCheckCommand(), newStatusCommand(),
+		newInspectCommand(), newVerifyCommand(), newReportCommand(),
 		newVersionCommand(),
 	)
 	return root, started

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/gyfallback/gyfallback/internal/demo"
+	"github.com/gyfallback/gyfallback/internal/logs"
+)
+
+func newDemoCommand() *cobra.Command {
+	var keepRunning, verbose bool
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the whole story on loopback, and reconcile it",
+		Long: `Demo runs the real daemon between a simulated gateway and OCS, on free loopback
+ports and in a temporary folder. The OCS goes down and comes back, billing pulls
+the files over SFTP, and a collector takes the CRANE stream.
+
+It exits with 0 only if nothing is missing and nothing is billed twice.`,
+		Example: "  gyfallback demo\n  gyfallback demo --keep-running",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			log := zerolog.Nop()
+			if verbose {
+				log = logs.New(cmd.ErrOrStderr(), "auto").Level(zerolog.InfoLevel)
+			}
+			return demo.Run(cmd.Context(), demo.Options{Out: cmd.OutOrStdout(), Version: buildVersion(), Log: log, KeepRunning: keepRunning})
+		},
+	}
+	cmd.Flags().BoolVar(&keepRunning, "keep-running", false, "go on with traffic and outages, to watch the status page")
+	cmd.Flags().BoolVarP(&verbose, "verbose", "v", false, "show the daemon's log")
+	return cmd
+}

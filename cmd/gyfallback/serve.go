@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/gyfallback/gyfallback/internal/app"
+	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/logs"
+)
+
+func newServeCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the sidecar",
+		Long: `Serve relays Gy, stores the CCR-Terminations that fail, and hands them to billing.
+With no file it listens on loopback only, keeps its data in ./gyfallback-data,
+and prints how to connect. GYFALLBACK_* variables override the file.
+
+SIGTERM stops it cleanly, SIGUSR1 closes the open CCR file, and SIGHUP reloads
+users, allow lists, certificates and the log level.`,
+		Example: `  gyfallback serve
+  gyfallback serve --config /etc/gyfallback/gyfallback.yaml
+  GYFALLBACK_GY_OCS=tcp://192.0.2.50:3868 gyfallback serve`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			// Before any slow step: unhandled, these would end the process.
+			reload, rotate := make(chan os.Signal, 1), make(chan os.Signal, 1)
+			signal.Notify(reload, syscall.SIGHUP)
+			signal.Notify(rotate, syscall.SIGUSR1)
+			signal.Ignore(syscall.SIGPIPE) // a log reader that dies must not stop charging
+
+			load := func() (*config.Config, error) { return loadConfig(cmd, path) }
+			cfg, err := load()
+			if err != nil {
+				return err
+			}
+			setLogLevel(cfg)
+			daemon, err := app.New(cfg, buildVersion(), logs.New(cmd.ErrOrStderr(), cfg.Log.Format))
+			if err != nil {
+				return err
+			}
+
+			var signals sync.WaitGroup
+			defer signals.Wait()
+			ctx, stop := context.WithCancel(cmd.Context())
+			defer stop()
+			signals.Go(func() {
+				for ctx.Err() == nil {
+					select {
+					case <-rotate:
+						daemon.Rotate()
+					case <-reload:
+						if next := daemon.Reload(load); next != nil {
+							setLogLevel(next)
+						}
+					case <-ctx.Done():
+					}
+				}
+			})
+			return daemon.Run(ctx, func() {
+				if path == "" {
+					printHowToConnect(cmd.OutOrStdout(), daemon, cfg)
+				}
+			})
+		},
+	}
+	addConfigFlag(cmd, &path)
+	return cmd
+}
+
+func setLogLevel(cfg *config.Config) {
+	level, _ := zerolog.ParseLevel(cfg.Log.Level) // config has checked it
+	zerolog.SetGlobalLevel(level)
+}
+
+func printHowToConnect(out io.Writer, daemon *app.App, cfg *config.Config) {
+	at := daemon.Status().Listen
+	fmt.Fprintf(out, "\ngyfallback is ready, with its data in %s. From another terminal:\n\n", cfg.DataDir)
+	line := func(purpose, format string, args ...any) {
+		fmt.Fprintf(out, "  %-22s %s\n", purpose, fmt.Sprintf(format, args...))
+	}
+	line("act as a gateway", "gyfallback send --to %s", at.Gy[0])
+	if len(at.CRANE) > 0 {
+		line("take the CRANE stream", "gyfallback collect --from %s", at.CRANE[0])
+	}
+	line("close the open file", "kill -USR1 %d", os.Getpid())
+	if host, port, err := net.SplitHostPort(at.SFTP); err == nil && cfg.SFTP.Users == nil {
+		line("pull closed files", "sftp -i %q -P %s %s@%s", daemon.BillingKey(), port, app.DefaultUser, host)
+	}
+	if at.Admin != "" {
+		line("watch", "http://%s/", at.Admin)
+	}
+	fmt.Fprintln(out)
+}

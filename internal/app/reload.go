@@ -1,0 +1,93 @@
+package app
+
+import (
+	"crypto/tls"
+	"slices"
+	"sync"
+
+	"github.com/gyfallback/gyfallback/internal/config"
+)
+
+// Reload applies the users, allow lists and certificates that load returns, and
+// drops no link that is still allowed. On an error nothing changes, an alarm is
+// raised, and the result is nil.
+func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
+	next, err := load()
+	if err == nil {
+		err = a.apply(next)
+	}
+	a.mu.Lock()
+	a.reloadErr = err
+	a.mu.Unlock()
+	if err != nil {
+		a.log.Error().Err(err).Msg("reload failed; the earlier settings still apply")
+		return nil
+	}
+	a.logWarnings(next)
+	if keys := a.cfg.RestartNeeded(next); len(keys) > 0 {
+		a.log.Warn().Strs("restart_needed", keys).Msg("reloaded, but some changes apply only after a restart")
+	} else {
+		a.log.Info().Msg("reloaded")
+	}
+	return next
+}
+
+// apply does first what can fail. SetUsers cannot, on users that config has passed.
+func (a *App) apply(next *config.Config) error {
+	users, err := a.sftpUsers(next.SFTP)
+	if err != nil {
+		return err
+	}
+	running := slices.DeleteFunc(slices.Clone(next.CRANE.Sessions), func(s config.Session) bool {
+		return !slices.ContainsFunc(a.cfg.CRANE.Sessions, func(o config.Session) bool { return o.ID == s.ID })
+	})
+	if err := a.stream.SetServers(craneSessions(running)); err != nil {
+		return err
+	}
+	a.relay.SetAllow(gyRules(next.Gy.Allow))
+	a.certs.take(next)
+	return a.sftp.SetUsers(users)
+}
+
+func (a *App) logWarnings(c *config.Config) {
+	for _, warning := range c.Warnings {
+		a.log.Warn().Stringer("setting", warning).Msg("check the configuration")
+	}
+}
+
+// The users of certificates, besides each OCS under its URL.
+const (
+	gyListeners    = "gy"
+	craneListeners = "crane"
+)
+
+// certificates holds the TLS settings for new connections.
+type certificates struct {
+	mu     sync.Mutex
+	byUser map[string]*tls.Config
+}
+
+// take keeps the settings that c has no use for: their listener or OCS runs on
+// until a restart.
+func (s *certificates) take(c *config.Config) {
+	loaded := map[string]*tls.Config{gyListeners: c.Gy.TLS.Loaded, craneListeners: c.CRANE.TLS.Loaded}
+	for _, ocs := range c.Gy.OCS {
+		loaded[ocs.URL.String()] = ocs.TLS.Loaded
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for user, old := range s.byUser {
+		if loaded[user] == nil {
+			loaded[user] = old
+		}
+	}
+	s.byUser = loaded
+}
+
+func (s *certificates) source(user string) func() *tls.Config {
+	return func() *tls.Config {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.byUser[user]
+	}
+}
