@@ -31,8 +31,8 @@ Exit status: 0 success, 1 the job failed, 2 wrong usage or configuration.`,
 	}
 	root.AddCommand(
 		newServeCommand(), newDemoCommand(), newCheckCommand(), newStatusCommand(),
-		newInspectCommand(), newVerifyCommand(), newReportCommand(),
-		newVersionCommand(),
+		newInspectCommand(), newVerifyCommand(), newReportCommand(), newReplayCommand(),
+		newCollectCommand(), newSendCommand(), newVersionCommand(),
 	)
 	return root, started
 }

@@ -1,6 +1,7 @@
 package diameter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,11 +19,16 @@ const (
 	maxIdentityLen = 255
 )
 
+// Product is the Product-Name of the daemon.
+const Product = "gyfallback"
+
 // Options describe the local end of a link.
 type Options struct {
 	Identity
 	// Addresses go into Host-IP-Address. The default is the socket's own.
 	Addresses []netip.Addr
+	// Product goes into Product-Name. The default is the daemon's.
+	Product string
 	// Watchdog is RFC 3539's Tw. Zero sends no watchdog requests.
 	Watchdog time.Duration
 	// Admit, if set, may refuse a peer by the Origin-Host that it gives.
@@ -32,6 +38,7 @@ type Options struct {
 // Peer is what the other end said of itself in the capabilities exchange.
 type Peer struct {
 	Identity
+	Product string
 	// Agent is true for a peer that reaches credit control only as a relay.
 	Agent bool
 }
@@ -118,7 +125,7 @@ func (c *Conn) describe(b *Builder) {
 		b.Address(AVPHostIPAddress, ip)
 	}
 	b.Uint32(AVPVendorID, 0)
-	b.Remark(AVPProductName, "gyfallback")
+	b.Remark(AVPProductName, cmp.Or(c.local.Product, Product))
 	b.Uint32(AVPSupportedVendorID, Vendor3GPP)
 	b.Uint32(AVPAuthApplicationID, AppCreditControl)
 }
@@ -130,7 +137,7 @@ func (c *Conn) meet(m Message) (uint32, error) {
 		return ResultUnknownPeer, errors.New("the peer gave no usable Origin-Host")
 	}
 	credit, relay := applications(m.AVPs(), true)
-	c.peer = Peer{Identity{string(host), string(m.Text(AVPOriginRealm))}, !credit}
+	c.peer = Peer{Identity{string(host), string(m.Text(AVPOriginRealm))}, string(m.Text(AVPProductName)), !credit}
 	if c.local.Admit != nil {
 		if err := c.local.Admit(c.peer.Host); err != nil {
 			return ResultUnknownPeer, err

@@ -323,6 +323,7 @@ func FuzzRequest(f *testing.F) {
 		if again := r.newRequest(&link{}, m); again.key != q.key || q.storable == (q.key == journal.Key{}) || q.kind == diameter.RequestTermination && !q.storable {
 			t.Fatalf("type %d, storable %v, keys %x and %x", q.kind, q.storable, q.key, again.key)
 		}
-		readVerdict(m).answers(m, q)
+		v := m.Verdict()
+		v.Answers(q.msg, q.sessionID)
 	})
 }

@@ -95,29 +95,29 @@ func (r *Relay) failOver(q *request, why journal.Reason, b *batch) bool {
 // onAnswer returns a peer's answer to whoever asked, unless it means that the
 // request has failed.
 func (r *Relay) onAnswer(l *link, m diameter.Message, b *batch) {
-	v := readVerdict(m)
+	v := m.Verdict()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	l.health.misses = 0
 	q := l.pending[m.HopByHop()]
 	if q == nil || q.queued {
-		r.onLate(l, q, m.HopByHop(), v.result, b)
+		r.onLate(l, q, m.HopByHop(), v.Result, b)
 		return
 	}
 	delete(l.pending, q.hop)
 
 	switch {
-	case !v.answers(m, q):
+	case !v.Answers(q.msg, q.sessionID):
 		r.counters.Mismatched++
 		r.fail(q, journal.Rejected, b)
-	case q.storable && !v.accepts(m, r.opt.Accepted):
-		if q.result = v.result; q.kind == diameter.RequestUpdate {
+	case q.storable && !v.Accepts(r.opt.Accepted):
+		if q.result = v.Result; q.kind == diameter.RequestUpdate {
 			q.refusal = append(q.refusal, m...)
 		}
 		r.fail(q, journal.Rejected, b)
 	default:
 		r.counters.Relayed++
-		r.pass(q, m, v.result, b)
+		r.pass(q, m, v.Result, b)
 	}
 }
 

@@ -12,12 +12,17 @@ import (
 // New returns a logger that writes to w in the given format: "json",
 // "console", or anything else for console on a terminal and JSON elsewhere.
 func New(w io.Writer, format string) zerolog.Logger {
-	file, isFile := w.(*os.File)
-	terminal := isFile && term.IsTerminal(int(file.Fd()))
+	terminal := IsTerminal(w)
 	if format == "console" || format != "json" && terminal {
 		w = zerolog.ConsoleWriter{Out: w, NoColor: !terminal || os.Getenv("NO_COLOR") != "", TimeFormat: time.TimeOnly}
 	}
 	return zerolog.New(zerolog.SyncWriter(w)).Hook(zerolog.HookFunc(stamp))
+}
+
+// IsTerminal reports whether a person is watching w.
+func IsTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
 }
 
 // stamp adds the time to the millisecond, without zerolog's global setting.

@@ -96,7 +96,7 @@ func (o *OCS) serve(socket net.Conn) {
 		socket.Close()
 		return
 	}
-	conn, err := diameter.Accept(o.life, freezable{socket, o}, diameter.Options{Identity: o.identity})
+	conn, err := diameter.Accept(o.life, freezable{socket, o}, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
 	if err != nil {
 		return
 	}
