@@ -53,6 +53,9 @@ func Root(t testing.TB) string {
 // path is the same for every test, so the go command links it only once.
 func Binary(t testing.TB) string {
 	t.Helper()
+	if IsRerun() {
+		return os.Getenv(RerunVariable)
+	}
 	root := Root(t)
 	dir := filepath.Join(root, ".build")
 	if err := os.MkdirAll(dir, 0o755); err != nil {
