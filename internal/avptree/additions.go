@@ -14,7 +14,7 @@ type addition struct {
 }
 
 // additions are AVPs that gateways send on Gy and go-diameter does not define.
-// An interop test holds each name and type against Wireshark's.
+// An interop test holds each name, and which are groups, against Wireshark.
 func additions() []addition {
 	const (
 		ietf, tgpp, tgpp2, etsi = 0, diameter.Vendor3GPP, 5535, 13019
@@ -40,13 +40,14 @@ func additions() []addition {
 		{tgpp, 14, "3GPP-CG-IPv6-Address", octets, nil},
 		{tgpp, 15, "3GPP-SGSN-IPv6-Address", octets, nil},
 		{tgpp, 16, "3GPP-GGSN-IPv6-Address", octets, nil},
-		{tgpp, 17, "3GPP-IPv6-DNS-Servers", octets, nil},
+		{tgpp, 17, "3GPP-IPv6-DNS-Server", octets, nil},
 		{tgpp, 19, "3GPP-Teardown-Indicator", octets, nil},
 		{tgpp, 20, "3GPP-IMEISV", octets, nil},
 		{tgpp, 24, "3GPP-CAMEL-Charging-Info", octets, nil},
 		{tgpp, 25, "3GPP-Packet-Filter", octets, nil},
 		{tgpp, 26, "3GPP-Negotiated-DSCP", octets, nil},
 		{tgpp, 27, "3GPP-Allocate-IP-Type", octets, nil},
+		{tgpp, 28, "External-Identifier", text, nil},
 
 		// TS 29.212
 		{tgpp, 1015, "PDP-Session-Operation", enum, nil},
@@ -78,7 +79,6 @@ func additions() []addition {
 		{tgpp, 3901, "Enhanced-Diagnostics", group, nil},
 		{tgpp, 3918, "UWAN-User-Location-Info", group, nil},
 		{tgpp, 3925, "Related-Change-Condition-Information", group, nil},
-		{tgpp, 3926, "Related-Trigger", group, nil},
 		{tgpp, 3930, "CP-CIoT-EPS-Optimisation-Indicator", enum, nil},
 		{tgpp, 3931, "SGi-PtP-Tunnelling-Method", enum, nil},
 		{tgpp, 3932, "UNI-PDU-CP-Only-Flag", enum, nil},

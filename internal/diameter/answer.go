@@ -47,9 +47,13 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 	b.Uint32(AVPResultCode, result)
 	id.sign(&b)
 	if req.Command() == CmdCreditControl && req.Application() == AppCreditControl {
+		// An error answer's grammar (RFC 6733 section 7.2) does not name these, and
+		// Erlang's stack takes an AVP with the M flag there for a decoding error.
+		b.Optional = flags&FlagError != 0
 		b.Uint32(AVPAuthApplicationID, AppCreditControl)
 		b.Uint32(AVPRequestType, kind)
 		b.Uint32(AVPRequestNumber, number)
+		b.Optional = false
 	}
 	for a := (AVP{}); proxies.Next(&a); {
 		if a.Code == AVPProxyInfo && a.Vendor == 0 {

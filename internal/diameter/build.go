@@ -14,13 +14,14 @@ type Header struct {
 	EndToEnd    uint32
 }
 
-// Builder appends one message to a buffer. AVPs get the M flag unless the
-// method says otherwise.
+// Builder appends one message to a buffer.
 type Builder struct {
 	buf   []byte
 	start int
 	// Vendor is the vendor id of the AVPs added from here on; 0 is the IETF.
 	Vendor uint32
+	// Optional leaves the M flag off the AVPs added from here on.
+	Optional bool
 }
 
 // Build starts a message at the end of dst.
@@ -40,7 +41,12 @@ func (b *Builder) Finish() Message {
 }
 
 // Open starts a Grouped AVP, which ends when its result is given to Close.
-func (b *Builder) Open(code uint32) int { return b.open(code, b.Vendor, AVPFlagMandatory) }
+func (b *Builder) Open(code uint32) int {
+	if b.Optional {
+		return b.open(code, b.Vendor, 0)
+	}
+	return b.open(code, b.Vendor, AVPFlagMandatory)
+}
 
 func (b *Builder) open(code, vendor uint32, flags uint8) int {
 	at := len(b.buf)
@@ -75,17 +81,15 @@ func (b *Builder) Copy(a AVP) {
 
 // Bytes adds an OctetString.
 func (b *Builder) Bytes(code uint32, value []byte) {
-	b.Copy(AVP{Code: code, Vendor: b.Vendor, Flags: AVPFlagMandatory, Data: value})
+	at := b.Open(code)
+	b.buf = append(b.buf, value...)
+	b.Close(at)
 }
 
 // String adds a UTF8String or a DiameterIdentity.
-func (b *Builder) String(code uint32, value string) { b.text(code, AVPFlagMandatory, value) }
+func (b *Builder) String(code uint32, value string) { b.text(b.Open(code), value) }
 
-// Remark adds a UTF8String that must not have the M flag.
-func (b *Builder) Remark(code uint32, value string) { b.text(code, 0, value) }
-
-func (b *Builder) text(code uint32, flags uint8, value string) {
-	at := b.open(code, b.Vendor, flags)
+func (b *Builder) text(at int, value string) {
 	b.buf = append(b.buf, value...)
 	b.Close(at)
 }

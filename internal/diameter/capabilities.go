@@ -107,7 +107,8 @@ func (c *Conn) appendCEA(dst []byte, cer Message, result uint32, refusal error) 
 	b := c.local.Answer(dst, cer, result)
 	c.describe(&b)
 	if refusal != nil {
-		b.Remark(AVPErrorMessage, refusal.Error())
+		b.Optional = true
+		b.String(AVPErrorMessage, refusal.Error())
 	}
 	return b.Finish()
 }
@@ -125,7 +126,9 @@ func (c *Conn) describe(b *Builder) {
 		b.Address(AVPHostIPAddress, ip)
 	}
 	b.Uint32(AVPVendorID, 0)
-	b.Remark(AVPProductName, cmp.Or(c.local.Product, Product))
+	b.Optional = true
+	b.String(AVPProductName, cmp.Or(c.local.Product, Product))
+	b.Optional = false
 	b.Uint32(AVPSupportedVendorID, Vendor3GPP)
 	b.Uint32(AVPAuthApplicationID, AppCreditControl)
 }

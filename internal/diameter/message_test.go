@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 	"testing/iotest"
 
@@ -53,7 +54,7 @@ func TestLocalCCA(t *testing.T) {
 	wantBytes(t, us.AppendAnswer([]byte{0xAA}, ccr, ResultTooBusy), `AA
 		01 000088  20 000110  00000004  11111111  22222222
 		00000107 40 00000B 733B31 00
-		0000010C 40 00000C 00000BBC`+afterResult)
+		0000010C 40 00000C 00000BBC`+strings.ReplaceAll(afterResult, "40 00000C", "00 00000C")) // no M flag outside the error grammar
 }
 
 func TestRewrite(t *testing.T) {

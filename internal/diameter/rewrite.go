@@ -27,7 +27,7 @@ func (r *Rewrite) Append(dst []byte, m Message) []byte {
 			b.buf = append(b.buf, m[copied:at]...)
 			copied = len(m) - len(rest)
 			if value != "" {
-				b.text(a.Code, a.Flags&^AVPFlagVendor, value)
+				b.text(b.open(a.Code, 0, a.Flags&^AVPFlagVendor), value)
 			}
 		}
 	}

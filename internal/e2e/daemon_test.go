@@ -3,7 +3,12 @@ package e2e
 import (
 	"bytes"
 	"context"
+	"fmt"
+	"os/exec"
+	"regexp"
 	"slices"
+	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -33,7 +38,12 @@ type daemon struct {
 // serve starts gyfallback in a new folder, with every listener on a free port.
 func serve(t *testing.T, config string, env ...string) *daemon {
 	t.Helper()
-	return start(t, harness.Options{Binary: testrig.Binary(t), Dir: t.TempDir(), Config: config, Env: env})
+	return start(t, options(t, config, env...))
+}
+
+func options(t *testing.T, config string, env ...string) harness.Options {
+	t.Helper()
+	return harness.Options{Binary: testrig.Binary(t), Dir: t.TempDir(), Config: config, Env: env}
 }
 
 // start with an earlier daemon's Options is a restart, on new ports.
@@ -41,11 +51,11 @@ func start(t *testing.T, o harness.Options) *daemon {
 	t.Helper()
 	d, err := harness.Start(o)
 	must(t, err)
-	failedBefore := t.Failed()
 	t.Cleanup(func() {
+		running := d.Signal(syscall.Signal(0)) == nil
 		d.Kill()
-		if log := d.Log(); t.Failed() && !failedBefore {
-			t.Logf("the log ended with:\n%s", log[max(0, len(log)-2000):])
+		if log := regexp.MustCompile(`.*"level":"info".*\n`).ReplaceAllString(d.Log(), ""); t.Failed() && running {
+			t.Logf("its last warnings and errors:\n%s", log[max(0, len(log)-2000):])
 		}
 	})
 	return &daemon{t, d}
@@ -123,4 +133,55 @@ func requestsIn(t *testing.T, content []byte) (requests []diameter.Message) {
 	t.Helper()
 	must(t, sim.EachRequest(bytes.NewReader(content), func(m diameter.Message) { requests = append(requests, bytes.Clone(m)) }))
 	return requests
+}
+
+// load stores so many numbered CCR-Ts.
+func (d *daemon) load(first uint64, count int) error {
+	conn, err := harness.DialGy(d.t.Context(), d.GyAddress())
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return sim.Load{First: first, Count: count, InFlight: 64, Answered: func(n uint64, answer diameter.Message, _ time.Duration) error {
+		if answer.Result() != diameter.ResultSuccess {
+			return fmt.Errorf("request %d got %d", n, answer.Result())
+		}
+		return nil
+	}}.Run(d.t.Context(), conn)
+}
+
+// pull has billing take and delete files until it has so many records.
+func (d *daemon) pull(count int) (requests []diameter.Message) {
+	d.t.Helper()
+	billing, err := d.Billing()
+	must(d.t, err)
+	defer billing.Close()
+	testrig.Eventually(d.t, "records in files", func() bool {
+		must(d.t, billing.Collect(func(_ string, content []byte) error {
+			requests = append(requests, requestsIn(d.t, content)...)
+			return nil
+		}))
+		return len(requests) >= count
+	})
+	if len(requests) > count {
+		d.t.Errorf("the files hold %d records, want %d", len(requests), count)
+	}
+	return requests
+}
+
+// awaitLog waits until the log has a text so many times.
+func (d *daemon) awaitLog(text string, times int) {
+	d.t.Helper()
+	testrig.Eventually(d.t, "the log to say "+text, func() bool { return strings.Count(d.Log(), text) >= times })
+}
+
+// command runs the binary to its end, and returns all that it printed.
+func command(t *testing.T, status int, args ...string) string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), testrig.Binary(t), args...)
+	out, _ := cmd.CombinedOutput()
+	if cmd.ProcessState.ExitCode() != status {
+		t.Fatalf("%q: %v, want status %d\n%s", args, cmd.ProcessState, status, out)
+	}
+	return string(out)
 }

@@ -59,17 +59,34 @@ func (o Options) ConfigPath() string { return filepath.Join(o.Dir, "gyfallback.y
 // DataDir returns the default data folder.
 func (o Options) DataDir() string { return filepath.Join(o.Dir, "data") }
 
+func (o Options) command() *exec.Cmd {
+	cmd := exec.Command(o.Binary, "serve", "--config", o.ConfigPath())
+	cmd.Env = append([]string{
+		"GYFALLBACK_DATA_DIR=" + o.DataDir(), "GYFALLBACK_NODE_ID=pgw-test",
+		"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0", "GYFALLBACK_CRANE_LISTEN=tcp://127.0.0.1:0",
+		"GYFALLBACK_SFTP_LISTEN=127.0.0.1:0", "GYFALLBACK_ADMIN_LISTEN=127.0.0.1:0",
+	}, o.Env...)
+	return cmd
+}
+
+// KillAfter starts a daemon that has run before, and kills it after a time, ready or not.
+func (o Options) KillAfter(life time.Duration) error {
+	cmd := o.command()
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	time.Sleep(life)
+	err := cmd.Process.Kill()
+	_ = cmd.Wait() // it reports the kill
+	return err
+}
+
 // Start returns once the daemon is ready.
 func Start(o Options) (*Daemon, error) {
 	if err := os.WriteFile(o.ConfigPath(), []byte(o.Config), 0o600); err != nil {
 		return nil, err
 	}
-	d := &Daemon{Options: o, cmd: exec.Command(o.Binary, "serve", "--config", o.ConfigPath()), exited: make(chan struct{})}
-	d.cmd.Env = append([]string{
-		"GYFALLBACK_DATA_DIR=" + o.DataDir(), "GYFALLBACK_NODE_ID=pgw-test",
-		"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0", "GYFALLBACK_CRANE_LISTEN=tcp://127.0.0.1:0",
-		"GYFALLBACK_SFTP_LISTEN=127.0.0.1:0", "GYFALLBACK_ADMIN_LISTEN=127.0.0.1:0",
-	}, o.Env...)
+	d := &Daemon{Options: o, cmd: o.command(), exited: make(chan struct{})}
 	stderr, err := d.cmd.StderrPipe()
 	if err == nil {
 		err = d.cmd.Start()

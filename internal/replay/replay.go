@@ -110,6 +110,13 @@ func (r *run) exportLeftovers(set *archive.Set) error {
 }
 
 func (r *run) sendAll(ctx context.Context, set *archive.Set, size int) error {
+	set.Files = slices.DeleteFunc(set.Files, func(f *archive.File) bool {
+		garbled := f.Garbled()
+		if garbled {
+			set.Log.Fault(f.Path, errors.New("it fails its gzip checksum and may hold wrong amounts, so none of it is sent"))
+		}
+		return garbled
+	})
 	var batch []*request
 	for record := range set.Records(ctx) {
 		next, err := r.consider(record, batch)

@@ -30,9 +30,14 @@ func NewPGW(ctx context.Context, conn net.Conn, id diameter.Identity) (*PGW, err
 	if err != nil {
 		return nil, err
 	}
+	return OverLink(link, id), nil
+}
+
+// OverLink makes a PGW of an open link, such as one that the peer has dialled.
+func OverLink(link *diameter.Conn, id diameter.Identity) *PGW {
 	p := &PGW{identity: id, conn: link, done: make(chan struct{}), requests: make(chan diameter.Message, 64), pending: map[uint32]chan diameter.Message{}}
 	go p.read()
-	return p, nil
+	return p
 }
 
 // DialPGW opens a link to a TCP address.

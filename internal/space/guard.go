@@ -4,6 +4,7 @@
 package space
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -103,7 +104,7 @@ func (g *Guard) measure(wanted int64) {
 
 	// To resume takes more room than to go on, so that the alarm does not flap.
 	if g.status.Full != nil {
-		wanted += reserve(files) / 2
+		inJournal, inFiles = inJournal-reserve(journal)/2, inFiles-reserve(files)/2
 	}
 	g.status = Status{Journal: journal, Files: files, Tight: journal.Total > 0 && room(journal, unfiled) < 4*reserve(journal)}
 	switch {
@@ -114,7 +115,8 @@ func (g *Guard) measure(wanted int64) {
 	}
 	g.allowance = 0
 	if g.status.Full == nil {
-		g.allowance = min(inJournal, inFiles) / 4
+		// Whatever is admitted unmeasured must fit into the ballast's room.
+		g.allowance = min(inJournal, inFiles, cmp.Or(reserve(files), inFiles)) / 4
 	}
 
 	switch size := reserve(files); {

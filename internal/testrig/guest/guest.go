@@ -24,7 +24,7 @@ const lifetime = 5 * time.Minute
 const start = `#!/busybox sh
 /busybox mkdir -p /bin /proc /dev /tmp /data && /busybox --install -s /bin
 mount -t proc proc /proc && mount -t devtmpfs dev /dev
-for m in crc32c_generic libcrc32c udp_tunnel ip6_udp_tunnel sctp virtio virtio_ring virtio_pci_modern_dev \
+for m in crc32c_generic libcrc32c udp_tunnel ip6_udp_tunnel sctp virtio_ring virtio virtio_pci_modern_dev \
   virtio_pci_legacy_dev virtio_pci virtio_blk failover net_failover virtio_net; do
   [ -f /$m.ko ] && insmod /$m.ko
 done

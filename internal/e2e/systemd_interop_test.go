@@ -11,7 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/testrig"
 )
 
-func TestShipSystemdUnit(t *testing.T) {
+func TestSystemdUnit(t *testing.T) {
 	unit, err := os.ReadFile(filepath.Join(testrig.Root(t), "deploy/systemd/gyfallback.service"))
 	if err != nil {
 		t.Fatal(err)
@@ -23,7 +23,7 @@ func TestShipSystemdUnit(t *testing.T) {
 		t.Fatal(err)
 	}
 	// A misspelt setting is only a warning, which names the unit.
-	out, err := shipShell{t: t}.command("systemd-analyze", "verify", path).CombinedOutput()
+	out, err := shell{t: t}.command("systemd-analyze", "verify", path).CombinedOutput()
 	if err != nil || strings.Contains(string(out), "gyfallback.service") {
 		t.Errorf("systemd-analyze verify: %v\n%s", err, out)
 	}

@@ -10,7 +10,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -23,45 +22,30 @@ import (
 )
 
 const (
-	shipUser     = 65532
-	shipVolume   = "/var/lib/gyfallback"
-	shipHost     = "172.17.0.1" // where Docker's published ports bring the host's connections from
-	shipStranger = "192.0.2.7"
+	imageUser   = 65532
+	imageVolume = "/var/lib/gyfallback"
+	dockerHost  = "172.17.0.1" // where Docker's published ports bring the host's connections from
+	stranger    = "192.0.2.7"
 )
 
-// shipIsolate moves the test's goroutine, and the programs that it starts, to
-// a network of their own. The image listens on fixed ports of every address.
-func shipIsolate(t *testing.T) {
-	t.Helper()
-	runtime.LockOSThread() // never unlocked, so the thread ends with the test
-	if err := syscall.Unshare(syscall.CLONE_NEWNET); err != nil {
-		testrig.Missing(t, "cannot make a network namespace, which takes root: %v", err)
-	}
-	sh := shipShell{t: t}
-	sh.run("busybox", "ip", "link", "set", "lo", "up")
-	for _, address := range []string{shipHost, shipStranger} {
-		sh.run("busybox", "ip", "address", "add", address+"/32", "dev", "lo")
-	}
-}
-
-// shipBuildah is buildah with a store of its own, and no registry.
-type shipBuildah struct {
-	shipShell
+// buildah is buildah with a store of its own, and no registry.
+type buildah struct {
+	shell
 	store string
 }
 
-func (b shipBuildah) args(args ...string) []string {
+func (b buildah) args(args ...string) []string {
 	return append([]string{"--storage-driver=vfs", "--root=" + b.store + "/root", "--runroot=" + b.store + "/run"}, args...)
 }
 
-func (b shipBuildah) do(args ...string) string {
+func (b buildah) do(args ...string) string {
 	b.t.Helper()
 	return b.run("buildah", b.args(args...)...)
 }
 
 // build builds the Dockerfile. Its builder is busybox, with this machine's Go
 // and Go's caches mounted rather than copied.
-func (b shipBuildah) build(modules string) {
+func (b buildah) build(modules string) {
 	b.t.Helper()
 	base := b.do("from", "scratch")
 	b.do("copy", base, testrig.Tool(b.t, "busybox"), "/bin/busybox")
@@ -70,21 +54,21 @@ func (b shipBuildah) build(modules string) {
 	b.do("config", "--env=PATH=/usr/local/go/bin:/bin", "--env=GOPROXY=off", "--env=GOMODCACHE=/modules", "--env=GOCACHE=/cache", base)
 	b.do("commit", "--quiet", "--rm", base, "builder")
 	b.do("build", "--pull-never", "--isolation=chroot", "--format=docker", "--tag=gyfallback",
-		"--build-arg=BUILDER=localhost/builder", "--build-arg=VERSION="+shipVersion,
+		"--build-arg=BUILDER=localhost/builder", "--build-arg=VERSION="+stamp,
 		"--volume="+b.run("go", "env", "GOROOT")+":/usr/local/go:ro", "--volume="+modules+":/modules:ro",
 		"--volume="+b.run("go", "env", "GOCACHE")+":/cache", ".")
 }
 
-type shipImageConfig struct {
+type imageConfig struct {
 	Entrypoint, Cmd []string
 	Volumes         map[string]struct{}
 	Healthcheck     struct{ Test []string }
 }
 
-func (b shipBuildah) config() shipImageConfig {
+func (b buildah) config() imageConfig {
 	b.t.Helper()
 	var image struct {
-		Docker struct{ Config shipImageConfig }
+		Docker struct{ Config imageConfig }
 	}
 	if err := json.Unmarshal([]byte(b.do("inspect", "--type=image", "gyfallback")), &image); err != nil {
 		b.t.Fatal(err)
@@ -92,7 +76,7 @@ func (b shipBuildah) config() shipImageConfig {
 	return image.Docker.Config
 }
 
-func shipSend(t *testing.T, from string, ccr diameter.Message) (diameter.Message, error) {
+func sendFrom(t *testing.T, from string, ccr diameter.Message) (diameter.Message, error) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 	defer cancel()
@@ -110,14 +94,17 @@ func shipSend(t *testing.T, from string, ccr diameter.Message) (diameter.Message
 	return pgw.Ask(ctx, ccr)
 }
 
-func TestShipImage(t *testing.T) {
-	modules := shipModuleCache(t)
-	shipIsolate(t)
-	b := shipBuildah{shipShell{t: t, dir: testrig.Root(t)}, t.TempDir()}
+func TestImage(t *testing.T) {
+	modules := moduleCache(t)
+	// The image listens on fixed ports of every address.
+	if !testrig.Isolated(t, dockerHost, stranger) {
+		return
+	}
+	b := buildah{shell{t: t, dir: testrig.Root(t)}, t.TempDir()}
 	b.build(modules)
 
 	config := b.config()
-	if _, ok := config.Volumes[shipVolume]; !ok || len(config.Volumes) != 1 {
+	if _, ok := config.Volumes[imageVolume]; !ok || len(config.Volumes) != 1 {
 		t.Errorf("volumes: %v", config.Volumes)
 	}
 	if len(config.Healthcheck.Test) < 2 || config.Healthcheck.Test[0] != "CMD" {
@@ -131,14 +118,14 @@ func TestShipImage(t *testing.T) {
 
 	// A new volume starts as a copy of the image's folder, owner and all.
 	volume := filepath.Join(t.TempDir(), "volume")
-	b.run("cp", "-a", root+shipVolume, volume)
+	b.run("cp", "-a", root+imageVolume, volume)
 	inside := func(command ...string) []string {
-		return b.args(slices.Concat([]string{"run", "--isolation=chroot", "--volume=" + volume + ":" + shipVolume,
+		return b.args(slices.Concat([]string{"run", "--isolation=chroot", "--volume=" + volume + ":" + imageVolume,
 			"--env=GYFALLBACK_NODE_ID=boxed", "--env=GYFALLBACK_NODE_TIMEZONE=Asia/Kolkata", "--env=GYFALLBACK_FILES_MAX_RECORDS=1",
 			container, "--"}, command)...)
 	}
 	healthy := func() bool { return b.command("buildah", inside(config.Healthcheck.Test[1:]...)...).Run() == nil }
-	if got := b.run("buildah", inside("gyfallback", "version")...); !strings.Contains(got, shipVersion) {
+	if got := b.run("buildah", inside("gyfallback", "version")...); !strings.Contains(got, stamp) {
 		t.Errorf("version: %s", got)
 	}
 	if healthy() {
@@ -158,21 +145,20 @@ func TestShipImage(t *testing.T) {
 	}()
 	testrig.Eventually(t, "the health check to pass", healthy)
 
-	if _, err := shipSend(t, shipStranger, sim.CCR{Subscriber: 2}.Message()); err == nil {
+	if _, err := sendFrom(t, stranger, sim.CCR{Subscriber: 2}.Message()); err == nil {
 		t.Error("the image's configuration takes records from another machine")
 	}
 	ccr := sim.CCR{Subscriber: 1, Input: 1000, Output: 2000}.Message()
-	if _, err := shipSend(t, shipHost, ccr); err != nil {
+	if _, err := sendFrom(t, dockerHost, ccr); err != nil {
 		t.Fatal(err)
 	}
 
-	billing := shipShell{t: t, dir: t.TempDir()}
+	billing := shell{t: t, dir: t.TempDir()}
 	key := filepath.Join(billing.dir, "key")
 	billing.run("cp", filepath.Join(volume, "keys/billing"), key)
 	var pulled []string
 	testrig.Eventually(t, "a file over SFTP", func() bool {
-		_ = billing.command("sftp", "-F", "/dev/null", "-i", key, "-P", "2022", "-o", "BatchMode=yes", "-o", "IdentitiesOnly=yes",
-			"-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=/dev/null", "billing@"+shipHost+":boxed_*", ".").Run() // fails until there is one
+		_ = billing.command("sftp", sftpArgs(key, dockerHost+":2022", "boxed_*")...).Run() // fails until there is one
 		pulled, _ = filepath.Glob(filepath.Join(billing.dir, "boxed_*"))
 		return len(pulled) > 0
 	})
@@ -187,7 +173,7 @@ func TestShipImage(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if owner := info.Sys().(*syscall.Stat_t).Uid; owner != shipUser {
+	if owner := info.Sys().(*syscall.Stat_t).Uid; owner != imageUser {
 		t.Errorf("the file was written by user %d", owner)
 	}
 }
