@@ -16,6 +16,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/app"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/logs"
+	"github.com/gyfallback/gyfallback/internal/procs"
 )
 
 func newServeCommand() *cobra.Command {
@@ -51,11 +52,12 @@ users, allow lists, certificates and the log level.`,
 				return err
 			}
 
-			var signals sync.WaitGroup
-			defer signals.Wait()
+			var helpers sync.WaitGroup
+			defer helpers.Wait()
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
-			signals.Go(func() {
+			helpers.Go(func() { procs.Follow(ctx, daemon.Status) })
+			helpers.Go(func() {
 				for ctx.Err() == nil {
 					select {
 					case <-rotate:

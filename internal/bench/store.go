@@ -119,7 +119,8 @@ func (b *bench) storeAndDiscard(count, inFlight int) (measured, error) {
 	}
 	defer discard(f.Daemon)
 	if s, err := f.Status(); err == nil && inFlight > 1 {
-		progress("       %d of %d records were not in a closed file at the last answer, after %d syncs", s.Files.PendingRecords, count, s.Journal.Syncs.Count)
+		progress("       %d of %d records were not in a closed file at the last answer, after %d syncs that took %.0f%% of the time",
+			s.Files.PendingRecords, count, s.Journal.Syncs.Count, 100*s.Journal.Syncs.Seconds*f.rate/float64(count))
 	}
 	return f.measured, f.checkFiles()
 }

@@ -7,7 +7,8 @@ import (
 )
 
 func (r *Request) readServiceInformation(rest diameter.AVPs) {
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		if key(&a) != avpPSInformation {
 			r.readSubscriber(&a)
 			continue
@@ -67,7 +68,8 @@ func (r *Request) readSubscriber(a *diameter.AVP) {
 
 // pair returns the data of two members of a group.
 func (r *Request) pair(rest diameter.AVPs, firstKey, secondKey uint64) (first, second []byte) {
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		switch key(&a) {
 		case firstKey:
 			first = a.Data

@@ -61,7 +61,8 @@ func Sum(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
 func (r *Request) readService(rest diameter.AVPs) {
 	firstUnit, firstID := len(r.Units), len(r.serviceIDs)
 	var group, reason optional
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		switch key(&a) {
 		case diameter.AVPUsedServiceUnit:
 			r.readUnit(a.Group())
@@ -113,7 +114,8 @@ func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 	r.Units = append(r.Units, Unit{})
 	u := &r.Units[len(r.Units)-1]
 	var seconds, reason, tariff optional
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		switch key(&a) {
 		case diameter.AVPInputOctets:
 			r.amount(u, HasInput, &u.Input, &a)

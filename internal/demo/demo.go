@@ -82,7 +82,7 @@ func tell(ctx context.Context, n *network, out io.Writer) error {
 
 // keepRunning keeps a pool of sessions open, so that an outage has some to catch.
 func keepRunning(ctx context.Context, n *network) error {
-	const beat, perBeat, pool = 250 * time.Millisecond, 10, 800
+	const beat, perBeat, pool = 250 * time.Millisecond, 100, 8000
 	n.books.close()
 	var open []session
 	for i := 0; ; i++ {

@@ -30,7 +30,7 @@ gy:
   listen: ["tcp://127.0.0.1:0"]
   reconnect_max: 200ms
   ocs: [{url: "tcp://%s"}]
-files: {max_records: 100, max_age: 10s}
+files: {max_records: 1000, max_age: 10s}
 sftp: {listen: "127.0.0.1:0"}
 crane: {listen: ["tcp://127.0.0.1:0"]}
 admin: {listen: "127.0.0.1:0"}

@@ -26,18 +26,19 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 	var proxies AVPs
 	// A CCR without a readable type is answered only as a termination.
 	kind, number := uint32(RequestTermination), uint32(0)
-	for a, from, rest := (AVP{}), req.AVPs(), req.AVPs(); rest.Next(&a); from = rest {
-		value, isUint32 := a.Uint32()
+	var a AVP
+	rest := req.AVPs()
+	for from := len(rest); rest.Next(&a); from = len(rest) {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == AVPSessionID && session == nil:
 			session = a.Data
 		case a.Code == AVPProxyInfo && proxies == nil:
-			proxies = from
-		case a.Code == AVPRequestType && isUint32:
-			kind = value
-		case a.Code == AVPRequestNumber && isUint32:
-			number = value
+			proxies = AVPs(req[len(req)-from:])
+		case a.Code == AVPRequestType && len(a.Data) == 4:
+			kind, _ = a.Uint32()
+		case a.Code == AVPRequestNumber && len(a.Data) == 4:
+			number, _ = a.Uint32()
 		}
 	}
 
@@ -55,7 +56,7 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 		b.Uint32(AVPRequestNumber, number)
 		b.Optional = false
 	}
-	for a := (AVP{}); proxies.Next(&a); {
+	for proxies.Next(&a) {
 		if a.Code == AVPProxyInfo && a.Vendor == 0 {
 			b.Copy(a)
 		}

@@ -41,6 +41,9 @@ func (a AVP) Group() AVPs { return AVPs(a.Data) }
 //	rest := m.AVPs()
 //	for rest.Next(&a) { ... }
 //	broken := len(rest) > 0
+//
+// A variable that the for statement declares is copied at each turn, which makes
+// a walk twice as slow.
 type AVPs []byte
 
 // Next moves the first AVP of the run into a. It returns false at the end, and
@@ -68,7 +71,8 @@ func (s *AVPs) Next(a *AVP) bool {
 
 // Find returns the first AVP of the run with this code and no vendor.
 func (s AVPs) Find(code uint32) (AVP, bool) {
-	for a := (AVP{}); s.Next(&a); {
+	var a AVP
+	for s.Next(&a) {
 		if a.Code == code && a.Vendor == 0 {
 			return a, true
 		}

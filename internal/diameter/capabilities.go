@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"time"
@@ -62,6 +63,8 @@ func open(ctx context.Context, conn net.Conn, o Options, exchange func(*Conn) er
 	err := exchange(c)
 	if !disarm() {
 		err = ctx.Err()
+	} else if errors.Is(err, io.EOF) {
+		err = errPeerClosed
 	}
 	if err != nil {
 		conn.Close()
@@ -153,7 +156,8 @@ func (c *Conn) meet(m Message) (uint32, error) {
 }
 
 func applications(avps AVPs, top bool) (credit, relay bool) {
-	for a := (AVP{}); avps.Next(&a); {
+	var a AVP
+	for avps.Next(&a) {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == AVPAuthApplicationID || a.Code == AVPAcctApplicationID:

@@ -47,7 +47,7 @@ type Conn struct {
 }
 
 func newConn(conn net.Conn, o Options) *Conn {
-	c := &Conn{conn: conn, local: o, in: reader{src: conn, limit: maxHandshakeLen}, out: newOutbox(conn)}
+	c := &Conn{conn: conn, local: o, in: reader{src: newSource(conn), limit: maxHandshakeLen}, out: newOutbox(conn)}
 	// RFC 6733 section 3: the clock in the high bits keeps ids apart across restarts.
 	c.ids.Store(uint32(time.Now().Unix())<<20 | rand.Uint32()>>12)
 	return c

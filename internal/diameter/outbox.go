@@ -10,7 +10,7 @@ import (
 // peer. It has no bound of its own: the owner watches backlog.
 type outbox struct {
 	conn net.Conn
-	raw  syscall.RawConn // nil unless bytes may go straight to the socket
+	raw  syscall.RawConn // without it, run does all the writing
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -27,12 +27,9 @@ type outbox struct {
 }
 
 func newOutbox(conn net.Conn) *outbox {
-	o := &outbox{conn: conn}
+	o := &outbox{conn: conn, raw: rawConn(conn)}
 	o.changed.L = &o.mu
 	o.try = o.tryWrite
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		o.raw, _ = tcp.SyscallConn() // without it, run does all the writing
-	}
 	return o
 }
 
@@ -68,7 +65,7 @@ func (o *outbox) flush() {
 }
 
 func (o *outbox) tryWrite(fd uintptr) bool {
-	if n, _ := syscall.Write(int(fd), o.attempt); n > 0 {
+	if n, _ := writeNow(fd, o.attempt); n > 0 {
 		o.attempt = o.attempt[n:]
 	}
 	return true

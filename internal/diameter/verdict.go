@@ -17,7 +17,8 @@ type Verdict struct {
 // Verdict reads an answer.
 func (m Message) Verdict() Verdict {
 	v, rest := Verdict{answer: m}, m.AVPs()
-	for a := (AVP{}); rest.Next(&a); {
+	var a AVP
+	for rest.Next(&a) {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == AVPSessionID && v.sessionID == nil:

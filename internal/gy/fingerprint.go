@@ -30,7 +30,8 @@ func (u usage) with(a diameter.AVP) usage {
 func (u usage) withService(mscc diameter.AVP) usage {
 	u = u.with(diameter.AVP{Code: mscc.Code})
 	rest := mscc.Group()
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == diameter.AVPUsedServiceUnit:
@@ -47,7 +48,8 @@ func (u usage) withService(mscc diameter.AVP) usage {
 func (u usage) withUnit(usu diameter.AVP) usage {
 	var total, parts uint64
 	hasTotal := false
-	for a, rest := (diameter.AVP{}), usu.Group(); rest.Next(&a); {
+	var a diameter.AVP
+	for rest := usu.Group(); rest.Next(&a); {
 		switch n, ok := a.Uint64(); {
 		case !ok || a.Vendor != 0:
 		case a.Code == diameter.AVPTotalOctets:

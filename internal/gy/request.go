@@ -66,7 +66,8 @@ func (r *Relay) read(q *request) {
 		terminating bool
 	)
 	rest := q.msg.AVPs()
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		if a.Vendor != 0 {
 			continue
 		}

@@ -29,37 +29,52 @@ func (e *windowEntry) time() time.Time {
 }
 
 // window is the set of recent keys: a ring in order of arrival, and a hash
-// table of positions in it, with linear probing. That is 28 bytes a record,
-// fixed; a Go map beside the ring would more than double it.
+// table of positions in it, with linear probing. That is 37 bytes a record,
+// fixed. Its cost is cache misses, so a slot has enough of its key that probing
+// never has to look into the ring.
 type window struct {
 	mu    sync.Mutex
 	ring  []windowEntry
 	added int
-	slots []uint32 // a position in ring plus one; 0 is free
+	slots []slot
+	sink  slot // keeps the compiler from dropping warm's loads
 }
+
+// slot is a key's first 32 bits, and its position in the ring plus one. 0 is free.
+type slot uint64
+
+func slotOf(key Key, position int) slot {
+	return slot(binary.LittleEndian.Uint32(key[:]))<<32 | slot(position+1)
+}
+
+func (s slot) position() int { return int(uint32(s)) - 1 }
 
 func newWindow(size int) *window {
-	return &window{ring: make([]windowEntry, size), slots: make([]uint32, 2<<bits.Len(uint(size-1)))}
+	w := &window{ring: make([]windowEntry, size), slots: make([]slot, 2<<bits.Len(uint(size-1)))}
+	clear(w.slots) // takes the page faults now, not at the start of an outage
+	return w
 }
 
-func (w *window) home(key Key) int {
-	return int(binary.LittleEndian.Uint32(key[:])) & (len(w.slots) - 1)
-}
+func (w *window) home(s slot) int { return int(s>>32) & (len(w.slots) - 1) }
 
-func (w *window) after(slot int) int { return (slot + 1) & (len(w.slots) - 1) }
+func (w *window) after(i int) int { return (i + 1) & (len(w.slots) - 1) }
 
-// find returns the slot that has key, or the free one where it would go.
+// find returns the index of key's slot, or of the free one where it would go.
 func (w *window) find(key Key) int {
-	slot := w.home(key)
-	for w.slots[slot] != 0 && w.ring[w.slots[slot]-1].key() != key {
-		slot = w.after(slot)
+	want := slotOf(key, 0)
+	i := w.home(want)
+	for s := w.slots[i]; s != 0 && (s>>32 != want>>32 || w.ring[s.position()].key() != key); s = w.slots[i] {
+		i = w.after(i)
 	}
-	return slot
+	return i
 }
+
+// warm loads what find will need. In a loop of its own, the misses overlap.
+func (w *window) warm(key Key) { w.sink += w.slots[w.home(slotOf(key, 0))] }
 
 func (w *window) recent(key Key, now time.Time) bool {
-	at := w.slots[w.find(key)]
-	return at != 0 && now.Sub(w.ring[at-1].time()) <= windowAge
+	s := w.slots[w.find(key)]
+	return s != 0 && now.Sub(w.ring[s.position()].time()) <= windowAge
 }
 
 func (w *window) holds(key Key, now time.Time) bool {
@@ -73,6 +88,9 @@ func (w *window) markRepeats(batch []Entry, now time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for i := range batch {
+		w.warm(batch[i].Key)
+	}
+	for i := range batch {
 		batch[i].Outcome = Refused
 		if w.recent(batch[i].Key, now) {
 			batch[i].Outcome = Repeated
@@ -84,16 +102,20 @@ func (w *window) markRepeats(batch []Entry, now time.Time) {
 func (w *window) add(entries []byte) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	for i := range len(entries) / windowEntryLen {
+		w.warm(Key(entries[i*windowEntryLen:]))
+		w.warm(w.ring[(w.added+i)%len(w.ring)].key())
+	}
 	for ; len(entries) > 0; entries = entries[windowEntryLen:] {
 		at := w.added % len(w.ring)
 		if w.added >= len(w.ring) {
 			// The slot points elsewhere if this key expired and was stored again.
-			if slot := w.find(w.ring[at].key()); w.slots[slot] == uint32(at+1) {
-				w.free(slot)
+			if i := w.find(w.ring[at].key()); w.slots[i].position() == at {
+				w.free(i)
 			}
 		}
 		w.ring[at] = windowEntry(entries)
-		w.slots[w.find(w.ring[at].key())] = uint32(at + 1)
+		w.slots[w.find(Key(entries))] = slotOf(Key(entries), at)
 		w.added++
 	}
 }
@@ -101,9 +123,9 @@ func (w *window) add(entries []byte) {
 // free empties a slot, and moves back whatever had probed past it.
 func (w *window) free(hole int) {
 	mask := len(w.slots) - 1
-	for slot := w.after(hole); w.slots[slot] != 0; slot = w.after(slot) {
-		if home := w.home(w.ring[w.slots[slot]-1].key()); (slot-home)&mask >= (slot-hole)&mask {
-			w.slots[hole], hole = w.slots[slot], slot
+	for i := w.after(hole); w.slots[i] != 0; i = w.after(i) {
+		if (i-w.home(w.slots[i]))&mask >= (i-hole)&mask {
+			w.slots[hole], hole = w.slots[i], i
 		}
 	}
 	w.slots[hole] = 0

@@ -41,9 +41,10 @@ func Number(sessionID []byte) (n uint64, ok bool) {
 }
 
 // Renumber turns a Load's request into the one with this number.
-func Renumber(m diameter.Message, n uint64) {
+func Renumber(m diameter.Message, n uint64) { renumber(m, m.Text(diameter.AVPSessionID), n) }
+
+func renumber(m diameter.Message, id []byte, n uint64) {
 	binary.BigEndian.PutUint32(m[16:], uint32(n))
-	id := m.Text(diameter.AVPSessionID)
 	for i := range numberDigits {
 		id[len(id)-1-i], n = '0'+byte(n%10), n/10
 	}
@@ -63,6 +64,7 @@ func (l Load) Run(ctx context.Context, conn *diameter.Conn) error {
 		slots   = make([]slot, l.InFlight) // by hop-by-hop id modulo InFlight
 		free    []uint32                   // the next hop-by-hop id of each free slot
 		sent    int
+		digits  = request.Text(diameter.AVPSessionID)
 	)
 	for i := range slots {
 		free = append(free, uint32(i))
@@ -74,7 +76,7 @@ func (l Load) Run(ctx context.Context, conn *diameter.Conn) error {
 				hop, number := free[len(free)-1], l.First+uint64(sent)
 				free, slots[int(hop)%l.InFlight] = free[:len(free)-1], slot{number, now}
 				request.SetHopByHop(hop)
-				Renumber(request, number)
+				renumber(request, digits, number)
 				dst = append(dst, request...)
 			}
 			return dst
