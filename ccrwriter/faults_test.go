@@ -77,7 +77,8 @@ func TestAFaultAtEveryStep(t *testing.T) {
 		t.Run(fmt.Sprint("crash=", crash), func(t *testing.T) {
 			t.Parallel()
 			hit := map[disk.Op]int{}
-			for step := 0; faultAt(t, step, crash, hit); step++ {
+			for step := 0; faultAt(t, step, crash, hit); {
+				step++
 			}
 			for _, op := range []disk.Op{disk.OpCreate, disk.OpWrite, disk.OpSync, disk.OpRename, disk.OpRemove, disk.OpSyncDir} {
 				if hit[op] == 0 {

@@ -83,9 +83,9 @@ func (s *simulation) run() {
 			c.queue(crane.Start{})
 		}
 	}
-	for steps := 0; s.rig.status().Backlog > 0; steps++ {
+	for steps := 0; s.status().Backlog > 0; steps++ {
 		if s.step(); steps > 500_000 {
-			s.t.Fatalf("stuck at %+v", s.rig.status())
+			s.t.Fatalf("stuck at %+v", s.status())
 		}
 	}
 	for _, id := range s.source.ids {

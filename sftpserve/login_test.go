@@ -71,9 +71,9 @@ func TestPeerTextIsEscapedAndShort(t *testing.T) {
 
 func TestEveryFailedPasswordCostsTheSame(t *testing.T) {
 	a := must(newAccounts([]User{
-		{Name: "cheap", PasswordHash: hashOf(password, 4)},
-		{Name: "dear", PasswordHash: hashOf(password, 6)},
-		{Name: "remote", PasswordHash: hashOf(password, 5), Allow: only("192.0.2.0/24")},
+		{Name: "cheap", PasswordHash: passwordHash(4)},
+		{Name: "dear", PasswordHash: passwordHash(6)},
+		{Name: "remote", PasswordHash: passwordHash(5), Allow: only("192.0.2.0/24")},
 		{Name: "keyed", Keys: []ssh.PublicKey{newKey().PublicKey()}},
 	}))
 	for _, user := range []string{"cheap", "dear", "remote", "keyed", "nobody"} {

@@ -51,7 +51,7 @@ func newKey() ssh.Signer {
 	return must(ssh.NewSignerFromKey(key))
 }
 
-func hashOf(password string, cost int) string {
+func passwordHash(cost int) string {
 	return string(must(bcrypt.GenerateFromPassword([]byte(password), cost)))
 }
 
@@ -108,7 +108,7 @@ func newRig(t testing.TB, adjust ...func(*Options)) *rig {
 		Dir:      filepath.Join(t.TempDir(), "gyccr"),
 		HostKeys: []ssh.Signer{newKey()},
 		Users: []User{
-			{Name: "billing", Keys: keys, PasswordHash: hashOf(password, bcrypt.MinCost), Delete: true},
+			{Name: "billing", Keys: keys, PasswordHash: passwordHash(bcrypt.MinCost), Delete: true},
 			{Name: "auditor", Keys: keys},
 		},
 		Rescan: time.Hour,

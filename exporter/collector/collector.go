@@ -105,7 +105,7 @@ func Run(ctx context.Context, o Options) error {
 			return stop.error
 		}
 		if ctx.Err() != nil {
-			return nil
+			return nil //nolint:nilerr // the link ended because ctx did
 		}
 		if time.Since(began) > 2*maxPause {
 			pause = firstPause

@@ -88,10 +88,7 @@ func (r Record) check() error {
 	if !r.IsCCR() {
 		return fmt.Errorf("offset %d: the record is not a credit-control request", r.Offset)
 	}
-	rest := r.Message.AVPs()
-	for a := (diameter.AVP{}); rest.Next(&a); {
-	}
-	if len(rest) > 0 {
+	if rest := r.Message.AVPs().Unreadable(); len(rest) > 0 {
 		at := r.Offset + int64(ccrfile.RecordHeaderSize+len(r.Message)-len(rest))
 		return fmt.Errorf("offset %d: an AVP of impossible length hides the last %d bytes of the record at %d", at, len(rest), r.Offset)
 	}

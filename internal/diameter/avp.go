@@ -80,6 +80,15 @@ func (s AVPs) Find(code uint32) (AVP, bool) {
 	return AVP{}, false
 }
 
+// Unreadable returns the end of the run, from the first AVP whose length is impossible.
+func (s AVPs) Unreadable() AVPs {
+	var a AVP
+	for more := true; more; {
+		more = s.Next(&a)
+	}
+	return s
+}
+
 // SameIdentity compares two DiameterIdentity values, which as host names are
 // equal regardless of ASCII case.
 func SameIdentity[T string | []byte](a T, b string) bool {

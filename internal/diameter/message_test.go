@@ -158,10 +158,7 @@ func FuzzFrames(f *testing.F) {
 				t.Fatalf("a rewrite made %X", changed)
 			}
 			answer := Message(us.AppendAnswer(nil, m, ResultTooBusy))
-			rest := answer.AVPs()
-			for a := (AVP{}); rest.Next(&a); {
-			}
-			if len(rest) > 0 || FrameLen(answer) != len(answer) || answer.Result() != ResultTooBusy || !bytes.Equal(answer.Text(AVPSessionID), m.Text(AVPSessionID)) {
+			if len(answer.AVPs().Unreadable()) > 0 || FrameLen(answer) != len(answer) || answer.Result() != ResultTooBusy || !bytes.Equal(answer.Text(AVPSessionID), m.Text(AVPSessionID)) {
 				t.Fatalf("the answer to %X is %X", m, answer)
 			}
 			applications(m.AVPs(), true)

@@ -76,7 +76,7 @@ func (b buildah) config() imageConfig {
 	return image.Docker.Config
 }
 
-func sendFrom(t *testing.T, from string, ccr diameter.Message) (diameter.Message, error) {
+func sendFrom(t *testing.T, from string, ccr diameter.Message) error {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 	defer cancel()
@@ -88,10 +88,11 @@ func sendFrom(t *testing.T, from string, ccr diameter.Message) (diameter.Message
 	defer conn.Close()
 	pgw, err := sim.NewPGW(ctx, conn, diameter.Identity{})
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer pgw.Close()
-	return pgw.Ask(ctx, ccr)
+	_, err = pgw.Ask(ctx, ccr)
+	return err
 }
 
 func TestImage(t *testing.T) {
@@ -145,11 +146,11 @@ func TestImage(t *testing.T) {
 	}()
 	testrig.Eventually(t, "the health check to pass", healthy)
 
-	if _, err := sendFrom(t, stranger, sim.CCR{Subscriber: 2}.Message()); err == nil {
+	if err := sendFrom(t, stranger, sim.CCR{Subscriber: 2}.Message()); err == nil {
 		t.Error("the image's configuration takes records from another machine")
 	}
 	ccr := sim.CCR{Subscriber: 1, Input: 1000, Output: 2000}.Message()
-	if _, err := sendFrom(t, dockerHost, ccr); err != nil {
+	if err := sendFrom(t, dockerHost, ccr); err != nil {
 		t.Fatal(err)
 	}
 

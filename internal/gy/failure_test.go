@@ -36,7 +36,7 @@ func TestNoOCS(t *testing.T) {
 	for servers := range 2 {
 		r := newRig(t, servers, nil)
 		if servers > 0 {
-			r.takeDown(0)
+			r.takeDownFirst()
 		}
 		m := terminate(1)
 		r.ask(m, 2001, ourHost)
@@ -217,7 +217,7 @@ func TestRepeatsAreNeitherStoredNorRelayed(t *testing.T) {
 	r.want(original, 2001, ourHost)
 	r.want(during, 2001, ourHost)
 	r.ask(again.Message(), 2001, ourHost)
-	r.takeDown(0)
+	r.takeDownFirst()
 	r.ask(again.Message(), 2001, ourHost)
 	if r.wantStored(1); len(r.a.got) > 0 || r.Status().Repeats != 3 {
 		t.Errorf("%d repeats were relayed, and %d counted", len(r.a.got), r.Status().Repeats)
@@ -252,7 +252,7 @@ func TestStoringUpdates(t *testing.T) {
 	r.wantOnly(m, journal.Rejected, 5012)
 	r.ask(m, 3002, ourHost) // a repeat
 
-	r.takeDown(0)
+	r.takeDownFirst()
 	r.ask(update(3), 3002, ourHost)
 	r.ask(without(update(4), diameter.AVPMultipleServices), 3002, ourHost) // no usage
 	r.wantStored(2)
@@ -266,7 +266,7 @@ func TestStoredAlthoughTheGatewayHasGone(t *testing.T) {
 	receive(t, r.a.got)
 	r.pgw.Close()
 	r.until("the gateway to go", func(s Status) bool { return len(s.Gateways) == 0 })
-	r.takeDown(0)
+	r.takeDownFirst()
 	r.until("the request to settle", func(s Status) bool { return s.InFlight == 0 })
 	r.wantOnly(m, journal.LinkLost, 0)
 }

@@ -63,7 +63,7 @@ func TestAReconnectingGatewayIsServedWhileItsOldLinkLingers(t *testing.T) {
 	r.rawLink("again.example", diameter.AppCreditControl)
 	fresh := r.connect("again.example")
 	r.want(fresh.Start(initial(1)), 2001, r.a.host)
-	r.a.Send(serverRequest(diameter.CmdReAuth, 1, "again.example"))
+	r.a.Send(serverRequest(diameter.CmdReAuth, "again.example"))
 	receive(t, fresh.Requests())
 }
 
@@ -233,7 +233,7 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 				answers = append(answers, r.pgw.Start(update(n)))
 			}
 			r.until("the sixth request", func(s Status) bool { return s.Requests[diameter.RequestUpdate] == 6 })
-			r.a.Send(serverRequest(diameter.CmdReAuth, 1, sim.PGWHost))
+			r.a.Send(serverRequest(diameter.CmdReAuth, sim.PGWHost))
 			r.want(r.a.Answers(), 3004, ourHost)
 			for _, answer := range answers {
 				if inFlight := r.Status().InFlight; inFlight > 5 {

@@ -149,16 +149,16 @@ func (r *rig) awaitState(server int, state State) {
 	r.until("an OCS to be "+string(state), func(s Status) bool { return s.OCS[server].State == state })
 }
 
-func (r *rig) takeDown(server int) {
+func (r *rig) takeDownFirst() {
 	r.t.Helper()
-	[]*ocs{r.a, r.b}[server].SetDown(true)
-	r.awaitState(server, Down)
+	r.a.SetDown(true)
+	r.awaitState(0, Down)
 }
 
 // holdSyncs blocks the journal's syncs until release is called.
 func (r *rig) holdSyncs() (entered <-chan struct{}, release func()) {
 	in, out := make(chan struct{}, 1024), make(chan struct{})
-	r.onSync.Store(new(func() error {
+	r.onSync.Store(new(func() error { //nolint:unparam // other hooks fail
 		in <- struct{}{}
 		<-out
 		return nil
@@ -168,10 +168,10 @@ func (r *rig) holdSyncs() (entered <-chan struct{}, release func()) {
 	return in, release
 }
 
-// ask sends a request, checks the answer's result and origin, and returns it.
-func (r *rig) ask(m diameter.Message, result uint32, from string) diameter.Message {
+// ask sends a request, and checks the answer's result and origin.
+func (r *rig) ask(m diameter.Message, result uint32, from string) {
 	r.t.Helper()
-	return r.want(r.pgw.Start(m), result, from)
+	r.want(r.pgw.Start(m), result, from)
 }
 
 func (r *rig) want(pending <-chan diameter.Message, result uint32, from string) diameter.Message {

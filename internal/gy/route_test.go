@@ -95,7 +95,7 @@ func TestDestinationRewrites(t *testing.T) {
 func TestASessionStaysOnTheOCSThatOpenedIt(t *testing.T) {
 	r := newRig(t, 2, nil)
 	r.ask(initial(1), 2001, r.a.host)
-	r.takeDown(0)
+	r.takeDownFirst()
 	r.ask(initial(2), 2001, r.b.host)
 	r.ask(update(1), 3002, ourHost)
 	m := terminate(1)
@@ -147,7 +147,7 @@ func TestInitialFailsOver(t *testing.T) {
 
 func TestAnInitialThatWasNeverSentHasNoTFlag(t *testing.T) {
 	r := newRig(t, 2, nil)
-	r.takeDown(0)
+	r.takeDownFirst()
 	r.ask(addressed(diameter.RequestInitial, 1, r.a.host), 2001, r.b.host)
 	if retransmitted(receive(t, r.b.got)) {
 		t.Error("the T flag is set")
@@ -163,7 +163,7 @@ func TestMovingTheRestOfASessionIsAnOption(t *testing.T) {
 		r.b.replies(sim.Reply{Result: 5002})
 		m := terminate(1)
 		r.ask(m, 2001, ourHost)
-		r.takeDown(0)
+		r.takeDownFirst()
 		if !move {
 			r.ask(update(2), 3002, ourHost)
 			r.wantOnly(m, journal.LinkLost, 0)
@@ -198,9 +198,9 @@ func TestASessionsOrderIsKept(t *testing.T) {
 	}
 }
 
-func serverRequest(command uint32, subscriber uint64, destination string) diameter.Message {
+func serverRequest(command uint32, destination string) diameter.Message {
 	b := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest | diameter.FlagProxiable, Command: command, Application: diameter.AppCreditControl, HopByHop: 77, EndToEnd: 88})
-	b.String(diameter.AVPSessionID, sim.CCR{Subscriber: subscriber}.Session())
+	b.String(diameter.AVPSessionID, sim.CCR{Subscriber: 1}.Session())
 	b.String(diameter.AVPDestinationHost, destination)
 	return b.Finish()
 }
@@ -222,7 +222,7 @@ func TestRARAndASRReachTheRightGateway(t *testing.T) {
 			{"behind.other.example", "behind.other.example", other, "other.test.example"},
 			{ourHost, sim.PGWHost, r.pgw, sim.PGWHost}, // by its session
 		} {
-			r.a.Send(serverRequest(command, 1, c.destination))
+			r.a.Send(serverRequest(command, c.destination))
 			got := receive(t, c.pgw.Requests())
 			wantText(t, got, diameter.AVPDestinationHost, c.rewritten)
 			wantText(t, got, diameter.AVPRouteRecord, r.a.host)
@@ -231,14 +231,14 @@ func TestRARAndASRReachTheRightGateway(t *testing.T) {
 			}
 		}
 	}
-	r.a.Send(serverRequest(diameter.CmdReAuth, 1, "nobody.example"))
+	r.a.Send(serverRequest(diameter.CmdReAuth, "nobody.example"))
 	r.want(r.a.Answers(), 3002, ourHost)
 }
 
 func TestARARIsAnsweredWhenItsGatewayGoes(t *testing.T) {
 	r := newRig(t, 1, nil)
 	agent := r.rawLink("dra", diameter.AppRelay)
-	r.a.Send(serverRequest(diameter.CmdReAuth, 1, "unheard.of.example"))
+	r.a.Send(serverRequest(diameter.CmdReAuth, "unheard.of.example"))
 	read(t, agent)
 	agent.Close()
 	r.want(r.a.Answers(), 3002, ourHost)

@@ -22,7 +22,7 @@ func TestOnlyLightRelayingStaysOnOneProcessor(t *testing.T) {
 				t.Fatalf("narrow is %t in period %d", g.narrow(), period)
 			}
 		}
-		if work(&s); g.observe(s) || g.observe(s) {
+		if work(&s); g.observe(s) {
 			t.Errorf("%s did not get the processors back", name)
 		}
 	}

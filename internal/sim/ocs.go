@@ -105,7 +105,9 @@ func (o *OCS) serve(socket net.Conn) {
 		return
 	}
 	conn.OnIdle = conn.Flush
-	for m, err := conn.Read(); err == nil && o.handle(conn, m); m, err = conn.Read() {
+	for open := true; open; {
+		m, err := conn.Read()
+		open = err == nil && o.handle(conn, m)
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
