@@ -121,7 +121,7 @@ func TestEachMistakeGivesOneClearError(t *testing.T) {
 	}
 	for text, want := range map[string]string{
 		"gy: [":                                                         "not valid YAML",
-		"gy:\n\ttimeout: 1s":                                            "not valid YAML",
+		"gy:\n\ttimeout: 1s":                                            "indent with spaces",
 		"gy: {}\n---\nfiles: {}":                                        "a second YAML document",
 		"gy: {}\ngy: {}":                                                "gy: is set twice; the first is on line 1",
 		"gy: *none":                                                     "no anchor",
@@ -175,6 +175,7 @@ func TestEachMistakeGivesOneClearError(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for text, want := range map[string]string{
+		"":                         "the file is empty",
 		"gy: {store: [update]}":    "usage of a failed CCR-T is lost",
 		"gy: {allow: [0.0.0.0/0]}": "get billed",
 		"gy: {timeout: 10s}":       "gateways commonly give up",
@@ -196,7 +197,7 @@ func TestFilesSavedOnWindows(t *testing.T) {
 		return string(b)
 	}
 	for name, text := range map[string]string{
-		"clean": clean, "CRLF": crlf, "BOM": "\ufeff" + crlf, "UTF-16 without a mark": encode(binary.LittleEndian, crlf),
+		"clean": clean, "pasted": strings.ReplaceAll(clean, " ", "\u00a0"), "CRLF": crlf, "BOM": "\ufeff" + crlf, "UTF-16 without a mark": encode(binary.LittleEndian, crlf),
 		"UTF-16LE": encode(binary.LittleEndian, "\ufeff"+crlf), "UTF-16BE": encode(binary.BigEndian, "\ufeff"+crlf),
 	} {
 		if c := valid(t, t.TempDir(), text); c.Node.ID != "pgw1" || c.CRANE.Sessions[0].Description != "Växjö east" {

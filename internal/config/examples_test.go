@@ -33,10 +33,12 @@ func TestEveryExampleIsValid(t *testing.T) {
 		regexp.MustCompile(`(?m)^( *)#( *[-a-z])`).ReplaceAllString(regexp.MustCompile(`(?m)^ *##.*$`).ReplaceAllString(commented, ""), "$1$2"),
 	}
 	pages, _ := filepath.Glob(filepath.Join(testrig.Root(t), "docs/*.md"))
-	for _, page := range append(pages, "../README.md") {
-		for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(read(t, "docs/"+strings.TrimPrefix(page, testrig.Root(t)+"/docs/")), -1) {
-			examples = append(examples, block[1])
-		}
+	manual := read(t, "README.md")
+	for _, page := range pages {
+		manual += read(t, "docs/"+filepath.Base(page))
+	}
+	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(manual, -1) {
+		examples = append(examples, block[1])
 	}
 	if len(examples) < 8 {
 		t.Errorf("found only %d examples", len(examples))

@@ -27,7 +27,9 @@ func Load(path string, env []string) (*Config, error) {
 		if !ok {
 			return nil, found.errors
 		}
-		d.decode(root, c.root())
+		if d.decode(root, c.root()); root.kind == nullNode {
+			found.warnings = append(found.warnings, Problem{place: place{source: path}, text: "the file is empty, so every key has its default"})
+		}
 	}
 	decoder{found, "."}.environment(c, env)
 	checker{found, c, d}.checkAll()

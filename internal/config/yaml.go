@@ -15,7 +15,7 @@ import (
 )
 
 // readText reads a file however an editor saved it: with a byte order mark, in
-// UTF-16, or with the line ends of Windows.
+// UTF-16, with the line ends of Windows, or with a web page's no-break spaces.
 func readText(path string) (string, error) {
 	raw, err := os.ReadFile(path)
 	if err != nil {
@@ -28,7 +28,7 @@ func readText(path string) (string, error) {
 		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	}
 	raw, _, err = transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), raw)
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(raw)), err
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ").Replace(string(raw)), err
 }
 
 // document turns YAML into nodes. A scalar stays the text that was written, so
@@ -43,7 +43,11 @@ type document struct {
 func (d document) parse(text string) (root node, ok bool) {
 	file, err := parser.ParseBytes([]byte(text), 0, parser.AllowDuplicateMapKey())
 	if syntax, located := errors.AsType[yaml.Error](err); located {
-		d.failAt(d.at(syntax.GetToken()), "", "not valid YAML: %s", syntax.GetMessage())
+		hint := ""
+		if strings.Contains(text, "\n\t") {
+			hint = "; indent with spaces, not tabs"
+		}
+		d.failAt(d.at(syntax.GetToken()), "", "not valid YAML: %s%s", syntax.GetMessage(), hint)
 		return root, false
 	} else if err != nil {
 		d.failAt(place{source: d.path}, "", "not valid YAML: %v", err)

@@ -26,8 +26,7 @@ func freeDiameter(t *testing.T, port int, peers map[string]string) (stop func())
 	testrig.Tool(t, "freeDiameterd")
 	cmd, err := harness.FreeDiameter(t.TempDir(), peers)
 	must(t, err)
-	config, err := os.ReadFile(cmd.Args[2])
-	must(t, err)
+	config := readFile(t, cmd.Args[2])
 	text := strings.Replace(string(config), "\nPort = 0;", fmt.Sprintf("\nPort = %d;", port), 1) + "TwTimer = 6;\n"
 	if port != 0 {
 		text += "ListenOn = \"192.0.2.1\";\n"

@@ -7,10 +7,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -95,6 +97,20 @@ func sendFrom(t *testing.T, from string, ccr diameter.Message) error {
 	return err
 }
 
+// innermost returns the last of a chain of child processes. buildah would pass a
+// SIGTERM on as SIGKILL, so the container's process must get it directly.
+func innermost(pid int) int {
+	paths, _ := filepath.Glob("/proc/[0-9]*/status")
+	for _, path := range paths {
+		if status, _ := os.ReadFile(path); bytes.Contains(status, fmt.Appendf(nil, "\nPPid:\t%d\n", pid)) {
+			if child, err := strconv.Atoi(filepath.Base(filepath.Dir(path))); err == nil {
+				return innermost(child)
+			}
+		}
+	}
+	return pid
+}
+
 func TestImage(t *testing.T) {
 	modules := moduleCache(t)
 	// The image listens on fixed ports of every address.
@@ -140,7 +156,7 @@ func TestImage(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() {
-		if err := errors.Join(serve.Process.Signal(syscall.SIGTERM), serve.Wait()); err != nil || t.Failed() {
+		if err := errors.Join(syscall.Kill(innermost(serve.Process.Pid), syscall.SIGTERM), serve.Wait()); err != nil || t.Failed() {
 			t.Errorf("the container ended with %v, after logging:\n%s", err, &log)
 		}
 	}()

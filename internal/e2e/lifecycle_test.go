@@ -109,8 +109,7 @@ sftp: {listen: off}`, "GYFALLBACK_SFTP_LISTEN=")
 		t.Error(out)
 	}
 	d.until("the file to close by age", func(s admin.Status) bool { return s.Files.Waiting == 1 })
-	content, err := os.ReadFile(d.files()[0])
-	must(t, err)
+	content := readFile(t, d.files()[0])
 	address := testrig.Hex(t, "FFFFFFFF 00000000 00000000 0000FFFF C000020A")
 	if !strings.HasSuffix(d.files()[0], "+0545") || content[7] != 51 || !bytes.Equal(content[27:47], address) || d.Listen.SFTP != "" {
 		t.Errorf("%s begins % X", d.files()[0], content[:53])
@@ -153,8 +152,7 @@ func TestDamageInTheJournalIsLoudAndSparesTheRest(t *testing.T) {
 	must(t, d.load(0, 100))
 	d.Kill()
 	segments, _ := filepath.Glob(filepath.Join(d.DataDir(), "journal", "*.seg"))
-	content, err := os.ReadFile(segments[0])
-	must(t, err)
+	content := readFile(t, segments[0])
 	content[bytes.Index(content, []byte(sim.CCR{Subscriber: 50}.Session()))]++
 	must(t, os.WriteFile(segments[0], content, 0o600))
 
