@@ -113,7 +113,7 @@ func (a *App) openStorage() error {
 
 	ballast := a.inData("ballast")
 	if !disk.SameVolume(a.inData(), files.Dir) {
-		ballast = filepath.Join(files.Dir, ".ballast-"+files.Node)
+		ballast = filepath.Join(files.Dir, fmt.Sprint(".ballast-", a.journal.ID()))
 	}
 	a.guard = space.New(space.Options{
 		JournalDir: dir, FilesDir: files.Dir, Ballast: ballast,

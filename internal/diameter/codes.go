@@ -79,10 +79,6 @@ type ResultRange struct{ From, To uint32 }
 // ResultSet is a set of result codes.
 type ResultSet []ResultRange
 
-// UsageAccepted returns the results by which an OCS says that it has dealt with
-// the usage in a request: success, or a refusal of further service.
-func UsageAccepted() ResultSet { return ResultSet{{2000, 2999}, {4010, 4012}} }
-
 // Has reports whether code is in the set.
 func (s ResultSet) Has(code uint32) bool {
 	for _, r := range s {

@@ -41,7 +41,7 @@ func TestNoOCS(t *testing.T) {
 		m := terminate(1)
 		r.ask(m, 2001, ourHost)
 		for _, kind := range []uint32{diameter.RequestInitial, diameter.RequestUpdate, diameter.RequestEvent} {
-			r.ask(ccr(kind, 2), 3002, ourHost)
+			r.ask(ccrOf(kind, 2), 3002, ourHost)
 		}
 		r.wantOnly(m, journal.NoOCS, 0)
 		if s := r.Status(); s.Stored[journal.NoOCS] != (Tally{1, 300}) || s.Refused[3002] != 3 || s.Requests != [...]uint64{0, 1, 1, 1, 1} || s.InFlight != 0 {

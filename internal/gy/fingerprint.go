@@ -3,8 +3,8 @@ package gy
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"math"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/journal"
 )
@@ -55,17 +55,15 @@ func (u usage) withUnit(usu diameter.AVP) usage {
 		case a.Code == diameter.AVPTotalOctets:
 			total, hasTotal = n, true
 		case a.Code == diameter.AVPInputOctets || a.Code == diameter.AVPOutputOctets:
-			parts = saturatingSum(parts, n)
+			parts = ccr.Sum(parts, n)
 		}
 	}
 	if !hasTotal {
 		total = parts
 	}
-	u.octets, u.present = saturatingSum(u.octets, total), true
+	u.octets, u.present = ccr.Sum(u.octets, total), true
 	return u.with(usu)
 }
-
-func saturatingSum(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
 
 func (u usage) key(kind uint32, number, sessionID []byte) journal.Key {
 	u = u.with(diameter.AVP{Code: kind, Data: number}).with(diameter.AVP{Code: diameter.AVPSessionID, Data: sessionID})

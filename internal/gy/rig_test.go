@@ -96,7 +96,7 @@ func newRig(t *testing.T, servers int, change func(*Options)) *rig {
 		Identity: diameter.Identity{Host: ourHost, Realm: sim.Realm},
 		Allow:    []Rule{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}},
 		Timeout:  long, Watchdog: long, ReconnectMax: 20 * time.Millisecond,
-		Accepted: diameter.UsageAccepted(), StoreTerminations: true,
+		Accepted: diameter.ResultSet{{From: 2000, To: 2999}, {From: 4010, To: 4012}}, StoreTerminations: true,
 		MaxSessions: 1000, MaxInFlight: 4096, MaxInFlightBytes: 32 << 20, MaxConnections: 16,
 		Store: r.journal, Log: zerolog.New(&r.output).Level(zerolog.InfoLevel),
 	}
@@ -238,14 +238,14 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func ccr(kind uint32, subscriber uint64) diameter.Message {
+func ccrOf(kind uint32, subscriber uint64) diameter.Message {
 	return sim.CCR{Type: kind, Number: kind - 1, Subscriber: subscriber, Input: 100, Output: 200}.Message()
 }
 
-func initial(subscriber uint64) diameter.Message { return ccr(diameter.RequestInitial, subscriber) }
-func update(subscriber uint64) diameter.Message  { return ccr(diameter.RequestUpdate, subscriber) }
+func initial(subscriber uint64) diameter.Message { return ccrOf(diameter.RequestInitial, subscriber) }
+func update(subscriber uint64) diameter.Message  { return ccrOf(diameter.RequestUpdate, subscriber) }
 func terminate(subscriber uint64) diameter.Message {
-	return ccr(diameter.RequestTermination, subscriber)
+	return ccrOf(diameter.RequestTermination, subscriber)
 }
 
 // rawLink opens a link whose reading and writing is left to the test.

@@ -3,6 +3,7 @@ package gy
 import (
 	"context"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/journal"
 )
@@ -96,7 +97,7 @@ func (r *Relay) finish(q *request, e *journal.Entry, b *batch) {
 	case journal.Stored:
 		tally := &r.counters.Stored[q.reason]
 		tally.Records++
-		tally.Octets = saturatingSum(tally.Octets, q.octets)
+		tally.Octets = ccr.Sum(tally.Octets, q.octets)
 		r.queue.err = nil
 		r.expectLate(q, e.ID, b)
 	case journal.Repeated:

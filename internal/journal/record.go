@@ -17,9 +17,6 @@ const (
 	Rejected
 )
 
-// Reasons lists every Reason.
-func Reasons() []Reason { return []Reason{NoOCS, Timeout, LinkLost, Rejected} }
-
 func (r Reason) String() string {
 	switch r {
 	case NoOCS:

@@ -12,18 +12,19 @@ import (
 // source shows the journal as records of the CCR template.
 type source struct {
 	*journal.Journal
-	nodeID []byte
+	nodes  tenures
 	base64 bool
 }
 
 func (s source) Reader(after uint64) exporter.Reader {
-	r := &reader{from: s.Journal.Reader(after), base64: s.base64}
-	r.values[KeyNodeID].Bytes, r.values[KeyJournalID].Number = s.nodeID, s.ID()
+	r := &reader{from: s.Journal.Reader(after), nodes: s.nodes, base64: s.base64}
+	r.values[KeyJournalID].Number = s.ID()
 	return r
 }
 
 type reader struct {
 	from    *journal.Reader
+	nodes   tenures
 	base64  bool
 	request ccr.Request
 	values  [KeyCCR + 1]crane.Value // by key id, so the first is unused
@@ -36,6 +37,7 @@ func (r *reader) Next() (exporter.Record, error) {
 	}
 	q, v := &r.request, &r.values
 	q.Parse(stored.CCR)
+	v[KeyNodeID].Bytes = r.nodes.nodeOf(stored.ID)
 	v[KeyRecordID].Number = stored.ID
 	v[KeyStoredAt].Number = uint64(stored.Time.UnixMilli())
 	v[KeyFailureReason].Bytes = append(v[KeyFailureReason].Bytes[:0], stored.Reason.String()...)

@@ -14,7 +14,6 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter"
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/disk"
 	"github.com/gyfallback/gyfallback/internal/journal"
 )
@@ -52,9 +51,13 @@ type Stream struct {
 	exporter *exporter.Exporter
 }
 
-// New loads the cursors, and writes nothing. Call it before any new record is
+// New loads the cursors, and notes the node id. Call it before any new record is
 // stored: after a crash, all that the journal holds by then is sent with D.
 func New(o Options) (*Stream, error) {
+	nodes, err := beginTenure(o)
+	if err != nil {
+		return nil, err
+	}
 	s := &Stream{opt: o}
 	config := exporter.Options{Vendor: "gyfallback", AckTimeout: o.AckTimeout, Window: o.Window, MaxConnections: o.MaxConnections, Log: o.Log}
 	for _, session := range o.Sessions {
@@ -69,12 +72,11 @@ func New(o Options) (*Stream, error) {
 		config.Sessions = append(config.Sessions, exporter.Session{
 			ID: session.ID, Name: session.Name, Description: session.Description, Dialect: session.Dialect, Servers: session.Servers,
 			Templates:    []crane.Template{ccrTemplate(session.Dialect), statusTemplate()},
-			Source:       source{o.Journal, ccr.AppendText(nil, []byte(o.NodeID)), !session.Dialect.Carries(crane.Blob)},
+			Source:       source{o.Journal, nodes, !session.Dialect.Carries(crane.Blob)},
 			Store:        c,
 			StatusRecord: s.statusRecord,
 		})
 	}
-	var err error
 	if s.exporter, err = exporter.New(config); err != nil {
 		return nil, err
 	}
