@@ -62,6 +62,9 @@ func start(t *testing.T, o harness.Options) *daemon {
 	t.Cleanup(func() {
 		running := d.Signal(syscall.Signal(0)) == nil
 		d.Kill()
+		if _, report, raced := strings.Cut(d.Log(), "WARNING: DATA RACE"); raced {
+			t.Errorf("a data race in the daemon:%.4000s", report)
+		}
 		if log := regexp.MustCompile(`.*"level":"info".*\n`).ReplaceAllString(d.Log(), ""); t.Failed() && running {
 			t.Logf("its last warnings and errors:\n%s", log[max(0, len(log)-2000):])
 		}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -49,8 +50,9 @@ func Root(t testing.TB) string {
 	return ""
 }
 
-// Binary returns the path of a static gyfallback built from this tree. Its
-// path is the same for every test, so the go command links it only once.
+// Binary returns the path of a gyfallback built from this tree: a static one, or
+// with the race detector if the test has it. Its path is the same for every test,
+// so the go command links it only once.
 func Binary(t testing.TB) string {
 	t.Helper()
 	if IsRerun() {
@@ -69,10 +71,12 @@ func Binary(t testing.TB) string {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		t.Fatal(err)
 	}
-	path := filepath.Join(dir, "gyfallback")
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/gyfallback")
-	cmd.Dir = root
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	path, env := filepath.Join(dir, "gyfallback"), []string{"CGO_ENABLED=0"}
+	if racing() {
+		path, env = filepath.Join(dir, "race", "gyfallback"), nil
+	}
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-race="+strconv.FormatBool(racing()), "-o", path, "./cmd/gyfallback")
+	cmd.Dir, cmd.Env = root, append(os.Environ(), env...)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("build gyfallback: %v\n%s", err, out)
 	}
