@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 	"testing/synctest"
 
 	"golang.org/x/crypto/ssh"
@@ -37,6 +38,11 @@ func (r *rig) rawSession() rawSession { return rawSessionOn(r.connect("billing")
 
 func rawSessionOn(conn *ssh.Client) rawSession {
 	channel, requests, err := conn.OpenChannel("session", nil)
+	// The server frees a session's place a moment after the client sees it end.
+	for try := 0; err != nil && try < 1000; try++ {
+		time.Sleep(5 * time.Millisecond)
+		channel, requests, err = conn.OpenChannel("session", nil)
+	}
 	go ssh.DiscardRequests(must(requests, err))
 	must(channel.SendRequest("subsystem", true, []byte("\x00\x00\x00\x04sftp")))
 	return rawSession{channel}

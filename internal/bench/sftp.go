@@ -34,21 +34,24 @@ func (b *bench) sftp(f filled) error {
 	}
 	defer stop()
 
-	var rate series
-	for range b.rounds {
-		ours, err := b.pull(f, f.Listen.SFTP, "billing", "/", names)
-		if err != nil {
-			return err
+	// Left to choose, the client takes ChaCha20 from sshd and AES-CTR from us.
+	for _, cipher := range []struct{ name, option string }{{"the client's choice of cipher", "Ciphers=-none"}, {"both with AES-GCM", "Ciphers=aes128-gcm@openssh.com"}} {
+		var rate series
+		for range b.rounds {
+			ours, err := b.pull(f, f.Listen.SFTP, "billing", "/", cipher.option, names)
+			if err != nil {
+				return err
+			}
+			theirs, err := b.pull(f, sshd, me.Username, f.filesDir(), cipher.option, names)
+			if err != nil {
+				return err
+			}
+			mib := float64(size) / (1 << 20)
+			rate.add(mib/ours.Seconds(), mib/theirs.Seconds())
+			progress("sftp: %.0f MiB in %v beside %v", mib, ours.Round(time.Millisecond), theirs.Round(time.Millisecond))
 		}
-		theirs, err := b.pull(f, sshd, me.Username, f.filesDir(), names)
-		if err != nil {
-			return err
-		}
-		mib := float64(size) / (1 << 20)
-		rate.add(mib/ours.Seconds(), mib/theirs.Seconds())
-		progress("sftp: %.0f MiB in %v beside %v", mib, ours.Round(time.Millisecond), theirs.Round(time.Millisecond))
+		b.rows = append(b.rows, rate.ratio("SFTP pull of 1 GiB, "+cipher.name, "%.0f MiB/s", 0.8, 0))
 	}
-	b.rows = append(b.rows, rate.ratio("SFTP pull of 1 GiB", "%.0f MiB/s", 0.8, 0))
 	return nil
 }
 
@@ -87,14 +90,14 @@ func (b *bench) sshd(f filled) (address string, stop func(), err error) {
 }
 
 // pull times one session, and then compares each file with its original.
-func (b *bench) pull(f filled, address, login, dir string, names []string) (time.Duration, error) {
+func (b *bench) pull(f filled, address, login, dir, option string, names []string) (time.Duration, error) {
 	into, err := os.MkdirTemp(b.dir, "pulled")
 	if err != nil {
 		return 0, err
 	}
 	defer os.RemoveAll(into)
 	host, port, _ := net.SplitHostPort(address)
-	cmd := exec.CommandContext(b.ctx, "sftp", "-q", "-F", os.DevNull, "-b", "-", "-i", f.BillingKey(), "-P", port,
+	cmd := exec.CommandContext(b.ctx, "sftp", "-q", "-F", os.DevNull, "-b", "-", "-i", f.BillingKey(), "-P", port, "-o", option,
 		"-o", "IdentitiesOnly=yes", "-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile="+os.DevNull, login+"@"+host)
 	cmd.Dir, cmd.Stdin = into, strings.NewReader("cd "+dir+"\nget "+strings.Join(names, "\nget ")+"\n")
 	syscall.Sync()
