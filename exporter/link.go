@@ -103,7 +103,7 @@ func (c *core) lost(l *link, err error) {
 	switch {
 	case l.closed:
 	case l.admitted():
-		c.opt.Log.Info().Stringer("collector", l.claim).Err(err).Msg("a CRANE collector disconnected")
+		c.opt.Log.Info().Stringer("collector", l.claim).AnErr("cause", err).Msg("a CRANE collector disconnected")
 	case c.knows(l.source):
 		c.warn("handshake", l).Err(err).Msg("a CRANE connection ended before CONNECT")
 	}

@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 	"testing/synctest"
+	"time"
 
 	"golang.org/x/crypto/ssh"
 
