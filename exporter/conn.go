@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
+	"github.com/gyfallback/gyfallback/internal/netaddr"
 )
 
 const (
@@ -42,7 +43,7 @@ func (e *Exporter) accept(ctx context.Context, index int, listener net.Listener,
 			continue
 		}
 		var l *link
-		source := wire.AddrPort(conn.RemoteAddr()).Addr()
+		source := netaddr.Of(conn.RemoteAddr()).Addr()
 		e.with(func(c *core) { l = c.open(index, source) })
 		owner.Go(func() {
 			e.serve(l, conn)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/exporter/internal/wire"
+	"github.com/gyfallback/gyfallback/internal/netaddr"
 )
 
 // protocols lists the listeners with TCP first, since an XACCT collector reads
@@ -18,7 +18,7 @@ import (
 func protocols(listeners []net.Listener) []crane.Protocol {
 	var all []crane.Protocol
 	for _, l := range listeners {
-		p := crane.Protocol{Transport: crane.TCP, Version: crane.Version, Port: wire.AddrPort(l.Addr()).Port()}
+		p := crane.Protocol{Transport: crane.TCP, Version: crane.Version, Port: netaddr.Of(l.Addr()).Port()}
 		if l.Addr().Network() == "sctp" {
 			p.Transport = crane.SCTP
 		}
@@ -57,7 +57,7 @@ func (e *Exporter) answerVersions(ctx context.Context, conn net.PacketConn, list
 			continue
 		}
 		var known bool
-		if e.with(func(c *core) { known = c.knows(wire.AddrPort(from).Addr()) }); !known {
+		if e.with(func(c *core) { known = c.knows(netaddr.Of(from).Addr()) }); !known {
 			e.core.repeats.Event("stranger", log.Warn()).Stringer("from", from).Msg("ignored a CRANE version request from an address that no session admits")
 			continue
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
 	"github.com/gyfallback/gyfallback/internal/logs"
+	"github.com/gyfallback/gyfallback/internal/netaddr"
 )
 
 // DefaultPort is the port that CONNECT claims unless Options.Address has one.
@@ -128,7 +129,7 @@ func connect(ctx context.Context, o *Options, repeats *logs.Repeats) error {
 		return err
 	}
 	defer wire.Close(conn)
-	address := cmp.Or(o.Address.Addr(), wire.AddrPort(conn.LocalAddr()).Addr()).Unmap()
+	address := cmp.Or(o.Address.Addr(), netaddr.Of(conn.LocalAddr()).Addr()).Unmap()
 	if !address.Is4() {
 		return fatal{fmt.Errorf("the link's own address, %v, is not IPv4; give the IPv4 address that CONNECT should claim", conn.LocalAddr())}
 	}

@@ -2,7 +2,8 @@ package admin
 
 import (
 	"iter"
-	"math"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
 )
 
 // all yields each count under its name in JSON.
@@ -31,7 +32,7 @@ func (s Stored) all() iter.Seq2[string, Caught] {
 func (s Stored) total() (sum Caught) {
 	for _, c := range s.all() {
 		sum.Records += c.Records
-		sum.Octets += min(c.Octets, math.MaxUint64-sum.Octets)
+		sum.Octets = ccr.Sum(sum.Octets, c.Octets)
 	}
 	return sum
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -24,13 +23,6 @@ func parse(t *testing.T, avps string) *Request {
 
 func TestCapturesAgreeWithWireshark(t *testing.T) {
 	expected := testrig.Expected(t)
-	sum := func(list string) (total uint64) {
-		for text := range strings.SplitSeq(list, ",") {
-			n, _ := strconv.ParseUint(text, 10, 64)
-			total += n
-		}
-		return total
-	}
 	var r Request
 	for _, capture := range testrig.Captures(t, "*-ccr-*.bin") {
 		r.Parse(capture.Bytes)
@@ -42,7 +34,7 @@ func TestCapturesAgreeWithWireshark(t *testing.T) {
 		}
 		// Only a CCR-T's octets are all usage. A CCR-I's are all requests.
 		usage := [3]uint64{r.Input, r.Output, r.Total}
-		if r.Type == diameter.RequestTermination && usage != [3]uint64{sum(row["CC-Input-Octets"]), sum(row["CC-Output-Octets"]), sum(row["CC-Total-Octets"])} ||
+		if r.Type == diameter.RequestTermination && usage != [3]uint64{testrig.Sum(row["CC-Input-Octets"]), testrig.Sum(row["CC-Output-Octets"]), testrig.Sum(row["CC-Total-Octets"])} ||
 			r.Type == diameter.RequestInitial && usage != [3]uint64{} {
 			t.Errorf("%s reports %d", capture.Name, usage)
 		}

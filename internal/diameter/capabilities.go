@@ -9,6 +9,8 @@ import (
 	"net"
 	"net/netip"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/netaddr"
 )
 
 const (
@@ -119,11 +121,7 @@ func (c *Conn) appendCEA(dst []byte, cer Message, result uint32, refusal error) 
 func (c *Conn) describe(b *Builder) {
 	addresses := c.local.Addresses
 	if len(addresses) == 0 {
-		own := netip.IPv4Unspecified()
-		if a, ok := c.conn.LocalAddr().(interface{ AddrPort() netip.AddrPort }); ok {
-			own = a.AddrPort().Addr()
-		}
-		addresses = []netip.Addr{own}
+		addresses = []netip.Addr{cmp.Or(netaddr.Of(c.conn.LocalAddr()).Addr(), netip.IPv4Unspecified())}
 	}
 	for _, ip := range addresses {
 		b.Address(AVPHostIPAddress, ip)

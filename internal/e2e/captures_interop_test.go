@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -25,14 +24,6 @@ func sftpArgs(key, address, pattern string) []string {
 	host, port, _ := net.SplitHostPort(address)
 	return []string{"-F", os.DevNull, "-i", key, "-P", port, "-o", "BatchMode=yes", "-o", "IdentitiesOnly=yes",
 		"-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=" + os.DevNull, "billing@" + host + ":" + pattern, "."}
-}
-
-func sumOf(list string) (total uint64) {
-	for text := range strings.SplitSeq(list, ",") {
-		n, _ := strconv.ParseUint(text, 10, 64)
-		total += n
-	}
-	return total
 }
 
 func TestRealRequestsReachFilesAndCRANE(t *testing.T) {
@@ -59,7 +50,7 @@ func TestRealRequestsReachFilesAndCRANE(t *testing.T) {
 	for i, got := range collect(t, d.Listen.CRANE[0]).await(len(failed)) {
 		row := expected[failed[i].Name]
 		want := fmt.Sprint([]string{row["Session-Id"], row["CC-Request-Type"], row["CC-Request-Number"], row["Subscription-Id-Data"], row["Called-Station-Id"], row["Rating-Group"]},
-			sumOf(row["CC-Input-Octets"]), sumOf(row["CC-Output-Octets"]), sumOf(row["CC-Total-Octets"]))
+			testrig.Sum(row["CC-Input-Octets"]), testrig.Sum(row["CC-Output-Octets"]), testrig.Sum(row["CC-Total-Octets"]))
 		var groups []string
 		for _, unit := range got.Usage {
 			groups = append(groups, fmt.Sprint(unit.RatingGroup))

@@ -19,6 +19,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/crypto/ssh"
+
+	"github.com/gyfallback/gyfallback/internal/disk"
 )
 
 // rsaBits keeps the first start short: 3072 bits take several times as long
@@ -101,10 +103,10 @@ func create(path string, generate generator) error {
 		return err
 	}
 	// The folder may be as new as the key.
-	if err := syncDir(dir); err != nil {
+	if err := (disk.FS{}).SyncDir(dir); err != nil {
 		return err
 	}
-	if err := syncDir(filepath.Dir(dir)); !errors.Is(err, fs.ErrPermission) {
+	if err := (disk.FS{}).SyncDir(filepath.Dir(dir)); !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	return nil
@@ -144,13 +146,4 @@ func placeNew(from, to string) error {
 		return os.Rename(from, to) // a volume without hard links
 	}
 	return err
-}
-
-func syncDir(dir string) error {
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	return f.Sync()
 }

@@ -16,10 +16,13 @@ type cursor struct {
 	mark   uint64
 }
 
+func cellPaths(dataDir, name string) (path, mirror string) {
+	return filepath.Join(dataDir, "cursors", name), filepath.Join(dataDir, "journal", name+".mirror")
+}
+
 func openCursor(f disk.FS, dataDir string, session uint8) (*cursor, error) {
-	name := fmt.Sprintf("crane-%d", session)
-	path := filepath.Join(dataDir, "cursors", name)
-	cell, loaded, err := disk.OpenCell(f, path, filepath.Join(dataDir, "journal", name+".mirror"))
+	path, mirror := cellPaths(dataDir, fmt.Sprintf("crane-%d", session))
+	cell, loaded, err := disk.OpenCell(f, path, mirror)
 	if err != nil {
 		return nil, fmt.Errorf("CRANE cursor: %w", err)
 	}

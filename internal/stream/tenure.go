@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-	"path/filepath"
 	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
@@ -69,8 +68,8 @@ func (ts tenures) next(dropped, last uint64, node []byte) tenures {
 
 // beginTenure makes the node id that of the records to come.
 func beginTenure(o Options) (tenures, error) {
-	path := filepath.Join(o.DataDir, "cursors", "node-ids")
-	cell, loaded, err := disk.OpenCell(o.FS, path, filepath.Join(o.DataDir, "journal", "node-ids.mirror"))
+	path, mirror := cellPaths(o.DataDir, "node-ids")
+	cell, loaded, err := disk.OpenCell(o.FS, path, mirror)
 	if err != nil {
 		return nil, fmt.Errorf("the node ids of stored records: %w", err)
 	}

@@ -3,6 +3,7 @@ package testrig
 import (
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -60,4 +61,13 @@ func Expected(t testing.TB) map[string]map[string]string {
 		rows[row["file"]] = row
 	}
 	return rows
+}
+
+// Sum adds up the numbers in one cell of Expected.
+func Sum(cell string) (total uint64) {
+	for text := range strings.SplitSeq(cell, ",") {
+		n, _ := strconv.ParseUint(text, 10, 64)
+		total += n
+	}
+	return total
 }

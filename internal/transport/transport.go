@@ -10,6 +10,8 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+
+	"github.com/gyfallback/gyfallback/internal/netaddr"
 )
 
 // ErrNoSCTP means that the kernel cannot open an SCTP socket.
@@ -76,13 +78,13 @@ func Dial(ctx context.Context, u URL, o Options) (net.Conn, error) {
 
 // Bound returns u with the port that its listener got.
 func Bound(u URL, listener net.Listener) URL {
-	u.Port = addrPort(listener.Addr()).Port()
+	u.Port = netaddr.Of(listener.Addr()).Port()
 	return u
 }
 
 // SourceIP returns the IP address of a peer. For SCTP that is the one which the
 // handshake proved, not any that the peer merely lists.
-func SourceIP(addr net.Addr) netip.Addr { return addrPort(addr).Addr().Unmap().WithZone("") }
+func SourceIP(addr net.Addr) netip.Addr { return netaddr.Of(addr).Addr() }
 
 // LocalIPs returns this end's addresses, of which SCTP may have several.
 func LocalIPs(conn net.Conn) []netip.Addr {
@@ -90,13 +92,6 @@ func LocalIPs(conn net.Conn) []netip.Addr {
 		return addr.ips
 	}
 	return []netip.Addr{SourceIP(conn.LocalAddr())}
-}
-
-func addrPort(addr net.Addr) netip.AddrPort {
-	if ip, ok := addr.(interface{ AddrPort() netip.AddrPort }); ok {
-		return ip.AddrPort()
-	}
-	return netip.AddrPort{}
 }
 
 // sctpAddr is one end of an association. Its primary address is first.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"strings"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
@@ -81,16 +80,6 @@ func (r *Reader) fill() error {
 		return nil
 	}
 	return err
-}
-
-// AddrPort returns the IP address and port of a TCP, UDP or SCTP address, or
-// the zero value.
-func AddrPort(a net.Addr) netip.AddrPort {
-	ip, ok := a.(interface{ AddrPort() netip.AddrPort })
-	if !ok {
-		return netip.AddrPort{}
-	}
-	return netip.AddrPortFrom(ip.AddrPort().Addr().Unmap().WithZone(""), ip.AddrPort().Port())
 }
 
 // Close closes a connection at once. TLS's own Close would wait for a peer that
