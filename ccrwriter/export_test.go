@@ -3,7 +3,7 @@ package ccrwriter
 import (
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 func (o *Options) SetFS(fs disk.FS)              { o.fs = fs }

@@ -11,9 +11,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/ccrwriter"
-	"github.com/gyfallback/gyfallback/internal/disk"
-	"github.com/gyfallback/gyfallback/internal/filing"
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/deliver/filing"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 // pipeline is the journal, the writer and billing, driven step by step.

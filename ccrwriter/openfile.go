@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

@@ -21,7 +21,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

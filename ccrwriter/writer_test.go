@@ -19,8 +19,8 @@ import (
 	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/disk"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
-	"github.com/gyfallback/gyfallback/internal/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 // protocols lists the listeners with TCP first, since an XACCT collector reads

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestAWholeSessionAgainstLiteralBytes(t *testing.T) {

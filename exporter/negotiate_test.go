@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 // offeredTo returns a collector that has been sent TMPL DATA.

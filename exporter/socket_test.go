@@ -16,7 +16,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 // background runs f until the returned function is called or the test ends.

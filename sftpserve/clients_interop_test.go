@@ -18,8 +18,8 @@ import (
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/gyfallback/gyfallback/internal/sshkey"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 const (

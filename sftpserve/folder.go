@@ -12,7 +12,7 @@ import (
 	"syscall"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

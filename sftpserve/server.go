@@ -18,8 +18,8 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/crypto/ssh"
 
-	"github.com/gyfallback/gyfallback/internal/logs"
-	"github.com/gyfallback/gyfallback/internal/sshkey"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
 // acceptPause lets a shortage of file descriptors pass.

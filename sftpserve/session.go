@@ -11,7 +11,7 @@ import (
 
 	"github.com/pkg/sftp"
 
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 // session answers the requests of one SFTP session, as pkg/sftp's handlers.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/pkg/sftp"
 
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 func TestPullAndDelete(t *testing.T) {

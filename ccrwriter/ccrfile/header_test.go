@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestTimestampsAgainstLiteralBits(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/internal/config"
-	"github.com/gyfallback/gyfallback/internal/logs"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 func newCollectCommand() *cobra.Command {

@@ -4,8 +4,8 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/demo"
-	"github.com/gyfallback/gyfallback/internal/logs"
+	"github.com/gyfallback/gyfallback/internal/lab/demo"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
 func newDemoCommand() *cobra.Command {

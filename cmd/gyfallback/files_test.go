@@ -14,8 +14,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sim"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/archive"
-	"github.com/gyfallback/gyfallback/internal/inspect"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+	"github.com/gyfallback/gyfallback/internal/tools/inspect"
 )
 
 func newInspectCommand() *cobra.Command {

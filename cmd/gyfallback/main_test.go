@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func must(t *testing.T, err error) {

@@ -11,11 +11,11 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/archive"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/logs"
-	"github.com/gyfallback/gyfallback/internal/replay"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+	"github.com/gyfallback/gyfallback/internal/tools/replay"
 )
 
 func newReplayCommand() *cobra.Command {

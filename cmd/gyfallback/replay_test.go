@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sim"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
 
 // replaying is an OCS, and a file of subscribers 1 to n to send to it.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/archive"
-	"github.com/gyfallback/gyfallback/internal/report"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+	"github.com/gyfallback/gyfallback/internal/tools/report"
 )
 
 func newReportCommand() *cobra.Command {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/avptree"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sim"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/tools/avptree"
 )
 
 func newSendCommand() *cobra.Command {

@@ -15,8 +15,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/app"
 	"github.com/gyfallback/gyfallback/internal/config"
-	"github.com/gyfallback/gyfallback/internal/logs"
 	"github.com/gyfallback/gyfallback/internal/procs"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
 func newServeCommand() *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/archive"
-	"github.com/gyfallback/gyfallback/internal/verify"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+	"github.com/gyfallback/gyfallback/internal/tools/verify"
 )
 
 func newVerifyCommand() *cobra.Command {

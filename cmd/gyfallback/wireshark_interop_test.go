@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sim"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestWiresharkReadsThePcap(t *testing.T) {

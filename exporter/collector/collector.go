@@ -19,8 +19,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
-	"github.com/gyfallback/gyfallback/internal/logs"
-	"github.com/gyfallback/gyfallback/internal/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 // DefaultPort is the port that CONNECT claims unless Options.Address has one.

@@ -17,8 +17,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
-	"github.com/gyfallback/gyfallback/internal/logs"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 const writeBehind = 256 << 10

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
-	"github.com/gyfallback/gyfallback/internal/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
 // link is one connection to an exporter.

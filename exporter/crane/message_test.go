@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 type literal struct {

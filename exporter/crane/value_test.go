@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 type field struct {

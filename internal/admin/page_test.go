@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 var screenshots = flag.String("screenshots", "", "a folder for a picture of the page in each test")

@@ -10,9 +10,9 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter"
 	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/gy"
-	"github.com/gyfallback/gyfallback/internal/space"
-	"github.com/gyfallback/gyfallback/internal/stream"
+	"github.com/gyfallback/gyfallback/internal/store/space"
 )
 
 // uncollectedAfter is how long a closed file may wait for billing without an alarm.

@@ -15,11 +15,11 @@ import (
 	"github.com/gyfallback/gyfallback/exporter"
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
-	"github.com/gyfallback/gyfallback/internal/sshkey"
-	"github.com/gyfallback/gyfallback/internal/stream"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/sftpserve"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 // ports are the bound sockets. One that is turned off is nil.

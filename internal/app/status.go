@@ -4,12 +4,12 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/deliver/filing"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/disk"
-	"github.com/gyfallback/gyfallback/internal/filing"
 	"github.com/gyfallback/gyfallback/internal/gy"
-	"github.com/gyfallback/gyfallback/internal/journal"
-	"github.com/gyfallback/gyfallback/internal/stream"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/sftpserve"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/space"
+	"github.com/gyfallback/gyfallback/internal/store/space"
 )
 
 const upkeepEvery = 200 * time.Millisecond

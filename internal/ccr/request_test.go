@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sim"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 // parse reads a request whose AVPs are these literal bytes.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/naming"
 )
 

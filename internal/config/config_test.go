@@ -12,8 +12,8 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"github.com/gyfallback/gyfallback/internal/sshkey"
-	"github.com/gyfallback/gyfallback/internal/testrig/certs"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/test/testrig/certs"
 )
 
 // folder has every key and certificate that the tests and the examples name.

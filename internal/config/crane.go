@@ -6,7 +6,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 // maxSessionText keeps GET SESS RSP's 16-bit lengths, and metric labels, sane.

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/ssh"
 
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 func (c checker) loadServerTLS(section string, listen []transport.URL, t *ServerTLS) {

@@ -10,7 +10,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 const (

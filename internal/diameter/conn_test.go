@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

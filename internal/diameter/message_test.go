@@ -8,7 +8,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 var us = Identity{Host: "gyf", Realm: "ex"}

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
-	"github.com/gyfallback/gyfallback/internal/sim"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // Under a random schedule of faults on two OCSs, each request gets exactly one

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // deadlines lists the requests that wait for a peer's answer. All have the same

@@ -6,7 +6,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // usage gathers what a CCR reports, to tell a repeat from a new record. Keys

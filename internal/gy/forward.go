@@ -2,7 +2,7 @@ package gy
 
 import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // onRequest sends a new request on its way, or settles it here.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 // accept takes gateways' connections until the listener is closed.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
-	"github.com/gyfallback/gyfallback/internal/transport"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 const (

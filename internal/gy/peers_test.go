@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
-	"github.com/gyfallback/gyfallback/internal/sim"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func (r *rig) wantRefused(host, why string) {

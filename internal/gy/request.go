@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // request is a message in flight, from its arrival until its one answer.

@@ -16,10 +16,10 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/disk"
-	"github.com/gyfallback/gyfallback/internal/journal"
-	"github.com/gyfallback/gyfallback/internal/sim"
-	"github.com/gyfallback/gyfallback/internal/testrig"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

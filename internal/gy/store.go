@@ -5,7 +5,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/journal"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // maxBatchBytes keeps one sync's worth of buffers small.

@@ -1,0 +1,70 @@
+package stream
+
+import (
+	"encoding/base64"
+
+	"github.com/gyfallback/gyfallback/exporter"
+	"github.com/gyfallback/gyfallback/exporter/crane"
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// source shows the journal as records of the CCR template.
+type source struct {
+	*journal.Journal
+	nodes  tenures
+	base64 bool
+}
+
+func (s source) Reader(after uint64) exporter.Reader {
+	r := &reader{from: s.Journal.Reader(after), nodes: s.nodes, base64: s.base64}
+	r.values[KeyJournalID].Number = s.ID()
+	return r
+}
+
+type reader struct {
+	from    *journal.Reader
+	nodes   tenures
+	base64  bool
+	request ccr.Request
+	values  [KeyCCR + 1]crane.Value // by key id, so the first is unused
+}
+
+func (r *reader) Next() (exporter.Record, error) {
+	stored, err := r.from.Next()
+	if err != nil {
+		return exporter.Record{}, err
+	}
+	q, v := &r.request, &r.values
+	q.Parse(stored.CCR)
+	v[KeyNodeID].Bytes = r.nodes.nodeOf(stored.ID)
+	v[KeyRecordID].Number = stored.ID
+	v[KeyStoredAt].Number = uint64(stored.Time.UnixMilli())
+	v[KeyFailureReason].Bytes = append(v[KeyFailureReason].Bytes[:0], stored.Reason.String()...)
+	v[KeyOCSResultCode].Number = uint64(stored.Result)
+	v[KeySessionID].Bytes = q.SessionID
+	v[KeyOriginHost].Bytes = q.OriginHost
+	v[KeyRequestType].Number = uint64(q.Type)
+	v[KeyRequestNumber].Number = uint64(q.Number)
+	v[KeyEventTimestamp].Number = uint64(q.EventTime)
+	v[KeyIMSI].Bytes = q.IMSI
+	v[KeyMSISDN].Bytes = q.MSISDN
+	v[KeyIMEI].Bytes = q.IMEI
+	v[KeyAPN].Bytes = q.APN
+	v[KeyUEAddress].Bytes = q.UEAddress
+	v[KeyChargingID].Number = uint64(q.ChargingID)
+	v[KeyTerminationCause].Number = uint64(q.TerminationCause)
+	v[KeyInputOctets].Number = q.Input
+	v[KeyOutputOctets].Number = q.Output
+	v[KeyTotalOctets].Number = q.Total
+	v[KeyTimeSeconds].Number = q.Seconds
+	v[KeyUsage].Bytes = q.AppendUsage(v[KeyUsage].Bytes[:0])
+	if r.base64 {
+		v[KeyCCR].Bytes = base64.StdEncoding.AppendEncode(v[KeyCCR].Bytes[:0], stored.CCR)
+	} else {
+		v[KeyCCR].Bytes = stored.CCR
+	}
+	return exporter.Record{ID: stored.ID, Template: TemplateCCR, Values: v[1:]}, nil
+}
+
+func (r *reader) Close() { r.from.Close() }

@@ -1,0 +1,47 @@
+package stream
+
+import (
+	"bytes"
+	"errors"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/exporter/collector"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+)
+
+func TestARecordKeepsTheNodeIDThatItWasStoredUnder(t *testing.T) {
+	r := newRig(t, session(1))
+	for _, life := range []struct {
+		node    string
+		records int
+	}{{"a", 2}, {"idle", 0}, {"b", 1}, {"b", 1}, {"a", 1}, {"c", 0}} {
+		r.options.NodeID = life.node
+		r.start()
+		r.store(life.records, request())
+	}
+	var got []string
+	r.drain(1, sinkFunc(func(record *collector.Record) { got = append(got, string(record.Value(KeyNodeID).Bytes)) }))
+	if strings.Join(got, " ") != "a a b b a" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestTenuresFormatVersion1(t *testing.T) {
+	want := testrig.Hex(t, "01  0000000000000005 0001 62  0000000000000009 0002 6364")
+	old := parseTenures(testrig.Hex(t, "0000000000000000 0001 61  0000000000000005 0001 62"))
+	if got := old.next(5, 9, []byte("cd")).bytes(); !bytes.Equal(got, want) {
+		t.Errorf("got %X", got)
+	}
+
+	r := newRig(t)
+	cell, _, err := disk.OpenCell(disk.FS{}, filepath.Join(r.options.DataDir, "cursors", "node-ids"), filepath.Join(t.TempDir(), "mirror"))
+	if err = errors.Join(err, cell.Save([]byte{2})); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := New(r.options); !errors.As(err, new(*disk.VersionError)) {
+		t.Errorf("version 2 gave %v", err)
+	}
+}

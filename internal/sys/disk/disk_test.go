@@ -1,0 +1,149 @@
+package disk
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+type cellPaths [2]string
+
+func newCellPaths(t *testing.T) cellPaths {
+	return cellPaths{filepath.Join(t.TempDir(), "a", "cursor"), filepath.Join(t.TempDir(), "mirror")}
+}
+
+func (p cellPaths) open(t *testing.T, f FS) (*Cell, Loaded) {
+	t.Helper()
+	cell, loaded, err := OpenCell(f, p[0], p[1])
+	must(t, err)
+	return cell, loaded
+}
+
+func (p cellPaths) save(t *testing.T, values ...string) {
+	t.Helper()
+	cell, _ := p.open(t, FS{})
+	for _, value := range values {
+		must(t, cell.Save([]byte(value)))
+	}
+}
+
+func TestCellFormat(t *testing.T) {
+	p := newCellPaths(t)
+	p.save(t, "hi")
+	for _, path := range p {
+		got, err := os.ReadFile(path)
+		if want := testrig.Hex(t, "47594643 0001 0002 0000000000000001 6869 AC027127"); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("%s holds %X (%v), want %X", path, got, err, want)
+		}
+	}
+}
+
+func TestEitherCopyOfACellIsEnough(t *testing.T) {
+	for name, spoil := range map[string]func(path string, stale []byte) error{
+		"missing": func(path string, _ []byte) error { return os.Remove(path) },
+		"empty":   func(path string, _ []byte) error { return os.Truncate(path, 0) },
+		"stale":   func(path string, stale []byte) error { return os.WriteFile(path, stale, 0o600) },
+		"flipped": func(path string, stale []byte) error {
+			stale[15] = 9 // a generation that would win
+			return os.WriteFile(path, stale, 0o600)
+		},
+	} {
+		for i := range 2 {
+			p := newCellPaths(t)
+			p.save(t, "a longer first value")
+			stale, err := os.ReadFile(p[i])
+			must(t, err)
+			p.save(t, "second", "third")
+			must(t, spoil(p[i], stale))
+
+			if _, got := p.open(t, FS{}); string(got.Value) != "third" || got.Trouble == nil {
+				t.Errorf("copy %d %s: loaded %q, trouble %v", i, name, got.Value, got.Trouble)
+			}
+			p.save(t, "mended")
+			if _, got := p.open(t, FS{}); string(got.Value) != "mended" || got.Trouble != nil {
+				t.Errorf("copy %d %s, then saved: loaded %q, trouble %v", i, name, got.Value, got.Trouble)
+			}
+		}
+	}
+}
+
+func TestACellSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
+	crashAt := func(step int) FS {
+		return FS{Fault: func(Op, string) error {
+			if step--; step < 0 {
+				return syscall.EIO
+			}
+			return nil
+		}}
+	}
+	const steps = 6 // write, sync and folder sync, for each copy
+	for n := range steps * steps {
+		p := newCellPaths(t)
+		p.save(t, "old value")
+		for _, step := range []int{n / steps, n % steps} {
+			cell, _ := p.open(t, crashAt(step))
+			if cell.Save([]byte("new value")) == nil {
+				t.Fatalf("step %d did not fail", step)
+			}
+		}
+		if _, got := p.open(t, FS{}); string(got.Value) != "old value" && string(got.Value) != "new value" {
+			t.Errorf("crashes at steps %d and %d left %q", n/steps, n%steps, got.Value)
+		}
+	}
+}
+
+func TestANewerCellIsRefusedByName(t *testing.T) {
+	p := newCellPaths(t)
+	b := testrig.Hex(t, "47594643 0002 0000 0000000000000001")
+	must(t, os.WriteFile(p[1], binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b)), 0o600))
+	_, _, err := OpenCell(FS{}, p[0], p[1])
+	if newer, ok := errors.AsType[*VersionError](err); !ok || newer.Found != 2 || newer.Path != p[1] {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestRenameNeverReplaces(t *testing.T) {
+	a, b := filepath.Join(t.TempDir(), "a"), filepath.Join(t.TempDir(), "b")
+	must(t, errors.Join(FS{}.WriteFile(a, []byte("a")), FS{}.WriteFile(b, []byte("b"))))
+	err := FS{}.Rename(a, b)
+	if got, _ := os.ReadFile(b); !errors.Is(err, fs.ErrExist) || string(got) != "b" {
+		t.Errorf("the target holds %q: %v", got, err)
+	}
+}
+
+func TestLockExcludesASecondHolder(t *testing.T) {
+	dir := t.TempDir()
+	first, err := Lock(dir)
+	must(t, err)
+	if _, err := Lock(dir); !errors.Is(err, ErrLocked) {
+		t.Errorf("a second lock gave %v", err)
+	}
+	first.Close()
+	second, err := Lock(dir)
+	must(t, err)
+	second.Close()
+}
+
+func FuzzCell(f *testing.F) {
+	f.Add(testrig.Hex(f, "47594643 0001 0002 0000000000000001 6869 AC027127"))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if version, _, value := parseCell(b); version != 0 && !bytes.HasPrefix(b[cellHeaderLen:], value) {
+			t.Fatalf("read %X from %X", value, b)
+		}
+	})
+}

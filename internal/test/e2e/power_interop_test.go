@@ -1,0 +1,106 @@
+//go:build interop && linux
+
+package e2e
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+	"github.com/gyfallback/gyfallback/internal/test/testrig/guest"
+)
+
+var powerCuts = flag.Int("cuts", 6, "rounds of TestPowerLoss")
+
+// The guest's network is closed, but for three ports on the host's loopback.
+// qemu brings those connections from 10.0.2.2.
+const (
+	guestScript = `ip address add 10.0.2.15/24 dev eth0 && ip link set eth0 up && mount -t ext4 -o commit=600 /dev/vda /data &&
+  /gyfallback serve --config /data/gyfallback.yaml`
+	guestConfig = smallFiles + `
+node: {id: guest}
+data_dir: .
+log: {format: json}
+gy: {listen: "tcp://:3868", allow: 10.0.2.2}
+sftp: {listen: ":2022"}
+crane: {listen: "tcp://:17000", sessions: [{servers: [{address: 127.0.0.1, source: 10.0.2.2}]}]}`
+)
+
+func freePorts(t *testing.T) (addresses [3]string) {
+	t.Helper()
+	for i := range addresses {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		must(t, err)
+		defer listener.Close()
+		addresses[i] = listener.Addr().String()
+	}
+	return addresses
+}
+
+// cutPower runs a binary in a guest on ext4, kills the guest under load so many
+// times, and returns the breaches of the promise.
+func cutPower(t *testing.T, binary string, cuts int, patience time.Duration) error {
+	seed := shell{t: t, dir: t.TempDir()}
+	key, err := sshkey.Client(filepath.Join(seed.dir, "keys", "billing"))
+	must(t, err)
+	hostKeys, err := sshkey.Host(filepath.Join(seed.dir, "keys"))
+	must(t, err)
+	must(t, os.WriteFile(filepath.Join(seed.dir, "gyfallback.yaml"), []byte(guestConfig), 0o600))
+	disk := filepath.Join(t.TempDir(), "disk")
+	seed.run("mkfs.ext4", "-q", "-d", ".", disk, "128M")
+	image := guest.Build(t, guestScript, binary)
+
+	boot := func() (*guest.Machine, target) {
+		at := freePorts(t)
+		m := image.Boot(t, "-drive", "if=virtio,format=raw,file="+disk, "-nic",
+			fmt.Sprintf("user,model=virtio-net-pci,restrict=on,hostfwd=tcp:%s-:3868,hostfwd=tcp:%s-:17000,hostfwd=tcp:%s-:2022", at[0], at[1], at[2]))
+		for limit := time.Now().Add(2 * time.Minute); !strings.Contains(m.Console.String(), `"ready"`); time.Sleep(20 * time.Millisecond) {
+			if time.Now().After(limit) || strings.Contains(m.Console.String(), "guest exit status") {
+				t.Fatalf("the guest did not start:\n%s", &m.Console)
+			}
+		}
+		return m, target{at[0], at[1], func() (*sim.Billing, error) { return sim.DialBilling(at[2], key, hostKeys[0].PublicKey()) }}
+	}
+	l := newLedger(*crashSeed)
+	for range cuts {
+		m, at := boot()
+		must(t, l.crash(t.Context(), at, 3*time.Second, m.PowerOff))
+	}
+	_, at := boot()
+	defer t.Log(l)
+	return l.settle(t.Context(), at, patience)
+}
+
+func TestPowerLoss(t *testing.T) { must(t, cutPower(t, testrig.Binary(t), *powerCuts, time.Minute)) }
+
+// The rig must be able to fail: here the journal answers without its sync.
+func TestPowerLossIsNoticedWithoutTheSync(t *testing.T) {
+	checkout, dir := shell{t, testrig.Root(t), []string{"CGO_ENABLED=0"}}, t.TempDir()
+	path := filepath.Join(checkout.dir, "internal/sys/disk/fs.go")
+	source, err := os.ReadFile(path)
+	must(t, err)
+	const opening = "func (f *File) Sync() error {\n"
+	before, after, found := strings.Cut(string(source), opening)
+	if !found {
+		t.Fatalf("%s has no %q", path, opening)
+	}
+	overlay, _ := json.Marshal(map[string]map[string]string{"Replace": {path: filepath.Join(dir, "fs.go")}})
+	must(t, os.WriteFile(filepath.Join(dir, "fs.go"), []byte(before+opening+"if filepath.Ext(f.file.Name()) == \".seg\" { return nil }\n"+after), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, "overlay"), overlay, 0o600))
+	checkout.run("go", "build", "-buildvcs=false", "-overlay", filepath.Join(dir, "overlay"), "-o", dir, "./cmd/gyfallback")
+
+	err = cutPower(t, filepath.Join(dir, "gyfallback"), 2, 10*time.Second)
+	if t.Log(err); !errors.Is(err, errLost) {
+		t.Error("no lost record was noticed")
+	}
+}

@@ -1,0 +1,118 @@
+package report
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/gyfallback/gyfallback/internal/tools/sheet"
+)
+
+const sumColumns = "records input_octets output_octets total_octets time_seconds service_units money"
+
+func (t *totals) cells() []string {
+	var cells []string
+	for _, n := range []uint64{t.records, t.input, t.output, t.total, t.seconds, t.serviceUnits} {
+		cells = append(cells, strconv.FormatUint(n, 10))
+	}
+	return append(cells, t.moneyText())
+}
+
+func (r *Report) columns() []string {
+	var names []string
+	for _, d := range r.by {
+		names = append(names, d.String())
+	}
+	return append(names, strings.Fields(sumColumns)...)
+}
+
+// keys returns the groups in order. With nothing to group by there is always
+// one, so that no records give a row of zeros.
+func (r *Report) keys() []key {
+	if len(r.by) == 0 {
+		r.group(key{})
+	}
+	return slices.SortedFunc(maps.Keys(r.groups), r.compare)
+}
+
+func (r *Report) row(k key, t *totals) []string {
+	var cells []string
+	for _, d := range r.by {
+		cells = append(cells, k[d])
+	}
+	return append(cells, t.cells()...)
+}
+
+// WriteText writes a table with the total last. The columns for service units
+// and money are left out when there are none.
+func (r *Report) WriteText(out io.Writer) error {
+	buffered := bufio.NewWriter(out)
+	table := tabwriter.NewWriter(buffered, 0, 0, 2, ' ', tabwriter.AlignRight)
+	width := len(r.columns())
+	if len(r.all.money) == 0 {
+		if width--; r.all.serviceUnits == 0 {
+			width--
+		}
+	}
+	line := func(cells []string) {
+		for _, cell := range cells[:width] {
+			fmt.Fprint(table, cmp.Or(cell, "-"), "\t")
+		}
+		fmt.Fprintln(table)
+	}
+	var titles []string
+	for _, name := range r.columns() {
+		titles = append(titles, strings.ToUpper(strings.ReplaceAll(name, "_", " ")))
+	}
+	line(titles)
+	for _, k := range r.keys() {
+		line(r.row(k, r.groups[k]))
+	}
+	if len(r.by) > 0 {
+		label := key{" ", " ", " ", " "}
+		label[r.by[0]] = "total"
+		line(r.row(label, &r.all))
+	}
+	return cmp.Or(table.Flush(), buffered.Flush())
+}
+
+// WriteCSV writes a row for each group, and no total that a sum would count again.
+func (r *Report) WriteCSV(out io.Writer) error {
+	rows := sheet.NewWriter(out) // keeps its first error for Flush
+	_ = rows.Write(r.columns()...)
+	for _, k := range r.keys() {
+		_ = rows.Write(r.row(k, r.groups[k])...)
+	}
+	return rows.Flush()
+}
+
+// WriteJSON writes an object a line for each group.
+func (r *Report) WriteJSON(out io.Writer) error {
+	buffered := bufio.NewWriter(out)
+	columns := r.columns()
+	for _, k := range r.keys() {
+		var members []string
+		for i, cell := range r.row(k, r.groups[k]) {
+			value := []byte(cell)
+			// Neither a string nor amounts can fail to encode.
+			switch name := columns[i]; {
+			case name == "money":
+				value, _ = json.Marshal(r.groups[k].amounts())
+			case name == RatingGroup.String():
+				value = []byte(cmp.Or(cell, "null"))
+			case i < len(r.by):
+				value, _ = json.Marshal(cell)
+			}
+			members = append(members, fmt.Sprintf("%q:%s", columns[i], value))
+		}
+		fmt.Fprintf(buffered, "{%s}\n", strings.Join(members, ","))
+	}
+	return buffered.Flush()
+}

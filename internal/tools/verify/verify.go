@@ -1,0 +1,74 @@
+// Package verify checks CCR files: each one's structure, counts and name, and
+// the running counts of all of them together.
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+)
+
+// Run logs every fault of the set, and then writes a summary to out.
+func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
+	var req ccr.Request
+	total := 0
+	for _, f := range set.Files {
+		if f.CopyOf != nil {
+			set.Log.Fault(f.Path, fmt.Errorf("a copy of %s; billing both charges twice", archive.Printable(f.CopyOf.Path)))
+			continue
+		}
+		for _, err := range headerFaults(f) {
+			set.Log.Fault(f.Path, err)
+		}
+		for record := range f.Records(ctx, set.Log) {
+			total++
+			if req.Parse(record.Message); req.Flawed {
+				set.Log.Note(f.Path, "offset %d: the request has an AVP that cannot be read; see inspect --avps", record.Offset)
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	all := seriesOf(set.Files)
+	for _, s := range all {
+		s.check(set.Log)
+	}
+	for _, s := range all {
+		fmt.Fprintf(out, "%s: %s, running count %d to %d\n",
+			s.label(), archive.Count(len(s.files), "file"), s.files[0].Name.Count, s.files[len(s.files)-1].Name.Count)
+	}
+	_, err := fmt.Fprintf(out, "%s, %s, %s\n",
+		archive.Count(len(set.Files), "file"), archive.Count(total, "record"), archive.Count(set.Log.Faults, "fault"))
+	return errors.Join(err, set.Log.Err())
+}
+
+func headerFaults(f *archive.File) (faults []error) {
+	if !f.Named {
+		faults = append(faults, errors.New("the name is not of the form nodeID_-_RC.yyyymmdd_-_hhmm+hhmm"))
+	}
+	if f.HeaderErr != nil {
+		return faults // reading the records reports it
+	}
+	h := f.Header
+	if want := uint32(f.Name.Count - 1); h.Sequence != want {
+		faults = append(faults, fmt.Errorf("offset 22: the sequence number is %d, but running count %d calls for %d", h.Sequence, f.Name.Count, want))
+	}
+	for i, stamp := range []ccrfile.Timestamp{h.Opened, h.LastAppend} {
+		if _, ok := stamp.Time(f.Name.Time); !ok {
+			faults = append(faults, fmt.Errorf("offset %d: timestamp %s is not a time", 10+4*i, stamp))
+		}
+	}
+	if h.Records == 0 {
+		faults = append(faults, errors.New("offset 18: the header counts no records; a CCR file is never empty"))
+	}
+	if h.Lost != 0 {
+		faults = append(faults, fmt.Errorf("offset 47: the node says that it lost records (indicator %#02x)", h.Lost))
+	}
+	return faults
+}
