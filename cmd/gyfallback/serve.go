@@ -15,7 +15,6 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/app"
 	"github.com/gyfallback/gyfallback/internal/config"
-	"github.com/gyfallback/gyfallback/internal/procs"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
@@ -56,7 +55,6 @@ users, allow lists, certificates and the log level.`,
 			defer helpers.Wait()
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
-			helpers.Go(func() { procs.Follow(ctx, daemon.Status) })
 			helpers.Go(func() {
 				for ctx.Err() == nil {
 					select {
