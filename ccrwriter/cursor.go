@@ -12,7 +12,7 @@ import (
 
 // cursor describes the newest closed file. Saving it is what commits that file.
 //
-// Its value in the cell, big-endian: format version (1 byte), through, count and
+// Its value in the checkpoint, big-endian: format version (1 byte), through, count and
 // first (8 each), then name, a zero byte, and staged.
 type cursor struct {
 	through uint64 // the file's last record
@@ -35,22 +35,22 @@ func (c cursor) bytes() []byte {
 	return append(b, c.name+"\x00"+c.staged...)
 }
 
-// loadCursor also returns the cell's own findings.
-func loadCursor(o Options) (*disk.Cell, cursor, disk.Loaded, error) {
+// loadCursor also returns the checkpoint's own findings.
+func loadCursor(o Options) (*disk.Checkpoint, cursor, disk.Loaded, error) {
 	path := filepath.Join(o.StateDir, "cursors", "files")
-	cell, loaded, err := disk.OpenCell(o.fs, path, filepath.Join(cmp.Or(o.MirrorDir, o.StateDir), "files.mirror"))
+	checkpoint, loaded, err := disk.OpenCheckpoint(o.fs, path, filepath.Join(cmp.Or(o.MirrorDir, o.StateDir), "files.mirror"))
 	b := loaded.Value
 	switch {
 	case err != nil || b == nil:
-		return cell, cursor{}, loaded, err
+		return checkpoint, cursor{}, loaded, err
 	case len(b) > 0 && b[0] > cursorVersion:
 		return nil, cursor{}, loaded, &disk.VersionError{Path: path, Found: int(b[0]), Know: cursorVersion}
 	case len(b) < cursorFixedLen:
-		return cell, cursor{}, disk.Loaded{Trouble: errors.New(path + " holds no cursor")}, nil
+		return checkpoint, cursor{}, disk.Loaded{Trouble: errors.New(path + " holds no cursor")}, nil
 	}
 	c := cursor{through: binary.BigEndian.Uint64(b[1:]), count: binary.BigEndian.Uint64(b[9:]), first: binary.BigEndian.Uint64(b[17:])}
 	c.name, c.staged, _ = strings.Cut(string(b[cursorFixedLen:]), "\x00")
-	return cell, c, loaded, nil
+	return checkpoint, c, loaded, nil
 }
 
 // Position returns what Writer.Position would after Open, but locks and writes

@@ -21,7 +21,7 @@ func (w *Writer) publish() error {
 		return nil
 	}
 	for {
-		if err := w.cell.Save(w.cursor.bytes()); err != nil {
+		if err := w.checkpoint.Save(w.cursor.bytes()); err != nil {
 			return err
 		}
 		err := w.moveIn()

@@ -29,7 +29,7 @@ func (w *Writer) recover() error {
 	}
 
 	var loaded disk.Loaded
-	if w.cell, w.cursor, loaded, err = loadCursor(*o); err != nil {
+	if w.checkpoint, w.cursor, loaded, err = loadCursor(*o); err != nil {
 		return err
 	}
 	w.findStaged()

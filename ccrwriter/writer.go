@@ -68,11 +68,11 @@ type Record struct {
 
 // Writer is for one goroutine at a time.
 type Writer struct {
-	opt     Options
-	staging string
-	lock    *os.File
-	cell    *disk.Cell
-	trouble error
+	opt        Options
+	staging    string
+	lock       *os.File
+	checkpoint *disk.Checkpoint
+	trouble    error
 
 	cursor    cursor
 	settled   bool // the cursor is saved, and its file is published

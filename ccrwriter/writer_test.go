@@ -265,13 +265,13 @@ func TestAStaleOrDamagedCursor(t *testing.T) {
 
 func TestCursorFormat(t *testing.T) {
 	o := options(t)
-	cell, _, err := disk.OpenCell(disk.FS{}, cursorPaths(o)[0], cursorPaths(o)[1])
-	must(t, errors.Join(err, cell.Save(testrig.Hex(t, "01 0000000000000009 0000000000000004 0000000000000008 6E 00 2F6E6F2F73756368"))))
+	checkpoint, _, err := disk.OpenCheckpoint(disk.FS{}, cursorPaths(o)[0], cursorPaths(o)[1])
+	must(t, errors.Join(err, checkpoint.Save(testrig.Hex(t, "01 0000000000000009 0000000000000004 0000000000000008 6E 00 2F6E6F2F73756368"))))
 	must(t, file(t, o, 10))
 	wantFiles(t, o.Dir, billing{5: {10}})
 
-	cell, _, err = disk.OpenCell(disk.FS{}, cursorPaths(o)[0], cursorPaths(o)[1])
-	must(t, errors.Join(err, cell.Save([]byte{2})))
+	checkpoint, _, err = disk.OpenCheckpoint(disk.FS{}, cursorPaths(o)[0], cursorPaths(o)[1])
+	must(t, errors.Join(err, checkpoint.Save([]byte{2})))
 	if _, err := ccrwriter.Open(o); err == nil || !strings.Contains(err.Error(), "format version 2") {
 		t.Errorf("a newer cursor gave %v", err)
 	}

@@ -9,20 +9,20 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-// cursor is a session's state, in a cell.
+// cursor is a session's state, in a checkpoint.
 type cursor struct {
-	cell   *disk.Cell
-	loaded disk.Loaded
-	mark   uint64
+	checkpoint *disk.Checkpoint
+	loaded     disk.Loaded
+	mark       uint64
 }
 
-func cellPaths(dataDir, name string) (path, mirror string) {
+func checkpointPaths(dataDir, name string) (path, mirror string) {
 	return filepath.Join(dataDir, "cursors", name), filepath.Join(dataDir, "journal", name+".mirror")
 }
 
 func openCursor(f disk.FS, dataDir string, session uint8) (*cursor, error) {
-	path, mirror := cellPaths(dataDir, fmt.Sprintf("crane-%d", session))
-	cell, loaded, err := disk.OpenCell(f, path, mirror)
+	path, mirror := checkpointPaths(dataDir, fmt.Sprintf("crane-%d", session))
+	checkpoint, loaded, err := disk.OpenCheckpoint(f, path, mirror)
 	if err != nil {
 		return nil, fmt.Errorf("CRANE cursor: %w", err)
 	}
@@ -30,12 +30,12 @@ func openCursor(f disk.FS, dataDir string, session uint8) (*cursor, error) {
 	if err != nil {
 		return nil, fmt.Errorf("CRANE cursor %s: %w", path, err)
 	}
-	return &cursor{cell: cell, loaded: loaded, mark: mark}, nil
+	return &cursor{checkpoint: checkpoint, loaded: loaded, mark: mark}, nil
 }
 
 func (c *cursor) Load() ([]byte, error) { return c.loaded.Value, nil }
 
-func (c *cursor) Save(state []byte) error { return c.cell.Save(state) }
+func (c *cursor) Save(state []byte) error { return c.checkpoint.Save(state) }
 
 // Mark returns the highest record id that any CRANE cursor in dataDir mentions,
 // also that of a session which is no longer configured. It writes nothing.

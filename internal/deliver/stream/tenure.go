@@ -14,11 +14,11 @@ import (
 // that changes with each new container. So a record keeps the id that it was
 // stored under, or one sent again would not be known for a duplicate.
 //
-// The cell holds a version byte and then each tenure, big-endian: after (8
+// The checkpoint holds a version byte and then each tenure, big-endian: after (8
 // bytes), the id's length (2), the id.
 const (
 	tenuresVersion = 1
-	maxTenures     = 256 // of the longest ids, these fit a cell
+	maxTenures     = 256 // of the longest ids, these fit a checkpoint
 )
 
 // tenure is a node id, which holds for the records after one until the next tenure.
@@ -68,8 +68,8 @@ func (ts tenures) next(dropped, last uint64, node []byte) tenures {
 
 // beginTenure makes the node id that of the records to come.
 func beginTenure(o Options) (tenures, error) {
-	path, mirror := cellPaths(o.DataDir, "node-ids")
-	cell, loaded, err := disk.OpenCell(o.FS, path, mirror)
+	path, mirror := checkpointPaths(o.DataDir, "node-ids")
+	checkpoint, loaded, err := disk.OpenCheckpoint(o.FS, path, mirror)
 	if err != nil {
 		return nil, fmt.Errorf("the node ids of stored records: %w", err)
 	}
@@ -83,7 +83,7 @@ func beginTenure(o Options) (tenures, error) {
 	if bytes.Equal(now.bytes(), loaded.Value) && loaded.Trouble == nil {
 		return now, nil
 	}
-	if err := cell.Save(now.bytes()); err != nil {
+	if err := checkpoint.Save(now.bytes()); err != nil {
 		o.Log.Warn().Err(err).Msg("cannot save the node id; until a restart, CRANE records keep the earlier one if there is any")
 		if len(before) > 0 {
 			return before, nil

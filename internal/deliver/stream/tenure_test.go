@@ -37,8 +37,8 @@ func TestTenuresFormatVersion1(t *testing.T) {
 	}
 
 	r := newRig(t)
-	cell, _, err := disk.OpenCell(disk.FS{}, filepath.Join(r.options.DataDir, "cursors", "node-ids"), filepath.Join(t.TempDir(), "mirror"))
-	if err = errors.Join(err, cell.Save([]byte{2})); err != nil {
+	checkpoint, _, err := disk.OpenCheckpoint(disk.FS{}, filepath.Join(r.options.DataDir, "cursors", "node-ids"), filepath.Join(t.TempDir(), "mirror"))
+	if err = errors.Join(err, checkpoint.Save([]byte{2})); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := New(r.options); !errors.As(err, new(*disk.VersionError)) {

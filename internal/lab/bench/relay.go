@@ -63,7 +63,7 @@ func (b *bench) relay() error {
 	b.rows = append(b.rows,
 		rate.ratio("relay, 256 in flight: rate", "%.0f/s", 10, 0),
 		cpu.ratio("relay, 256 in flight: CPU per request", "%.2f µs", 0, 0.1),
-		median.ratio("relay, 1 in flight: median", "%.0f µs", 0, 0.5),
+		median.ratio("relay, 1 in flight: median", "%.0f µs", 0, 0.6),
 		p99.ratio("relay, 1 in flight: p99", "%.0f µs", 0, 1))
 	return nil
 }

@@ -96,11 +96,11 @@ func (j *Journal) loadSegments() ([]segmentHeader, error) {
 	return headers, nil
 }
 
-// loadIdentity finds the journal's id, which the identity cell and each sound
+// loadIdentity finds the journal's id, which the identity checkpoint and each sound
 // header all hold, or draws one for a new journal.
 func (j *Journal) loadIdentity(headers []segmentHeader) error {
 	path := filepath.Join(j.opt.Dir, "identity")
-	cell, saved, err := disk.OpenCell(j.opt.FS, path, path+".mirror")
+	checkpoint, saved, err := disk.OpenCheckpoint(j.opt.FS, path, path+".mirror")
 	if err != nil {
 		return err
 	}
@@ -118,10 +118,10 @@ func (j *Journal) loadIdentity(headers []segmentHeader) error {
 	if j.id == 0 {
 		// 53 bits survive a JSON reader that has only floating point.
 		j.id = 1 + rand.Uint64N(1<<53-1)
-		return cell.Save(binary.BigEndian.AppendUint64(nil, j.id))
+		return checkpoint.Save(binary.BigEndian.AppendUint64(nil, j.id))
 	}
 	if saved.Value == nil || saved.Trouble != nil {
-		j.opt.Log.Warn().AnErr("trouble", saved.Trouble).AnErr("repair_error", cell.Save(binary.BigEndian.AppendUint64(nil, j.id))).
+		j.opt.Log.Warn().AnErr("trouble", saved.Trouble).AnErr("repair_error", checkpoint.Save(binary.BigEndian.AppendUint64(nil, j.id))).
 			Msg("the journal's identity file was damaged or missing, and is written again")
 	}
 	return nil

@@ -21,29 +21,29 @@ func must(t *testing.T, err error) {
 	}
 }
 
-type cellPaths [2]string
+type checkpointPaths [2]string
 
-func newCellPaths(t *testing.T) cellPaths {
-	return cellPaths{filepath.Join(t.TempDir(), "a", "cursor"), filepath.Join(t.TempDir(), "mirror")}
+func newCheckpointPaths(t *testing.T) checkpointPaths {
+	return checkpointPaths{filepath.Join(t.TempDir(), "a", "cursor"), filepath.Join(t.TempDir(), "mirror")}
 }
 
-func (p cellPaths) open(t *testing.T, f FS) (*Cell, Loaded) {
+func (p checkpointPaths) open(t *testing.T, f FS) (*Checkpoint, Loaded) {
 	t.Helper()
-	cell, loaded, err := OpenCell(f, p[0], p[1])
+	checkpoint, loaded, err := OpenCheckpoint(f, p[0], p[1])
 	must(t, err)
-	return cell, loaded
+	return checkpoint, loaded
 }
 
-func (p cellPaths) save(t *testing.T, values ...string) {
+func (p checkpointPaths) save(t *testing.T, values ...string) {
 	t.Helper()
-	cell, _ := p.open(t, FS{})
+	checkpoint, _ := p.open(t, FS{})
 	for _, value := range values {
-		must(t, cell.Save([]byte(value)))
+		must(t, checkpoint.Save([]byte(value)))
 	}
 }
 
-func TestCellFormat(t *testing.T) {
-	p := newCellPaths(t)
+func TestCheckpointFormat(t *testing.T) {
+	p := newCheckpointPaths(t)
 	p.save(t, "hi")
 	for _, path := range p {
 		got, err := os.ReadFile(path)
@@ -53,7 +53,7 @@ func TestCellFormat(t *testing.T) {
 	}
 }
 
-func TestEitherCopyOfACellIsEnough(t *testing.T) {
+func TestEitherCopyOfACheckpointIsEnough(t *testing.T) {
 	for name, spoil := range map[string]func(path string, stale []byte) error{
 		"missing": func(path string, _ []byte) error { return os.Remove(path) },
 		"empty":   func(path string, _ []byte) error { return os.Truncate(path, 0) },
@@ -64,7 +64,7 @@ func TestEitherCopyOfACellIsEnough(t *testing.T) {
 		},
 	} {
 		for i := range 2 {
-			p := newCellPaths(t)
+			p := newCheckpointPaths(t)
 			p.save(t, "a longer first value")
 			stale, err := os.ReadFile(p[i])
 			must(t, err)
@@ -82,7 +82,7 @@ func TestEitherCopyOfACellIsEnough(t *testing.T) {
 	}
 }
 
-func TestACellSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
+func TestACheckpointSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
 	crashAt := func(step int) FS {
 		return FS{Fault: func(Op, string) error {
 			if step--; step < 0 {
@@ -93,11 +93,11 @@ func TestACellSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
 	}
 	const steps = 6 // write, sync and folder sync, for each copy
 	for n := range steps * steps {
-		p := newCellPaths(t)
+		p := newCheckpointPaths(t)
 		p.save(t, "old value")
 		for _, step := range []int{n / steps, n % steps} {
-			cell, _ := p.open(t, crashAt(step))
-			if cell.Save([]byte("new value")) == nil {
+			checkpoint, _ := p.open(t, crashAt(step))
+			if checkpoint.Save([]byte("new value")) == nil {
 				t.Fatalf("step %d did not fail", step)
 			}
 		}
@@ -107,11 +107,11 @@ func TestACellSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
 	}
 }
 
-func TestANewerCellIsRefusedByName(t *testing.T) {
-	p := newCellPaths(t)
+func TestANewerCheckpointIsRefusedByName(t *testing.T) {
+	p := newCheckpointPaths(t)
 	b := testrig.Hex(t, "47594643 0002 0000 0000000000000001")
 	must(t, os.WriteFile(p[1], binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b)), 0o600))
-	_, _, err := OpenCell(FS{}, p[0], p[1])
+	_, _, err := OpenCheckpoint(FS{}, p[0], p[1])
 	if newer, ok := errors.AsType[*VersionError](err); !ok || newer.Found != 2 || newer.Path != p[1] {
 		t.Errorf("got %v", err)
 	}
@@ -139,10 +139,10 @@ func TestLockExcludesASecondHolder(t *testing.T) {
 	second.Close()
 }
 
-func FuzzCell(f *testing.F) {
+func FuzzCheckpoint(f *testing.F) {
 	f.Add(testrig.Hex(f, "47594643 0001 0002 0000000000000001 6869 AC027127"))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if version, _, value := parseCell(b); version != 0 && !bytes.HasPrefix(b[cellHeaderLen:], value) {
+		if version, _, value := parseCheckpoint(b); version != 0 && !bytes.HasPrefix(b[checkpointHeaderLen:], value) {
 			t.Fatalf("read %X from %X", value, b)
 		}
 	})

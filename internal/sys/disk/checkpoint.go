@@ -10,14 +10,14 @@ import (
 	"path/filepath"
 )
 
-// A cell's file, big-endian: the magic, format version (2 bytes), value length
+// A checkpoint's file, big-endian: the magic, format version (2 bytes), value length
 // (2), generation (8), the value, and a CRC-32 of all that (4). Bytes after it
 // are left from a longer value.
 const (
-	cellMagic     = "GYFC"
-	cellVersion   = 1
-	cellHeaderLen = 16
-	maxCellValue  = 1<<16 - 1
+	checkpointMagic     = "GYFC"
+	checkpointVersion   = 1
+	checkpointHeaderLen = 16
+	maxCheckpointValue  = 1<<16 - 1
 )
 
 // VersionError means that data was written by a later release.
@@ -30,20 +30,20 @@ func (e *VersionError) Error() string {
 	return fmt.Sprintf("%s has format version %d, and this release reads up to version %d; run the newer gyfallback that wrote it", e.Path, e.Found, e.Know)
 }
 
-// Cell keeps one small value, such as a cursor, in two files in different
+// Checkpoint keeps one small value, such as a cursor, in two files in different
 // folders. They are overwritten in place, one after the other, so a save needs
 // no free space and a crash spoils at most one. Either alone is enough: the
 // loss, damage or rollback of the other costs nothing.
 //
-// A Cell is not safe for concurrent use.
-type Cell struct {
+// A Checkpoint is not safe for concurrent use.
+type Checkpoint struct {
 	fs         FS
 	paths      [2]string // in the order of writing: the sounder copy goes last
 	generation uint64
 	settled    [2]bool // the file's name is known to be durable
 }
 
-// Loaded is what a Cell's files held.
+// Loaded is what a Checkpoint's files held.
 type Loaded struct {
 	// Value is the newest sound one, or nil if there is none.
 	Value []byte
@@ -52,10 +52,10 @@ type Loaded struct {
 	Trouble error
 }
 
-// OpenCell reads a cell, and writes nothing. It fails only on a format that is
+// OpenCheckpoint reads a checkpoint, and writes nothing. It fails only on a format that is
 // too new or a file that cannot be read at all.
-func OpenCell(f FS, path, mirror string) (*Cell, Loaded, error) {
-	c := &Cell{fs: f, paths: [2]string{path, mirror}}
+func OpenCheckpoint(f FS, path, mirror string) (*Checkpoint, Loaded, error) {
+	c := &Checkpoint{fs: f, paths: [2]string{path, mirror}}
 	var loaded Loaded
 	var generations [2]uint64
 	for i, path := range c.paths {
@@ -66,10 +66,10 @@ func OpenCell(f FS, path, mirror string) (*Cell, Loaded, error) {
 		if err != nil {
 			return nil, Loaded{}, err
 		}
-		version, generation, value := parseCell(b)
+		version, generation, value := parseCheckpoint(b)
 		switch {
-		case version > cellVersion:
-			return nil, Loaded{}, &VersionError{path, version, cellVersion}
+		case version > checkpointVersion:
+			return nil, Loaded{}, &VersionError{path, version, checkpointVersion}
 		case version == 0:
 			loaded.Trouble = fmt.Errorf("%s is damaged", path)
 		case generation > c.generation:
@@ -86,25 +86,25 @@ func OpenCell(f FS, path, mirror string) (*Cell, Loaded, error) {
 	return c, loaded, nil
 }
 
-// parseCell returns version 0 for damage.
-func parseCell(b []byte) (version int, generation uint64, value []byte) {
-	if len(b) < cellHeaderLen || string(b[:4]) != cellMagic {
+// parseCheckpoint returns version 0 for damage.
+func parseCheckpoint(b []byte) (version int, generation uint64, value []byte) {
+	if len(b) < checkpointHeaderLen || string(b[:4]) != checkpointMagic {
 		return 0, 0, nil
 	}
-	end := cellHeaderLen + int(binary.BigEndian.Uint16(b[6:]))
+	end := checkpointHeaderLen + int(binary.BigEndian.Uint16(b[6:]))
 	if len(b) < end+4 || crc32.ChecksumIEEE(b[:end]) != binary.BigEndian.Uint32(b[end:]) {
 		return 0, 0, nil
 	}
-	return int(binary.BigEndian.Uint16(b[4:])), binary.BigEndian.Uint64(b[8:]), b[cellHeaderLen:end]
+	return int(binary.BigEndian.Uint16(b[4:])), binary.BigEndian.Uint64(b[8:]), b[checkpointHeaderLen:end]
 }
 
-// Save makes value durable in both copies. After an error the next OpenCell may
+// Save makes value durable in both copies. After an error the next OpenCheckpoint may
 // find either the old value or the new one.
-func (c *Cell) Save(value []byte) error {
-	if len(value) > maxCellValue {
-		return fmt.Errorf("save %s: %d bytes are too many for a cell", c.paths[0], len(value))
+func (c *Checkpoint) Save(value []byte) error {
+	if len(value) > maxCheckpointValue {
+		return fmt.Errorf("save %s: %d bytes are too many for a checkpoint", c.paths[0], len(value))
 	}
-	b := binary.BigEndian.AppendUint16([]byte(cellMagic), cellVersion)
+	b := binary.BigEndian.AppendUint16([]byte(checkpointMagic), checkpointVersion)
 	b = binary.BigEndian.AppendUint16(b, uint16(len(value)))
 	b = binary.BigEndian.AppendUint64(b, c.generation+1)
 	b = append(b, value...)
@@ -120,12 +120,12 @@ func (c *Cell) Save(value []byte) error {
 	return nil
 }
 
-func (c *Cell) swap() {
+func (c *Checkpoint) swap() {
 	c.paths[0], c.paths[1] = c.paths[1], c.paths[0]
 	c.settled[0], c.settled[1] = c.settled[1], c.settled[0]
 }
 
-func (c *Cell) write(i int, b []byte) error {
+func (c *Checkpoint) write(i int, b []byte) error {
 	path := c.paths[i]
 	file, err := c.fs.Open(path)
 	switch {
