@@ -2,11 +2,36 @@ package app
 
 import (
 	"crypto/tls"
+	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 )
+
+// reloadPart holds what a reload changes.
+type reloadPart struct {
+	certs     certificates
+	reloadErr atomic.Pointer[error]
+}
+
+func (a *App) openSettings() error {
+	a.logWarnings(a.cfg)
+	a.certs.take(a.cfg)
+	a.reporters = append(a.reporters, a.reportReload)
+	return nil
+}
+
+func (a *App) reportReload(*admin.Status) (alarms alarmList) {
+	if err := a.reloadErr.Load(); err != nil && *err != nil {
+		alarms.warn(admin.AlarmReloadFailed, "",
+			fmt.Sprintf("The last reload failed, so the earlier settings still apply: %v", *err),
+			"Correct the configuration, try it with gyfallback check, and send SIGHUP again.")
+	}
+	return alarms
+}
 
 // Reload applies the users, allow lists and certificates that load returns, and
 // drops no link that is still allowed. On an error nothing changes, an alarm is
@@ -16,9 +41,7 @@ func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
 	if err == nil {
 		err = a.apply(next)
 	}
-	a.mu.Lock()
-	a.reloadErr = err
-	a.mu.Unlock()
+	a.reloadErr.Store(&err)
 	if err != nil {
 		a.log.Error().Err(err).Msg("reload failed; the earlier settings still apply")
 		return nil

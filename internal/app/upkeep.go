@@ -2,6 +2,7 @@ package app
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/space"
@@ -16,17 +17,35 @@ type survey struct {
 	damaged, torn int
 }
 
+// upkeepPart is the one loop of periodic work.
+type upkeepPart struct {
+	// chores run at each turn.
+	chores []func(survey)
+	// followers each return the record after which a part still needs the journal.
+	followers []func() uint64
+	survey    atomic.Pointer[survey]
+}
+
+func (a *App) openUpkeep() error {
+	a.takeSurvey()
+	a.addTask(stageDelivering, "upkeep", a.keepUp)
+	return nil
+}
+
 // keepUp frees the journal and watches the volumes until ctx ends.
-func (a *App) keepUp(ctx context.Context) {
+func (a *App) keepUp(ctx context.Context) error {
 	ticker := time.NewTicker(upkeepEvery)
 	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-ticker.C:
 		}
-		a.stream.Shed(a.filer.Status().Published, a.takeSurvey().space.Tight)
+		s := a.takeSurvey()
+		for _, chore := range a.chores {
+			chore(s)
+		}
 		a.trim()
 		a.Status() // so that alarms are logged although nobody asks
 	}
@@ -35,14 +54,18 @@ func (a *App) keepUp(ctx context.Context) {
 func (a *App) takeSurvey() survey {
 	s := survey{space: a.guard.Check()}
 	s.damaged, s.torn = a.journal.Damage()
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.survey = s
+	a.survey.Store(&s)
 	return s
 }
 
+func (a *App) lastSurvey() survey { return *a.survey.Load() }
+
 func (a *App) trim() {
-	if err := a.journal.Trim(min(a.filer.Status().Published, a.stream.Needed())); err != nil {
+	through := a.journal.Last()
+	for _, needed := range a.followers {
+		through = min(through, needed())
+	}
+	if err := a.journal.Trim(through); err != nil {
 		a.repeats.Event("trim", a.log.Warn()).Err(err).Msg("cannot tidy the journal")
 	}
 }

@@ -64,7 +64,7 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 }
 
 func TestTheManualHasEveryAlarm(t *testing.T) {
-	manual := filesEnding(t, ".md")[filepath.Join(testrig.Root(t), "docs/reliability.md")]
+	manual := filesEnding(t, ".md")[filepath.Join(testrig.Root(t), "docs/alarms.md")]
 	for _, name := range admin.AlarmNames() {
 		if !strings.Contains(manual, "| `"+string(name)+"`") {
 			t.Errorf("no row for %s", name)

@@ -1,0 +1,68 @@
+package admin
+
+import "time"
+
+// PGW is an open link from a gateway.
+type PGW struct {
+	OriginHost string    `json:"origin_host"`
+	Address    string    `json:"address"`
+	Since      time.Time `json:"since,omitzero"`
+}
+
+// OCSState says whether an OCS is being sent requests.
+type OCSState string
+
+// The states of an OCS. Only an open one counts as up.
+const (
+	OCSOpen    OCSState = "open"
+	OCSSuspect OCSState = "suspect" // it has missed a watchdog answer
+	OCSStalled OCSState = "stalled" // the link is up, and requests go unanswered
+	OCSDown    OCSState = "down"
+)
+
+// OCS is a configured charging system. They are listed in order of preference.
+type OCS struct {
+	URL        string    `json:"url"`
+	OriginHost string    `json:"origin_host"`
+	State      OCSState  `json:"state"`
+	Since      time.Time `json:"since,omitzero"`
+	LastError  string    `json:"last_error"`
+}
+
+// Gy counts what the gateways sent, and what became of it.
+type Gy struct {
+	Requests Requests `json:"requests"`
+	Relayed  uint64   `json:"relayed"`
+	InFlight int      `json:"in_flight"`
+	Stored   Stored   `json:"stored"`
+	// Refusals counts our own error answers, by Result-Code.
+	Refusals           map[uint32]uint64 `json:"refusals"`
+	Repeats            uint64            `json:"repeats"`
+	LateAnswers        uint64            `json:"late_answers"`
+	MismatchedAnswers  uint64            `json:"mismatched_answers"`
+	Failovers          uint64            `json:"failovers"`
+	RefusedConnections uint64            `json:"refused_connections"`
+}
+
+// Requests counts requests from gateways by CC-Request-Type.
+type Requests struct {
+	Initial     uint64 `json:"initial"`
+	Update      uint64 `json:"update"`
+	Termination uint64 `json:"termination"`
+	Event       uint64 `json:"event"`
+	Other       uint64 `json:"other"`
+}
+
+// Stored is what was caught, by failure reason.
+type Stored struct {
+	NoOCS    Caught `json:"no_ocs"`
+	Timeout  Caught `json:"timeout"`
+	LinkLost Caught `json:"link_lost"`
+	Rejected Caught `json:"rejected"`
+}
+
+// Caught is a number of stored records, and the usage that they report.
+type Caught struct {
+	Records uint64 `json:"records"`
+	Octets  uint64 `json:"octets"`
+}

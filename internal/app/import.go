@@ -1,0 +1,5 @@
+package app
+
+type importPart struct{}
+
+func (a *App) openImport() error { return nil }

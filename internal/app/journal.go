@@ -1,0 +1,96 @@
+package app
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/store/space"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+)
+
+// journalPart is the journal, and the guard of the volumes that it fills.
+type journalPart struct {
+	journal *journal.Journal
+	guard   *space.Guard
+}
+
+func (a *App) openJournal() error {
+	dir := a.inData("journal")
+	if err := (disk.FS{}).MkdirAll(dir); err != nil {
+		return fmt.Errorf("data_dir: %w", err)
+	}
+	filed, err := a.filedThrough()
+	if err != nil {
+		return err
+	}
+	streamed, err := stream.Mark(a.inData())
+	if err != nil {
+		return err
+	}
+	a.journal, err = journal.Open(journal.Options{
+		Dir: dir, After: max(filed, streamed), Log: a.part("journal"),
+		SegmentSize: space.SegmentSize(dir, journal.DefaultSegmentSize),
+		Room:        func(bytes int) error { return a.guard.Admit(bytes) },
+	})
+	if err != nil {
+		return err
+	}
+	a.closers = append(a.closers, a.journal.Close)
+	a.reporters = append(a.reporters, a.reportJournal)
+	return nil
+}
+
+// openGuard needs files.dir to exist.
+func (a *App) openGuard() error {
+	files := string(a.cfg.Files.Dir)
+	ballast := a.inData("ballast")
+	if !disk.SameVolume(a.inData(), files) {
+		ballast = filepath.Join(files, fmt.Sprint(".ballast-", a.journal.ID()))
+	}
+	a.guard = space.New(space.Options{JournalDir: a.inData("journal"), FilesDir: files, Ballast: ballast, Unfiled: a.unfiledBytes})
+	return nil
+}
+
+func (a *App) reportJournal(status *admin.Status) (alarms alarmList) {
+	s := a.lastSurvey()
+	status.Journal = admin.Journal{
+		ID:         a.journal.ID(),
+		LastRecord: a.journal.Last(),
+		Bytes:      a.journal.Behind(0),
+		Syncs:      syncTimes(a.journal.Syncs()),
+		Damaged:    s.damaged,
+		Torn:       s.torn,
+	}
+	status.Volumes = admin.Volumes{Journal: volume(s.space.Journal), Files: volume(s.space.Files)}
+
+	if s.space.Full != nil {
+		alarms.critical(admin.AlarmStorageFull, "",
+			fmt.Sprintf("%s: %v.", refusingRequests, s.space.Full),
+			"Have billing pull and delete the closed files, or grow the volume. Storing resumes automatically.")
+	}
+	if s.damaged > 0 {
+		alarms.critical(admin.AlarmJournalDamaged, "",
+			fmt.Sprintf("The journal is damaged in %d place(s). The records after the damage are still delivered.", s.damaged),
+			"The log names the lost records. Check the disk, then move the .damaged files out of the journal's folder.")
+	} else if s.torn > 0 {
+		alarms.warn(admin.AlarmJournalDamaged, "",
+			fmt.Sprintf("An unfinished write was cut off the journal %d time(s).", s.torn),
+			"After a crash or a power loss this is normal. Delete the .torn files in the journal's folder.")
+	}
+	return alarms
+}
+
+func syncTimes(s journal.Syncs) admin.Syncs {
+	syncs := admin.Syncs{Count: s.Count, Seconds: s.Total.Seconds()}
+	for i, count := range s.AtMost {
+		syncs.Buckets = append(syncs.Buckets, admin.Bucket{AtMostSeconds: journal.SyncBound(i).Seconds(), Count: count})
+	}
+	return syncs
+}
+
+func volume(s disk.Space) admin.Volume {
+	return admin.Volume{FreeBytes: uint64(s.Free), TotalBytes: uint64(s.Total)}
+}

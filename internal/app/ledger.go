@@ -1,0 +1,5 @@
+package app
+
+type ledgerPart struct{}
+
+func (a *App) openLedger() error { return nil }

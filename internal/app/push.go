@@ -1,0 +1,5 @@
+package app
+
+type pushPart struct{}
+
+func (a *App) openPush() error { return nil }

@@ -1,0 +1,97 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"golang.org/x/crypto/ssh"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/sftpserve"
+)
+
+// DefaultUser is the SFTP account of a configuration that names none.
+const DefaultUser = "billing"
+
+// uncollectedAfter is how long a closed file may wait for billing without an alarm.
+const uncollectedAfter = time.Hour
+
+// sftpPart serves the closed files to billing.
+type sftpPart struct {
+	sftp *sftpserve.Server
+}
+
+func (a *App) openSFTP() error {
+	users, err := a.sftpUsers(a.cfg.SFTP)
+	if err != nil {
+		return err
+	}
+	if a.sftp, err = sftpserve.New(a.sftpOptions(users)); err != nil {
+		return err
+	}
+	a.addTask(stageDelivering, "sftp", func(ctx context.Context) error { return a.sftp.Serve(ctx, a.ports.sftp) })
+	a.reporters = append(a.reporters, a.reportSFTP)
+	return nil
+}
+
+// HostKeys returns the SFTP server's public keys.
+func (a *App) HostKeys() []ssh.PublicKey { return a.sftp.HostKeys() }
+
+// BillingKey returns the path of DefaultUser's private key.
+func (a *App) BillingKey() string { return a.inData("keys", DefaultUser) }
+
+func (a *App) sftpOptions(users []sftpserve.User) sftpserve.Options {
+	c := a.cfg.SFTP
+	return sftpserve.Options{
+		Dir: string(a.cfg.Files.Dir), HostKeyDir: a.inData("keys"), Users: users,
+		LegacyAlgorithms: c.LegacyAlgorithms, Retention: time.Duration(a.cfg.Files.Retention),
+		Limits: sftpserve.Limits{Connections: c.MaxConnections, IdleTimeout: time.Duration(c.IdleTimeout)},
+		Logger: a.part("sftp"),
+	}
+}
+
+func (a *App) sftpUsers(c config.SFTP) (users []sftpserve.User, err error) {
+	if c.Users == nil {
+		key, err := sshkey.Client(a.BillingKey())
+		if err != nil {
+			return nil, fmt.Errorf("the default SFTP user's key: %w", err)
+		}
+		return []sftpserve.User{{Name: DefaultUser, Keys: []ssh.PublicKey{key.PublicKey()}, Delete: true}}, nil
+	}
+	for _, u := range c.Users {
+		users = append(users, sftpserve.User{Name: u.Name, Keys: u.Keys, PasswordHash: u.PasswordHash, Allow: config.Prefixes(u.Allow), Delete: u.Delete})
+	}
+	return users, nil
+}
+
+func (a *App) reportSFTP(status *admin.Status) (alarms alarmList) {
+	s := a.sftp.Status()
+	var waited time.Duration
+	if !s.OldestWaiting.IsZero() {
+		waited = max(0, status.Now.Sub(s.OldestWaiting))
+	}
+	status.Files.Waiting = s.FilesWaiting
+	status.Files.WaitingBytes = s.BytesWaiting
+	status.Files.OldestWaitingSeconds = waited.Seconds()
+	status.SFTP = admin.SFTP{
+		Connections:        s.Connections,
+		RefusedConnections: s.Refused,
+		Logins:             s.Logins,
+		FailedLogins:       s.FailedLogins,
+		Downloads:          s.Downloads,
+		BytesSent:          s.BytesSent,
+		Renames:            s.Renames,
+		Deletes:            s.Deletes,
+		RetentionRemovals:  s.Expired,
+	}
+
+	if waited > uncollectedAfter {
+		alarms.warn(admin.AlarmFilesUncollected, "",
+			fmt.Sprintf("Billing has not collected %d closed file(s); the oldest has waited %v.", s.FilesWaiting, waited.Round(time.Minute)),
+			"Check that billing can log in over SFTP, and that it deletes or renames what it has pulled.")
+	}
+	return alarms
+}

@@ -1,0 +1,5 @@
+package app
+
+type storePart struct{}
+
+func (a *App) openStore() error { return nil }
