@@ -26,18 +26,30 @@ type AlarmName string
 
 // The alarms, which docs/alarms.md explains.
 const (
-	AlarmOCSDown           AlarmName = "ocs_down"
-	AlarmStorageFull       AlarmName = "storage_full"
-	AlarmStorageError      AlarmName = "storage_error"
-	AlarmJournalDamaged    AlarmName = "journal_damaged"
-	AlarmCursorDamaged     AlarmName = "cursor_damaged"
-	AlarmFilesStalled      AlarmName = "files_stalled"
-	AlarmFilesUncollected  AlarmName = "files_uncollected"
-	AlarmCRANENoServer     AlarmName = "crane_no_server"
-	AlarmCRANESkipped      AlarmName = "crane_skipped"
-	AlarmCRANEKeysDisabled AlarmName = "crane_keys_disabled"
-	AlarmCRANECursor       AlarmName = "crane_cursor"
-	AlarmReloadFailed      AlarmName = "reload_failed"
+	AlarmOCSDown            AlarmName = "ocs_down"
+	AlarmStorageFull        AlarmName = "storage_full"
+	AlarmStorageError       AlarmName = "storage_error"
+	AlarmJournalDamaged     AlarmName = "journal_damaged"
+	AlarmCursorDamaged      AlarmName = "cursor_damaged"
+	AlarmFilesStalled       AlarmName = "files_stalled"
+	AlarmFilesUncollected   AlarmName = "files_uncollected"
+	AlarmCRANENoServer      AlarmName = "crane_no_server"
+	AlarmCRANESkipped       AlarmName = "crane_skipped"
+	AlarmCRANEKeysDisabled  AlarmName = "crane_keys_disabled"
+	AlarmCRANECursor        AlarmName = "crane_cursor"
+	AlarmReloadFailed       AlarmName = "reload_failed"
+	AlarmChargedTwice       AlarmName = "charged_twice"
+	AlarmOCSLate            AlarmName = "ocs_late"
+	AlarmUsageRefused       AlarmName = "usage_refused"
+	AlarmHoldDamaged        AlarmName = "hold_damaged"
+	AlarmInterimFull        AlarmName = "interim_full"
+	AlarmFilesRefiled       AlarmName = "files_refiled"
+	AlarmFilesRemovedUnread AlarmName = "files_removed_unread"
+	AlarmLedgerStalled      AlarmName = "ledger_stalled"
+	AlarmImportDamaged      AlarmName = "import_damaged"
+	AlarmImportStalled      AlarmName = "import_stalled"
+	AlarmPushFailing        AlarmName = "push_failing"
+	AlarmPushConflict       AlarmName = "push_conflict"
 )
 
 // AlarmNames lists every kind of alarm.
@@ -46,5 +58,8 @@ func AlarmNames() []AlarmName {
 		AlarmOCSDown, AlarmStorageFull, AlarmStorageError, AlarmJournalDamaged,
 		AlarmCursorDamaged, AlarmFilesStalled, AlarmFilesUncollected, AlarmCRANENoServer,
 		AlarmCRANESkipped, AlarmCRANEKeysDisabled, AlarmCRANECursor, AlarmReloadFailed,
+		AlarmChargedTwice, AlarmOCSLate, AlarmUsageRefused, AlarmHoldDamaged,
+		AlarmInterimFull, AlarmFilesRefiled, AlarmFilesRemovedUnread, AlarmLedgerStalled,
+		AlarmImportDamaged, AlarmImportStalled, AlarmPushFailing, AlarmPushConflict,
 	}
 }

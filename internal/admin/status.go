@@ -28,6 +28,11 @@ type Status struct {
 	Files   Files     `json:"files"`
 	SFTP    SFTP      `json:"sftp"`
 	CRANE   []Session `json:"crane"`
+	Ledger  Ledger    `json:"ledger"`
+	Import  Import    `json:"import"`
+	Push    Push      `json:"push"`
+	Hold    Hold      `json:"hold"`
+	Interim Interim   `json:"interim"`
 	Alarms  []Alarm   `json:"alarms"`
 }
 

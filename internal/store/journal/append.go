@@ -21,6 +21,8 @@ const (
 // Entry is a request to store. Append sets its ID, Time and Outcome.
 type Entry struct {
 	Record
+	// OldKey is the fingerprint that a journal of format 1 would have for it.
+	OldKey  Key
 	Outcome Outcome
 }
 

@@ -15,7 +15,12 @@ const (
 	Timeout
 	LinkLost
 	Rejected
+	Unconfirmed
+	Gateway
 )
+
+// InDoubt reports whether the OCS may have charged a record with this reason.
+func (r Reason) InDoubt() bool { return r != NoOCS && r != Rejected }
 
 func (r Reason) String() string {
 	switch r {
@@ -27,6 +32,10 @@ func (r Reason) String() string {
 		return "link_lost"
 	case Rejected:
 		return "rejected"
+	case Unconfirmed:
+		return "unconfirmed"
+	case Gateway:
+		return "gateway"
 	}
 	return "unknown"
 }
@@ -42,7 +51,9 @@ type Record struct {
 	Reason Reason
 	Result uint32 // the OCS's result code, or 0
 	Key    Key
-	CCR    []byte // as the PGW sent it
+	// HeldFor is how long it had been in the hold, in whole seconds.
+	HeldFor time.Duration
+	CCR     []byte // as the PGW sent it
 }
 
 // A record on disk, big-endian:

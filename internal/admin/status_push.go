@@ -1,0 +1,4 @@
+package admin
+
+// Push is the delivery of closed files to billing's server.
+type Push struct{}
