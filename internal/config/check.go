@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/naming"
 )
@@ -24,7 +23,9 @@ func (c checker) checkAll() {
 	c.checkNode()
 	c.checkFiles()
 	c.checkGy()
+	c.checkInterim()
 	c.checkUsers()
+	c.checkPush()
 	c.checkCRANE()
 	c.checkPorts()
 }
@@ -63,59 +64,10 @@ func (c checker) checkFiles() {
 	}
 }
 
-func (c checker) checkGy() {
-	g := &c.Gy
-	for i, rule := range g.Allow {
-		if key := index("gy.allow", i); !rule.Address.IsValid() {
-			c.fail(key, "needs an address")
-		} else if rule.Address.Bits() == 0 {
-			c.warn(key, "whoever reaches gy.listen can make records that get billed")
-		}
+func (c checker) checkInterim() {
+	if t := time.Duration(c.Interim.Time); t > 0 && t < time.Second {
+		c.fail("interim.time", "%v is too little; CC-Time counts whole seconds", t)
 	}
-	if !slices.Contains(g.Store, "terminate") {
-		c.warn("gy.store", "without terminate, the usage of a failed CCR-T is lost")
-	}
-	if !c.Gy.Accepted().Has(diameter.ResultSuccess) {
-		c.fail("gy.accepted_results", "lacks 2001, so what the OCS charges would be stored and billed again; this list replaces the default, so add 2xxx")
-	}
-	if time.Duration(g.Timeout) >= 7500*time.Millisecond {
-		c.warn("gy.timeout", "gateways commonly give up after 7.5 to 10 s, and would then never see our answer")
-	}
-	c.loadServerTLS("gy", g.Listen, &g.TLS)
-	for i := range g.OCS {
-		c.checkOCS(i)
-	}
-}
-
-// Accepted returns gy.accepted_results.
-func (g Gy) Accepted() (set diameter.ResultSet) {
-	for _, r := range g.AcceptedResults {
-		set = append(set, diameter.ResultRange(r))
-	}
-	return set
-}
-
-func (c checker) checkOCS(i int) {
-	ocs, key := &c.Gy.OCS[i], index("gy.ocs", i)
-	same := func(u transport.URL) bool { return u.String() == ocs.URL.String() }
-	switch {
-	case ocs.URL.Scheme == "":
-		c.fail(key, "needs a url")
-		return
-	case ocs.URL.Port == 0 || ocs.URL.Hosts[0] == "":
-		c.fail(key+".url", "needs a host and a port to dial")
-	case slices.ContainsFunc(c.Gy.OCS[:i], func(o OCS) bool { return same(o.URL) }):
-		c.fail(key+".url", "is listed twice")
-	case slices.ContainsFunc(c.Gy.Listen, same):
-		c.fail(key+".url", "is gyfallback's own gy.listen")
-	case diameter.SameIdentity(string(ocs.OriginHost), string(c.Gy.OriginHost)):
-		c.fail(key+".origin_host", "is gyfallback's own gy.origin_host")
-	}
-	if len(ocs.Bind) > 1 && ocs.URL.Scheme != transport.SCTP {
-		c.fail(key+".bind", "only sctp takes several addresses")
-	}
-	c.checkTransport(key+".url", ocs.URL)
-	c.loadClientTLS(key+".tls", ocs.URL, &ocs.TLS)
 }
 
 // checkTransport only warns, because check may run on another machine.

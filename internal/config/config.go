@@ -6,7 +6,8 @@
 //
 // The struct tags are the schema: yaml is the key; default, min, max and oneof
 // are written as in a file; short marks the key that a bare value in place of
-// the mapping sets; and live marks what a reload applies.
+// the mapping sets; off marks a list or a mapping that "off" empties; and live
+// marks what a reload applies.
 package config
 
 import (
@@ -20,14 +21,18 @@ import (
 
 // Config is the whole configuration. docs/configuration.md describes each key.
 type Config struct {
-	Node    Node  `yaml:"node"`
-	DataDir Path  `yaml:"data_dir" default:"gyfallback-data"`
-	Gy      Gy    `yaml:"gy"`
-	Files   Files `yaml:"files"`
-	SFTP    SFTP  `yaml:"sftp"`
-	CRANE   CRANE `yaml:"crane"`
-	Admin   Admin `yaml:"admin"`
-	Log     Log   `yaml:"log"`
+	Node    Node    `yaml:"node"`
+	DataDir Path    `yaml:"data_dir" default:"gyfallback-data"`
+	Gy      Gy      `yaml:"gy"`
+	Settle  Settle  `yaml:"settle"`
+	Interim Interim `yaml:"interim"`
+	Files   Files   `yaml:"files"`
+	Ledger  Ledger  `yaml:"ledger"`
+	SFTP    SFTP    `yaml:"sftp"`
+	Push    Push    `yaml:"push" off:""`
+	CRANE   CRANE   `yaml:"crane"`
+	Admin   Admin   `yaml:"admin"`
+	Log     Log     `yaml:"log"`
 
 	// Warnings are about settings that are legal, and probably not meant.
 	Warnings []Problem
@@ -43,7 +48,7 @@ type Node struct {
 
 // Gy configures the relay.
 type Gy struct {
-	Listen           []transport.URL `yaml:"listen" default:"tcp://127.0.0.1:3868" min:"1"`
+	Listen           []transport.URL `yaml:"listen" default:"tcp://127.0.0.1:3868" min:"1" off:""`
 	OriginHost       Identity        `yaml:"origin_host" default:"gyfallback.localdomain"`
 	OriginRealm      Identity        `yaml:"origin_realm" default:"localdomain"`
 	Allow            []Gateway       `yaml:"allow" default:"127.0.0.0/8 ::1/128" min:"1" live:""`
@@ -51,6 +56,7 @@ type Gy struct {
 	Store            []string        `yaml:"store" default:"terminate" oneof:"terminate update"`
 	OCS              []OCS           `yaml:"ocs" max:"64"`
 	AcceptedResults  []Results       `yaml:"accepted_results" default:"2xxx 4010-4012" min:"1"`
+	UnchargedResults []Results       `yaml:"uncharged_results" default:"3xxx 5001 5002 5004 5005 5008 5009 5014 5030"`
 	SessionFailover  bool            `yaml:"session_failover"`
 	Watchdog         Duration        `yaml:"watchdog" default:"10s" min:"100ms" max:"1h"`
 	ReconnectMax     Duration        `yaml:"reconnect_max" default:"5s" min:"10ms" max:"1h"`
@@ -59,6 +65,11 @@ type Gy struct {
 	MaxInFlightBytes Size            `yaml:"max_in_flight_bytes" default:"32MiB" min:"1MiB" max:"16GiB"`
 	MaxConnections   int             `yaml:"max_connections" default:"256" min:"1" max:"65536"`
 	TLS              ServerTLS       `yaml:"tls" live:""`
+
+	// What our CER and CEA carry.
+	VendorSpecificApplication bool `yaml:"vendor_specific_application"`
+	HostIPAddresses           []IP `yaml:"host_ip_addresses" max:"16"`
+	OriginStateID             bool `yaml:"origin_state_id"`
 }
 
 // Gateway is a rule that admits PGWs.
@@ -67,13 +78,45 @@ type Gateway struct {
 	OriginHost Identity `yaml:"origin_host"`
 }
 
-// OCS is a charging system.
+// OCS is a charging system. One without a URL dials us, and has an OriginHost.
 type OCS struct {
 	URL              transport.URL `yaml:"url" short:""`
 	OriginHost       Identity      `yaml:"origin_host"`
 	DestinationRealm Identity      `yaml:"destination_realm"`
+	Realms           []Identity    `yaml:"realms"`
+	Weight           int           `yaml:"weight" min:"1" max:"1000"`
 	Bind             []IP          `yaml:"bind"`
 	TLS              ClientTLS     `yaml:"tls" live:""`
+}
+
+// Dialled reports whether we dial this OCS.
+func (o OCS) Dialled() bool { return o.URL.Scheme != "" }
+
+// Settle configures the hold: the wait for late answers, and catch-up.
+type Settle struct {
+	Wait    Duration `yaml:"wait" default:"30s" max:"24h"`
+	Replay  Duration `yaml:"replay" default:"off" max:"366d"`
+	Rate    int      `yaml:"rate" default:"500" min:"1" max:"1000000"`
+	Reopen  bool     `yaml:"reopen" default:"true"`
+	MaxHeld int      `yaml:"max_held" default:"4000000" min:"1"`
+}
+
+// Interim configures the quota that we grant while no OCS answers.
+type Interim struct {
+	Enabled     bool     `yaml:"enabled"`
+	NewSessions bool     `yaml:"new_sessions" default:"true"`
+	APNs        []string `yaml:"apns"`
+	Octets      Size     `yaml:"octets" default:"50MiB" min:"1"`
+	Time        Duration `yaml:"time" default:"off" max:"366d"`
+	Validity    Duration `yaml:"validity" default:"15m" min:"1s" max:"366d"`
+	MaxOctets   Size     `yaml:"max_octets" default:"1GiB" min:"1"`
+	MaxSessions int      `yaml:"max_sessions" default:"1000000" min:"1"`
+}
+
+// Ledger bounds the account of where each record went.
+type Ledger struct {
+	Keep     Duration `yaml:"keep" default:"90d" min:"1s"`
+	MaxBytes Size     `yaml:"max_bytes" default:"1GiB" min:"64KiB"`
 }
 
 // ServerTLS serves the tls:// listeners.
@@ -104,6 +147,8 @@ type Files struct {
 	Retention        Duration `yaml:"retention"`
 	PrivateExtension bool     `yaml:"private_extension" default:"true"`
 	AddressLayout    string   `yaml:"address_layout" default:"epg" oneof:"epg ts32297"`
+	InDoubt          string   `yaml:"in_doubt" default:"mixed" oneof:"mixed apart"`
+	Import           bool     `yaml:"import"`
 }
 
 // SFTP configures the server that billing pulls from.

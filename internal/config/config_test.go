@@ -141,7 +141,7 @@ func TestEachMistakeGivesOneClearError(t *testing.T) {
 		"gy: {ocs: ['tcp://127.0.0.1:3868']}":                           "own gy.listen",
 		"gy: {ocs: ['tcp://a:1', 'tcp://a:1']}":                         "listed twice",
 		"gy: {ocs: ['tcp://192.0.2.300:1']}":                            "neither an IP address nor a host name",
-		"gy: {ocs: [{origin_host: a}]}":                                 "needs a url",
+		"gy: {ocs: [{weight: 1}]}":                                      "needs a url",
 		"gy: {ocs: [{url: 'tcp://a:1', tls: {ca: ca.crt}}]}":            "would not be encrypted",
 		"gy: {ocs: [{url: 'tls://a:1', tls: {ca: gy.key}}]}":            "holds no PEM certificate",
 		"gy: {listen: 'tls://:1', tls: {cert: gy.crt, key: ca.key}}":    "does not match",

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/ssh"
 
+	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -58,7 +59,7 @@ func (c checker) checkUsers() {
 }
 
 func readAuthorizedKeys(path string) (keys []ssh.PublicKey, err error) {
-	text, err := readText(path)
+	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}

@@ -19,6 +19,14 @@ type node struct {
 	entries []entry
 }
 
+// isOff also takes a list of that one word, as a variable gives it.
+func (n node) isOff() bool {
+	if len(n.items) == 1 {
+		n = n.items[0]
+	}
+	return strings.EqualFold(strings.TrimSpace(n.text), "off")
+}
+
 type nodeKind int
 
 const (
@@ -73,6 +81,11 @@ func (d decoder) decode(n node, f field) {
 	}
 	d.places[f.key] = n.place
 	switch t := f.value.Type(); {
+	case f.has("off") && n.isOff():
+		f.value.SetZero()
+		if isMapping(t) {
+			d.setDefaults(f)
+		}
 	case isMapping(t):
 		d.mapping(n, f)
 	case !isScalar(t):

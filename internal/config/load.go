@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 )
 
 const envPrefix = "GYFALLBACK_"
@@ -19,7 +21,7 @@ func Load(path string, env []string) (*Config, error) {
 	d := decoder{found, filepath.Dir(path)}
 	d.setDefaults(c.root())
 	if path != "" {
-		text, err := readText(path)
+		text, err := textfile.Read(path)
 		if err != nil {
 			return nil, err
 		}

@@ -18,11 +18,15 @@ import (
 // so that a start from another folder cannot begin a second journal.
 type Path string
 
-// Duration also takes whole days, as in "30d".
+// Duration also takes whole days, as in "30d", and "off" for zero.
 type Duration time.Duration
 
 // UnmarshalText implements encoding.TextUnmarshaler, as it does for each type here.
 func (d *Duration) UnmarshalText(text []byte) error {
+	if strings.EqualFold(string(text), "off") {
+		*d = 0
+		return nil
+	}
 	value, err := time.ParseDuration(strings.ReplaceAll(string(text), " ", ""))
 	if digits, ok := strings.CutSuffix(string(text), "d"); ok {
 		var days uint64

@@ -2,7 +2,6 @@ package config
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"strings"
 
@@ -10,26 +9,7 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
-
-// readText reads a file however an editor saved it: with a byte order mark, in
-// UTF-16, with the line ends of Windows, or with a web page's no-break spaces.
-func readText(path string) (string, error) {
-	raw, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	unmarked := unicode.UTF8
-	if len(raw) >= 2 && raw[0] == 0 {
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	} else if len(raw) >= 2 && raw[1] == 0 {
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	}
-	raw, _, err = transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), raw)
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ").Replace(string(raw)), err
-}
 
 // document turns YAML into nodes. A scalar stays the text that was written, so
 // that a node id such as 010 or "no" is not taken for something else.
