@@ -15,6 +15,7 @@ import (
 type reloadPart struct {
 	certs     certificates
 	reloadErr atomic.Pointer[error]
+	reloading sync.Mutex
 }
 
 func (a *App) openSettings() error {
@@ -33,10 +34,26 @@ func (a *App) reportReload(*admin.Status) (alarms alarmList) {
 	return alarms
 }
 
-// Reload applies the users, allow lists and certificates that load returns, and
-// drops no link that is still allowed. On an error nothing changes, an alarm is
-// raised, and the result is nil.
+// ReloadResult is what a reload that succeeded has to say.
+type ReloadResult struct {
+	Config   *config.Config
+	Warnings []string
+	// RestartNeeded lists the changed keys that apply only after a restart.
+	RestartNeeded []string
+}
+
+// Reload is ReloadWith for a caller that needs only the configuration.
 func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
+	result, _ := a.ReloadWith(load)
+	return result.Config
+}
+
+// ReloadWith applies the users, allow lists and certificates that load returns,
+// and drops no link that is still allowed. On an error nothing changes, and an
+// alarm is raised.
+func (a *App) ReloadWith(load func() (*config.Config, error)) (ReloadResult, error) {
+	a.reloading.Lock()
+	defer a.reloading.Unlock()
 	next, err := load()
 	if err == nil {
 		err = a.apply(next)
@@ -44,15 +61,19 @@ func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
 	a.reloadErr.Store(&err)
 	if err != nil {
 		a.log.Error().Err(err).Msg("reload failed; the earlier settings still apply")
-		return nil
+		return ReloadResult{}, err
 	}
 	a.logWarnings(next)
-	if keys := a.cfg.RestartNeeded(next); len(keys) > 0 {
-		a.log.Warn().Strs("restart_needed", keys).Msg("reloaded, but some changes apply only after a restart")
+	result := ReloadResult{Config: next, RestartNeeded: a.cfg.RestartNeeded(next)}
+	for _, warning := range next.Warnings {
+		result.Warnings = append(result.Warnings, warning.String())
+	}
+	if len(result.RestartNeeded) > 0 {
+		a.log.Warn().Strs("restart_needed", result.RestartNeeded).Msg("reloaded, but some changes apply only after a restart")
 	} else {
 		a.log.Info().Msg("reloaded")
 	}
-	return next
+	return result, nil
 }
 
 // apply does first what can fail. SetUsers cannot, on users that config has passed.
