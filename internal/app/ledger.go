@@ -1,5 +1,13 @@
 package app
 
-type ledgerPart struct{}
+import "github.com/gyfallback/gyfallback/internal/store/ledger"
 
-func (a *App) openLedger() error { return nil }
+// ledgerPart follows the journals into the ledger, which the other parts tell what they do.
+type ledgerPart struct {
+	ledger *ledger.Ledger
+}
+
+func (a *App) openLedger() error {
+	a.ledger = new(ledger.Ledger)
+	return nil
+}
