@@ -16,7 +16,7 @@ func TestRepeatsLogOnceAndThenWithACount(t *testing.T) {
 	var r Repeats
 	log, start := zerolog.New(&out), time.Now()
 	for _, after := range []time.Duration{0, time.Second, 2 * time.Second, quietFor} {
-		r.eventAt(start.Add(after), "dial", log.Log()).Send()
+		r.limit(start.Add(after), "dial", 1, log.Log()).Send()
 	}
 	if want := "{}\n{\"repeated\":2}\n"; out.String() != want {
 		t.Errorf("logged %q, want %q", out.String(), want)
@@ -45,5 +45,33 @@ func TestPeerTextStaysText(t *testing.T) {
 		if json.Valid(out.Bytes()) != (format == "json") {
 			t.Errorf("%s: logged %q", format, out.String())
 		}
+	}
+}
+
+func TestBurstLetsTenThroughAndCountsTheRest(t *testing.T) {
+	var out bytes.Buffer
+	var r Repeats
+	log := zerolog.New(&out)
+	for range 1000 {
+		r.Burst("connect", log.Log()).Send()
+	}
+	r.limit(time.Now().Add(quietFor), "connect", burstSize, log.Log()).Send()
+	if want := strings.Repeat("{}\n", 10) + "{\"repeated\":990}\n"; out.String() != want {
+		t.Errorf("logged %q, want %q", out.String(), want)
+	}
+}
+
+func TestOldKindsMakeRoomForNewOnes(t *testing.T) {
+	var out bytes.Buffer
+	var r Repeats
+	log, start := zerolog.New(&out), time.Now()
+	for i := range 2 * maxKinds {
+		r.limit(start, strconv.Itoa(i), 1, nil)
+	}
+	for _, kind := range []string{"disk", "link"} {
+		r.limit(start.Add(quietFor), kind, 1, log.Log()).Send()
+	}
+	if out.String() != "{}\n{}\n" {
+		t.Errorf("logged %q", out.String())
 	}
 }

@@ -2,6 +2,7 @@
 package logs
 
 import (
+	"maps"
 	"sync"
 	"time"
 
@@ -10,49 +11,80 @@ import (
 
 const (
 	quietFor = time.Minute
-	// maxKinds bounds memory where a peer has a say in the kind.
+	// burstSize is how many events of a kind Burst lets through in quietFor.
+	burstSize = 10
+	// maxKinds bounds memory, and the log, where a peer has a say in the kind.
+	// Further kinds count as one.
 	maxKinds = 256
 )
 
-// Repeats lets each kind of event through once a minute, with a count of those
-// held back. The zero value is ready, and safe for concurrent use.
+// Repeats limits how often each kind of event is logged. The next one that is
+// let through has the count of those held back, as "repeated". The zero value is
+// ready, and safe for concurrent use.
 type Repeats struct {
 	mu    sync.Mutex
 	kinds map[string]*repeat
+	swept time.Time
 }
 
 type repeat struct {
-	logged time.Time
+	since  time.Time
+	logged int
 	held   int
 }
 
-// Event returns e if it is due to be logged, and otherwise nil, on which
-// zerolog's methods do nothing:
+// Event lets a kind through once a minute. It returns e if it is due to be
+// logged, and otherwise nil, on which zerolog's methods do nothing:
 //
 //	repeats.Event("dial", log.Warn()).Err(err).Msg("cannot connect")
 func (r *Repeats) Event(kind string, e *zerolog.Event) *zerolog.Event {
-	return r.eventAt(time.Now(), kind, e)
+	return r.limit(time.Now(), kind, 1, e)
 }
 
-func (r *Repeats) eventAt(now time.Time, kind string, e *zerolog.Event) *zerolog.Event {
+// Burst is Event with ten a minute. It is for what is normal and worth a line
+// each time, such as a connection, until a peer does it in a loop.
+func (r *Repeats) Burst(kind string, e *zerolog.Event) *zerolog.Event {
+	return r.limit(time.Now(), kind, burstSize, e)
+}
+
+func (r *Repeats) limit(now time.Time, kind string, most int, e *zerolog.Event) *zerolog.Event {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.kinds == nil {
-		r.kinds = map[string]*repeat{}
+	seen := r.find(now, kind)
+	if now.Sub(seen.since) >= quietFor {
+		seen.since, seen.logged = now, 0
 	}
-	if len(r.kinds) >= maxKinds && r.kinds[kind] == nil {
-		kind = ""
-	}
-	seen := r.kinds[kind]
-	if seen != nil && now.Sub(seen.logged) < quietFor {
+	if seen.logged >= most {
 		seen.held++
 		return nil
 	}
-	if seen != nil && seen.held > 0 {
+	if seen.held > 0 {
 		e = e.Int("repeated", seen.held)
 	}
-	r.kinds[kind] = &repeat{logged: now}
+	seen.logged++
+	seen.held = 0
 	return e
+}
+
+func (r *Repeats) find(now time.Time, kind string) *repeat {
+	if seen := r.kinds[kind]; seen != nil {
+		return seen
+	}
+	if len(r.kinds) >= maxKinds && now.Sub(r.swept) >= quietFor {
+		// Otherwise one scan from many addresses would hide new kinds for good.
+		r.swept = now
+		maps.DeleteFunc(r.kinds, func(_ string, old *repeat) bool { return now.Sub(old.since) >= quietFor })
+	}
+	if len(r.kinds) >= maxKinds {
+		kind = ""
+	}
+	if r.kinds == nil {
+		r.kinds = map[string]*repeat{}
+	}
+	if r.kinds[kind] == nil {
+		r.kinds[kind] = new(repeat)
+	}
+	return r.kinds[kind]
 }
 
 // Reset lets the next event of this kind through, for a fault that has cleared.
