@@ -50,6 +50,28 @@ func Parse(name string) (Name, error) {
 	return n, nil
 }
 
+// Find returns the name of a CCR file within the name of a file that was marked
+// or packed, such as NAME.done or NAME.gz. A prefix of letters, digits and
+// underscores cannot be told from the node id, and is returned as part of it.
+func Find(marked string) (name string, ok bool) {
+	// From the right, because a node id may itself look like a name.
+	for end := len(marked); end > len(stampLayout); end-- {
+		dot := end - len(stampLayout) - 1
+		if marked[dot] != '.' {
+			continue
+		}
+		start := dot
+		for start > 0 && allowedInNode(rune(marked[start-1])) {
+			start--
+		}
+		name = strings.TrimLeft(marked[start:end], ".-")
+		if _, err := parse(name); err == nil {
+			return name, true
+		}
+	}
+	return "", false
+}
+
 // parse works from the right, because a node id may hold dots and separators.
 func parse(name string) (Name, error) {
 	dot := len(name) - len(stampLayout) - 1
@@ -107,11 +129,15 @@ func CheckNode(id string) error {
 		return fmt.Errorf("node id %q starts with %q; start it with a letter or a digit", id, id[0])
 	}
 	for _, c := range id {
-		letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
-		digit := '0' <= c && c <= '9'
-		if !letter && !digit && !strings.ContainsRune(".-_", c) {
+		if !allowedInNode(c) {
 			return fmt.Errorf("node id %q holds %q; use ASCII letters, digits, dots, dashes and underscores", id, c)
 		}
 	}
 	return nil
+}
+
+func allowedInNode(c rune) bool {
+	letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+	digit := '0' <= c && c <= '9'
+	return letter || digit || c == '.' || c == '-' || c == '_'
 }

@@ -80,3 +80,21 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestFind(t *testing.T) {
+	const name = "pgw.1_-_7.20161025_-_1445+0100"
+	for marked, want := range map[string]string{
+		name:               name,
+		name + ".done.gz":  name,
+		name + "_20161026": name,
+		"." + name:         name,
+		"copy of " + name:  name,
+		"done_" + name:     "done_" + name,
+		name[:len(name)-1]: "",
+		"notes.txt":        "",
+	} {
+		if got, ok := Find(marked); got != want || ok != (want != "") {
+			t.Errorf("%q gave %q, %v", marked, got, ok)
+		}
+	}
+}
