@@ -32,6 +32,8 @@ const (
 	avpSubscriptionExtension = 659
 	avpSubscriptionE164      = 660
 	avpSubscriptionIMSI      = 661
+	avpSubscriptionSIPURI    = 662
+	avpSubscriptionNAI       = 663
 )
 
 // AVPs of 3GPP TS 29.061, TS 29.272 and TS 32.299.
@@ -52,7 +54,9 @@ const (
 
 // Values of Subscription-Id-Type and User-Equipment-Info-Type.
 const (
-	subscriptionE164 = 0
-	subscriptionIMSI = 1
-	equipmentIMEISV  = 0
+	subscriptionE164   = 0
+	subscriptionIMSI   = 1
+	subscriptionSIPURI = 2
+	subscriptionNAI    = 3
+	equipmentIMEISV    = 0
 )

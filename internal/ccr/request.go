@@ -22,6 +22,7 @@ type Request struct {
 	// gives one more than once, the first counts.
 	SessionID, OriginHost []byte
 	IMSI, MSISDN, IMEI    []byte
+	SIPURI, NAI           []byte
 	APN, UEAddress        []byte
 
 	Type             uint8
@@ -41,14 +42,29 @@ type Request struct {
 	serviceIDs []uint32 // backs Unit.ServiceIDs
 }
 
-// Parse replaces r with the values of msg, one whole Diameter message.
-func (r *Request) Parse(msg []byte) {
+// Subscriber returns the first that the request has of IMSI, MSISDN, SIP URI and NAI.
+func (r *Request) Subscriber() []byte {
+	for _, name := range [...][]byte{r.IMSI, r.MSISDN, r.SIPURI} {
+		if len(name) > 0 {
+			return name
+		}
+	}
+	return r.NAI
+}
+
+func (r *Request) reset() {
 	*r = Request{
 		SessionID: r.SessionID[:0], OriginHost: r.OriginHost[:0],
 		IMSI: r.IMSI[:0], MSISDN: r.MSISDN[:0], IMEI: r.IMEI[:0],
+		SIPURI: r.SIPURI[:0], NAI: r.NAI[:0],
 		APN: r.APN[:0], UEAddress: r.UEAddress[:0],
 		Units: r.Units[:0], serviceIDs: r.serviceIDs[:0],
 	}
+}
+
+// Parse replaces r with the values of msg, one whole Diameter message.
+func (r *Request) Parse(msg []byte) {
+	r.reset()
 	if len(msg) < diameter.HeaderLen {
 		r.Flawed = true
 		return

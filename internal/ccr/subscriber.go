@@ -32,11 +32,18 @@ func (r *Request) readSubscriber(a *diameter.AVP) {
 			r.setMSISDN(number)
 		case optional{subscriptionIMSI, true}:
 			setText(&r.IMSI, number)
+		case optional{subscriptionSIPURI, true}:
+			setText(&r.SIPURI, number)
+		case optional{subscriptionNAI, true}:
+			setText(&r.NAI, number)
 		}
 	case avpSubscriptionExtension:
 		e164, imsi := r.pair(a.Group(), avpSubscriptionE164, avpSubscriptionIMSI)
 		r.setMSISDN(e164)
 		setText(&r.IMSI, imsi)
+		uri, nai := r.pair(a.Group(), avpSubscriptionSIPURI, avpSubscriptionNAI)
+		setText(&r.SIPURI, uri)
+		setText(&r.NAI, nai)
 	case avp3GPPIMSI:
 		setText(&r.IMSI, a.Data)
 	case avpEquipment:

@@ -113,6 +113,16 @@ func (u *Unit) set(f Fields, field *uint32, o optional) {
 func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 	r.Units = append(r.Units, Unit{})
 	u := &r.Units[len(r.Units)-1]
+	r.readAmounts(u, rest)
+	r.Input = Sum(r.Input, u.Input)
+	r.Output = Sum(r.Output, u.Output)
+	r.Total = Sum(r.Total, u.Total)
+	r.Seconds = Sum(r.Seconds, uint64(u.Seconds))
+	return u
+}
+
+// readAmounts is the one reader of a Used-Service-Unit. Of r it sets only Flawed.
+func (r *Request) readAmounts(u *Unit, rest diameter.AVPs) {
 	var seconds, reason, tariff optional
 	var a diameter.AVP
 	for rest.Next(&a) {
@@ -143,9 +153,10 @@ func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 		u.Fields |= HasTotal
 		u.Total = Sum(u.Input, u.Output)
 	}
-	r.Input, r.Output, r.Total = Sum(r.Input, u.Input), Sum(r.Output, u.Output), Sum(r.Total, u.Total)
-	r.Seconds = Sum(r.Seconds, uint64(u.Seconds))
-	return u
+}
+
+func (u *Unit) isZero() bool {
+	return u.Input|u.Output|u.Total|u.ServiceUnits == 0 && u.Seconds == 0 && u.Money.Digits == 0
 }
 
 // amount reads an Unsigned64 that the unit still lacks.

@@ -60,6 +60,12 @@ func (b *Builder) open(code, vendor uint32, flags uint8) int {
 	return at
 }
 
+// OpenLike is Open for a group with the code, vendor and flags of a.
+func (b *Builder) OpenLike(a AVP) int { return b.open(a.Code, a.Vendor, a.Flags) }
+
+// Raw adds encoded AVPs as they are.
+func (b *Builder) Raw(avps AVPs) { b.buf = append(b.buf, avps...) }
+
 // Close ends the AVP that Open started.
 func (b *Builder) Close(at int) {
 	putUint24(b.buf[at+4:], len(b.buf)-at)

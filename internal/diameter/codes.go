@@ -32,25 +32,33 @@ const (
 	AVPResultCode             = 268
 	AVPProductName            = 269
 	AVPDisconnectCause        = 273
+	AVPOriginStateID          = 278
 	AVPErrorMessage           = 281
 	AVPRouteRecord            = 282
 	AVPDestinationRealm       = 283
 	AVPProxyInfo              = 284
+	AVPRedirectHost           = 292
 	AVPDestinationHost        = 293
 	AVPTerminationCause       = 295
 	AVPOriginRealm            = 296
 	AVPExperimentalResult     = 297
 	AVPExperimentalResultCode = 298
 
-	AVPInputOctets       = 412
-	AVPOutputOctets      = 414
-	AVPRequestNumber     = 415
-	AVPRequestType       = 416
-	AVPTotalOctets       = 421
-	AVPRatingGroup       = 432
-	AVPServiceIdentifier = 439
-	AVPUsedServiceUnit   = 446
-	AVPMultipleServices  = 456
+	AVPInputOctets          = 412
+	AVPOutputOctets         = 414
+	AVPRequestNumber        = 415
+	AVPRequestType          = 416
+	AVPTime                 = 420
+	AVPTotalOctets          = 421
+	AVPFinalUnitIndication  = 430
+	AVPGrantedServiceUnit   = 431
+	AVPRatingGroup          = 432
+	AVPRequestedServiceUnit = 437
+	AVPServiceIdentifier    = 439
+	AVPUsedServiceUnit      = 446
+	AVPValidityTime         = 448
+	AVPFinalUnitAction      = 449
+	AVPMultipleServices     = 456
 )
 
 // Values of CC-Request-Type.
@@ -63,15 +71,34 @@ const (
 
 // Values of Result-Code.
 const (
-	ResultSuccess                = 2001
-	ResultCommandUnsupported     = 3001
-	ResultUnableToDeliver        = 3002
-	ResultTooBusy                = 3004
-	ResultLoopDetected           = 3005
-	ResultApplicationUnsupported = 3007
-	ResultUnknownPeer            = 3010
-	ResultNoCommonApplication    = 5010
+	ResultSuccess                    = 2001
+	ResultCommandUnsupported         = 3001
+	ResultUnableToDeliver            = 3002
+	ResultRealmNotServed             = 3003
+	ResultTooBusy                    = 3004
+	ResultLoopDetected               = 3005
+	ResultRedirect                   = 3006
+	ResultApplicationUnsupported     = 3007
+	ResultUnknownPeer                = 3010
+	ResultElectionLost               = 4003
+	ResultServiceDenied              = 4010
+	ResultCreditControlNotApplicable = 4011
+	ResultCreditLimitReached         = 4012
+	ResultUnknownSession             = 5002
+	ResultNoCommonApplication        = 5010
+	ResultUserUnknown                = 5030
 )
+
+// MeansNoServer reports whether a result says that no server could take the
+// request just now, and nothing about the request itself.
+func MeansNoServer(result uint32) bool {
+	return result == ResultUnableToDeliver || result == ResultTooBusy
+}
+
+// RefusesSubscriber reports whether a result denies the subscriber credit.
+func RefusesSubscriber(result uint32) bool {
+	return result == ResultServiceDenied || result == ResultCreditLimitReached || result == ResultUserUnknown
+}
 
 // ResultRange is an inclusive range of result codes.
 type ResultRange struct{ From, To uint32 }

@@ -7,22 +7,30 @@ import "bytes"
 type Verdict struct {
 	// Result is the Result-Code, or else the Experimental-Result-Code, or 0.
 	Result uint32
+	// SessionID and OriginHost point into the answer, or are nil.
+	SessionID, OriginHost []byte
+	// HasServices is true if there is a Multiple-Services-Credit-Control.
+	HasServices bool
 
 	answer       Message
-	sessionID    []byte
 	experimental bool
 	broken       bool
 }
 
 // Verdict reads an answer.
 func (m Message) Verdict() Verdict {
-	v, rest := Verdict{answer: m}, m.AVPs()
+	v := Verdict{answer: m}
 	var a AVP
+	rest := m.AVPs()
 	for rest.Next(&a) {
 		switch {
 		case a.Vendor != 0:
-		case a.Code == AVPSessionID && v.sessionID == nil:
-			v.sessionID = a.Data
+		case a.Code == AVPSessionID && v.SessionID == nil:
+			v.SessionID = a.Data
+		case a.Code == AVPOriginHost:
+			v.OriginHost = a.Data
+		case a.Code == AVPMultipleServices:
+			v.HasServices = true
 		case a.Code == AVPResultCode && (v.Result == 0 || v.experimental):
 			v.Result, _ = a.Uint32()
 			v.experimental = false
@@ -36,21 +44,24 @@ func (m Message) Verdict() Verdict {
 	return v
 }
 
+// Message returns the answer.
+func (v *Verdict) Message() Message { return v.answer }
+
 // Answers reports whether the answer, which has the hop-by-hop id of req, is
-// really about it. sessionID is the request's, or nil.
+// really about it. Of req it needs only the header. sessionID is the request's, or nil.
 func (v *Verdict) Answers(req Message, sessionID []byte) bool {
 	if v.answer.Command() != req.Command() {
 		return false
 	}
-	if v.sessionID == nil || sessionID == nil { // an agent's error may have none
+	if v.SessionID == nil || sessionID == nil { // an agent's error may have none
 		return v.answer.EndToEnd() == req.EndToEnd()
 	}
-	return bytes.Equal(v.sessionID, sessionID)
+	return bytes.Equal(v.SessionID, sessionID)
 }
 
-// Accepts reports whether the OCS has dealt with the usage. Of a vendor's own
-// codes only the class has a known meaning.
-func (v *Verdict) Accepts(accepted ResultSet) bool {
+// Accepts reports whether the answer is sound, and its result is in the set. Of
+// a vendor's own codes only class 2xxx has a known meaning.
+func (v *Verdict) Accepts(results ResultSet) bool {
 	contradictory := v.answer.Flags()&FlagError != 0 && v.Result/1000 == 2
-	return accepted.Has(v.Result) && !v.broken && !contradictory && (!v.experimental || v.Result/1000 == 2)
+	return results.Has(v.Result) && !v.broken && !contradictory && (!v.experimental || v.Result/1000 == 2)
 }

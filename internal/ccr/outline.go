@@ -1,0 +1,66 @@
+package ccr
+
+import (
+	"bytes"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Outline is what routing needs from any request. Its slices point into the message.
+type Outline struct {
+	SessionID        []byte
+	OriginHost       []byte
+	DestinationHost  []byte
+	DestinationRealm []byte
+	// Kind is the CC-Request-Type, or 0 if this is no CCR. A CCR without a
+	// readable type counts as a CCR-T if it may hold final usage.
+	Kind   uint32
+	Number []byte // the CC-Request-Number's data
+	// Looped is true if a Route-Record has the name that Read was given.
+	Looped bool
+}
+
+// Read replaces o with the outline of m, which may have any bytes after its header.
+func (o *Outline) Read(m diameter.Message, self string) {
+	*o = Outline{}
+	terminating := false
+	var a diameter.AVP
+	rest := m.AVPs()
+	for rest.Next(&a) {
+		switch key(&a) {
+		case diameter.AVPSessionID:
+			if o.SessionID == nil {
+				o.SessionID = a.Data
+			}
+		case diameter.AVPOriginHost:
+			o.OriginHost = a.Data
+		case diameter.AVPDestinationHost:
+			o.DestinationHost = a.Data
+		case diameter.AVPDestinationRealm:
+			o.DestinationRealm = a.Data
+		case diameter.AVPRouteRecord:
+			o.Looped = o.Looped || diameter.SameIdentity(a.Data, self)
+		case diameter.AVPRequestType:
+			o.Kind, _ = a.Uint32()
+		case diameter.AVPRequestNumber:
+			o.Number = a.Data
+		case diameter.AVPTerminationCause:
+			terminating = true
+		}
+	}
+
+	switch {
+	case m.Command() != diameter.CmdCreditControl || m.Application() != diameter.AppCreditControl:
+		o.Kind = 0
+	case o.Kind >= diameter.RequestInitial && o.Kind <= diameter.RequestEvent:
+	case terminating || new(Summarizer).Summarize(m, o).HasUsage:
+		o.Kind = diameter.RequestTermination
+	default:
+		o.Kind = 0
+	}
+}
+
+// SameStep reports whether two requests have one Session-Id, type and number.
+func (o *Outline) SameStep(other *Outline) bool {
+	return o.Kind == other.Kind && bytes.Equal(o.Number, other.Number) && bytes.Equal(o.SessionID, other.SessionID)
+}

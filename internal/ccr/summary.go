@@ -1,0 +1,119 @@
+package ccr
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Summary is what storing needs from a CCR. Keys and hashes are kept on disk, so
+// what goes into them is part of the stored formats.
+type Summary struct {
+	// Key is the fingerprint. Requests with one key are repeats of each other: they
+	// have the same type, Session-Id, number, usage and subscriber.
+	Key [16]byte
+	// OldKey leaves out the subscriber, as a journal of format 1 does.
+	OldKey [16]byte
+	// Subscriber is a hash of Request.Subscriber, or 0 if there is none.
+	Subscriber uint64
+	// Octets is Request.Total.
+	Octets uint64
+	// HasUsage is true if there is a Used-Service-Unit, or broken AVPs may hide one.
+	HasUsage bool
+}
+
+// Fingerprint returns the Key of one whole message.
+func Fingerprint(m diameter.Message) [16]byte {
+	var outline Outline
+	outline.Read(m, "")
+	return new(Summarizer).Summarize(m, &outline).Key
+}
+
+// Summarizer reads summaries. Reusing one makes that free of allocation.
+type Summarizer struct {
+	values    Request // only its subscriber and its sums are read
+	canonical []byte  // what the fingerprint is the hash of
+	present   bool
+	broken    bool
+}
+
+// Summarize reads the CCR that has this outline. It takes about a third of the
+// time of Request.Parse, whose readers it uses.
+func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
+	s.read(m)
+	summary := Summary{Octets: s.values.Total, HasUsage: s.present || s.broken}
+	if name := s.values.Subscriber(); len(name) > 0 {
+		summary.Subscriber = xxhash.Sum64(name) | 1
+	}
+
+	if s.broken || len(outline.SessionID) == 0 || len(outline.Number) != 4 {
+		// It is too flawed to compare by its parts, so only the very same AVPs repeat it.
+		sum := sha256.Sum256(m.AVPs())
+		summary.OldKey = [16]byte(sum[16:])
+		summary.Key = summary.OldKey
+		return summary
+	}
+	s.add(outline.Kind, outline.Number)
+	s.add(diameter.AVPSessionID, outline.SessionID)
+	sum := sha256.Sum256(s.canonical)
+	summary.OldKey = [16]byte(sum[:16])
+	summary.Key = summary.OldKey
+	binary.BigEndian.PutUint64(summary.Key[:], binary.BigEndian.Uint64(sum[:])^summary.Subscriber)
+	return summary
+}
+
+func (s *Summarizer) read(m diameter.Message) {
+	s.values.reset()
+	s.canonical = s.canonical[:0]
+	s.present = false
+	s.broken = false
+
+	var a diameter.AVP
+	rest := m.AVPs()
+	for rest.Next(&a) {
+		switch key(&a) {
+		case diameter.AVPUsedServiceUnit:
+			s.addUnit(&a)
+		case diameter.AVPMultipleServices:
+			s.addService(&a)
+		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI:
+			s.values.readSubscriber(&a)
+		case avpServiceInformation:
+			if len(s.values.IMSI) == 0 {
+				s.values.readServiceInformation(a.Group())
+			}
+		}
+	}
+	s.broken = s.broken || len(rest) > 0
+}
+
+func (s *Summarizer) add(code uint32, data []byte) {
+	s.canonical = binary.BigEndian.AppendUint64(s.canonical, uint64(code)<<32|uint64(len(data)))
+	s.canonical = append(s.canonical, data...)
+}
+
+// addService adds a Multiple-Services-Credit-Control: its units, and whose they are.
+func (s *Summarizer) addService(service *diameter.AVP) {
+	s.add(service.Code, nil)
+	var a diameter.AVP
+	rest := service.Group()
+	for rest.Next(&a) {
+		switch key(&a) {
+		case diameter.AVPUsedServiceUnit:
+			s.addUnit(&a)
+		case diameter.AVPRatingGroup, diameter.AVPServiceIdentifier:
+			s.add(a.Code, a.Data)
+		}
+	}
+	s.broken = s.broken || len(rest) > 0
+}
+
+func (s *Summarizer) addUnit(unit *diameter.AVP) {
+	s.present = true
+	s.add(unit.Code, unit.Data)
+	s.values.readUnit(unit.Group())
+	s.values.Units = s.values.Units[:0]
+}

@@ -1,0 +1,94 @@
+package ccr
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+)
+
+func summarize(m diameter.Message) Summary {
+	var outline Outline
+	outline.Read(m, "")
+	return new(Summarizer).Summarize(m, &outline)
+}
+
+const shortCCR = `01 000064 80 000110 00000004 00000001 00000002
+	00000107 40 000009 73 000000  000001A0 40 00000C 00000003  0000019F 40 00000C 00000007
+	000001C8 40 00002C  000001BE 40 000018 000001A5 40 000010 0000000000000005  000001B0 40 00000C 00000009
+	`
+
+// Keys are on disk, so a later release must compute the same ones. The old key is
+// the first half of the SHA-256 of: MSCC mark, the unit, the rating group, type
+// and number, Session-Id, each as a code, a length and the data. The key has the
+// subscriber's XXH64, with its lowest bit set, XORed into its first 8 bytes.
+func TestKeysAreStable(t *testing.T) {
+	const old = "8e39d3131611d76b6325e808ba0c51f2"
+	s := summarize(testrig.Hex(t, shortCCR))
+	if got := fmt.Sprintf("%x %x %d", s.OldKey, s.Key, s.Octets); got != old+" "+old+" 5" {
+		t.Errorf("with no subscriber: %s", got)
+	}
+
+	// The XXH64 of "a" is D24EC4F1A98C6E5B.
+	s = summarize(testrig.Hex(t, shortCCR+`000001BB 40 000020  000001C2 40 00000C 00000001  000001BC 40 000009 61 000000`))
+	if got := fmt.Sprintf("%x %x", s.OldKey, s.Key); got != old+" 5c7717e2bf9db9306325e808ba0c51f2" {
+		t.Errorf("with a subscriber: %s", got)
+	}
+}
+
+func TestTheSummaryAndTheParserReadARepeatedAmountAlike(t *testing.T) {
+	m := sim.CCR{Extra: func(b *diameter.Builder) {
+		unit := b.Open(diameter.AVPUsedServiceUnit)
+		b.Uint64(diameter.AVPTotalOctets, 100)
+		b.Uint64(diameter.AVPTotalOctets, 900)
+		b.Close(unit)
+	}}.Message()
+	var r Request
+	r.Parse(m)
+	if got := summarize(m).Octets; got != 100 || r.Total != 100 {
+		t.Errorf("the summary says %d, and the parser %d", got, r.Total)
+	}
+}
+
+func TestASubscriberMayBeKnownOnlyByURIOrNAI(t *testing.T) {
+	for kind, name := range map[uint32]string{subscriptionSIPURI: "sip:a@test.example", subscriptionNAI: "a@test.example"} {
+		b := diameter.Build(nil, diameter.Header{})
+		group := b.Open(avpSubscription)
+		b.Uint32(avpSubscriptionType, kind)
+		b.String(avpSubscriptionData, name)
+		b.Close(group)
+		var r Request
+		r.Parse(b.Finish())
+		if got := string(r.Subscriber()); got != name {
+			t.Errorf("got %q, want %q", got, name)
+		}
+	}
+}
+
+func FuzzSummary(f *testing.F) {
+	f.Add([]byte(sim.CCR{Input: 1}.Message().AVPs()))
+	f.Add([]byte(sim.CCR{Type: diameter.RequestUpdate, Output: 2}.Message().AVPs()))
+	header := sim.CCR{}.Message()[:diameter.HeaderLen]
+	f.Fuzz(func(t *testing.T, avps []byte) {
+		m := diameter.Message(slices.Concat(header, avps))
+		first := summarize(m)
+		m.SetFlags(m.Flags() | diameter.FlagRetransmitted)
+		m.SetHopByHop(99)
+		if again := summarize(m); again != first || first.Key == [16]byte{} {
+			t.Fatalf("%+v, and with other ids and flags %+v", first, again)
+		}
+
+		var r Request
+		r.Parse(m)
+		var byService uint64
+		for service := range Services(m) {
+			byService = Sum(byService, service.Octets)
+		}
+		if first.Octets != r.Total || byService != r.Total || (first.Subscriber == 0) != (len(r.Subscriber()) == 0) {
+			t.Fatalf("%+v and %d by service, but the parser has %d of %q", first, byService, r.Total, r.Subscriber())
+		}
+	})
+}
