@@ -30,6 +30,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	root.InitDefaultCompletionCmd(args...)
+	takeFlagsAsTyped(root)
+	nameStrayArguments(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

@@ -59,6 +59,7 @@ func checkCommandLines(t *testing.T, text string) int {
 	for _, line := range lines {
 		root, _ := newRootCommand()
 		root.InitDefaultCompletionCmd()
+		takeFlagsAsTyped(root)
 		cmd, rest, err := root.Find(strings.Fields(line[1]))
 		if err == nil {
 			err = cmd.ParseFlags(rest)

@@ -6,8 +6,9 @@
 //
 // The struct tags are the schema: yaml is the key; default, min, max and oneof
 // are written as in a file; short marks the key that a bare value in place of
-// the mapping sets; off marks a list or a mapping that "off" empties; and live
-// marks what a reload applies.
+// the mapping sets; off marks a list or a mapping that "off" empties; live marks
+// what a reload applies; and emptied says what a key with no value then means,
+// where that deserves a warning.
 package config
 
 import (
@@ -29,13 +30,15 @@ type Config struct {
 	Files   Files   `yaml:"files"`
 	Ledger  Ledger  `yaml:"ledger"`
 	SFTP    SFTP    `yaml:"sftp"`
-	Push    Push    `yaml:"push" off:""`
+	Push    Push    `yaml:"push" off:"" live:""`
 	CRANE   CRANE   `yaml:"crane"`
 	Admin   Admin   `yaml:"admin"`
 	Log     Log     `yaml:"log"`
 
 	// Warnings are about settings that are legal, and probably not meant.
 	Warnings []Problem
+
+	emptied []string
 }
 
 // Node describes the PGW, for the names and headers of files.
@@ -51,10 +54,10 @@ type Gy struct {
 	Listen           []transport.URL `yaml:"listen" default:"tcp://127.0.0.1:3868" min:"1" off:""`
 	OriginHost       Identity        `yaml:"origin_host" default:"gyfallback.localdomain"`
 	OriginRealm      Identity        `yaml:"origin_realm" default:"localdomain"`
-	Allow            []Gateway       `yaml:"allow" default:"127.0.0.0/8 ::1/128" min:"1" live:""`
+	Allow            []Gateway       `yaml:"allow" default:"127.0.0.0/8 ::1/128" min:"1" live:"" emptied:"every program on this host may connect as a gateway, and no other"`
 	Timeout          Duration        `yaml:"timeout" default:"3s" min:"10ms" max:"10m"`
 	Store            []string        `yaml:"store" default:"terminate" oneof:"terminate update"`
-	OCS              []OCS           `yaml:"ocs" max:"64"`
+	OCS              []OCS           `yaml:"ocs" max:"64" emptied:"no request is relayed, and every CCR-T is stored"`
 	AcceptedResults  []Results       `yaml:"accepted_results" default:"2xxx 4010-4012" min:"1"`
 	UnchargedResults []Results       `yaml:"uncharged_results" default:"3xxx 5001 5002 5004 5005 5008 5009 5014 5030"`
 	SessionFailover  bool            `yaml:"session_failover"`
@@ -75,7 +78,7 @@ type Gy struct {
 // Gateway is a rule that admits PGWs.
 type Gateway struct {
 	Address    Prefix   `yaml:"address" short:""`
-	OriginHost Identity `yaml:"origin_host"`
+	OriginHost Identity `yaml:"origin_host" emptied:"a gateway of any name is admitted"`
 }
 
 // OCS is a charging system. One without a URL dials us, and has an OriginHost.
@@ -83,7 +86,7 @@ type OCS struct {
 	URL              transport.URL `yaml:"url" short:""`
 	OriginHost       Identity      `yaml:"origin_host"`
 	DestinationRealm Identity      `yaml:"destination_realm"`
-	Realms           []Identity    `yaml:"realms"`
+	Realms           []Identity    `yaml:"realms" emptied:"this OCS gets the requests of every realm"`
 	Weight           int           `yaml:"weight" min:"1" max:"1000"`
 	Bind             []IP          `yaml:"bind"`
 	TLS              ClientTLS     `yaml:"tls" live:""`
@@ -105,7 +108,7 @@ type Settle struct {
 type Interim struct {
 	Enabled     bool     `yaml:"enabled"`
 	NewSessions bool     `yaml:"new_sessions" default:"true"`
-	APNs        []string `yaml:"apns"`
+	APNs        []string `yaml:"apns" emptied:"every APN gets grants"`
 	Octets      Size     `yaml:"octets" default:"50MiB" min:"1"`
 	Time        Duration `yaml:"time" default:"off" max:"366d"`
 	Validity    Duration `yaml:"validity" default:"15m" min:"1s" max:"366d"`
@@ -123,14 +126,14 @@ type Ledger struct {
 type ServerTLS struct {
 	Cert     Path `yaml:"cert"`
 	Key      Path `yaml:"key"`
-	ClientCA Path `yaml:"client_ca"`
+	ClientCA Path `yaml:"client_ca" emptied:"no client needs a certificate"`
 
 	Loaded *tls.Config // nil if no listener needs it
 }
 
 // ClientTLS is for dialling a tls:// URL.
 type ClientTLS struct {
-	CA         Path   `yaml:"ca"`
+	CA         Path   `yaml:"ca" emptied:"the roots of the system are trusted"`
 	Cert       Path   `yaml:"cert"`
 	Key        Path   `yaml:"key"`
 	ServerName string `yaml:"server_name"`
@@ -155,7 +158,7 @@ type Files struct {
 type SFTP struct {
 	Listen Endpoint `yaml:"listen" default:"127.0.0.1:2022"`
 	// Users is nil for the default: "billing", with a generated key.
-	Users            []User   `yaml:"users" live:""`
+	Users            []User   `yaml:"users" live:"" emptied:"nobody can log in; remove this line to get the user billing with its generated key"`
 	LegacyAlgorithms bool     `yaml:"legacy_algorithms"`
 	MaxConnections   int      `yaml:"max_connections" default:"64" min:"1" max:"65536"`
 	IdleTimeout      Duration `yaml:"idle_timeout" default:"15m" min:"1s"`
@@ -166,7 +169,7 @@ type User struct {
 	Name           string   `yaml:"name" default:"billing"`
 	AuthorizedKeys Path     `yaml:"authorized_keys"`
 	PasswordHash   string   `yaml:"password_hash"`
-	Allow          []Prefix `yaml:"allow" min:"1"`
+	Allow          []Prefix `yaml:"allow" min:"1" emptied:"this user is admitted from every address; list the addresses, or remove the user"`
 	Delete         bool     `yaml:"delete"`
 
 	Keys []ssh.PublicKey
@@ -181,7 +184,7 @@ type CRANE struct {
 	Window         int             `yaml:"window" default:"4194304" min:"1" max:"1073741824"`
 	MaxConnections int             `yaml:"max_connections" default:"64" min:"1" max:"65536"`
 	TLS            ServerTLS       `yaml:"tls" live:""`
-	Sessions       []Session       `yaml:"sessions"`
+	Sessions       []Session       `yaml:"sessions" emptied:"the default session is on; write [] to turn CRANE off"`
 }
 
 // Session is a CRANE session.
@@ -190,7 +193,7 @@ type Session struct {
 	Name        string   `yaml:"name"`
 	Description string   `yaml:"description"`
 	Dialect     string   `yaml:"dialect" default:"rfc3423" oneof:"rfc3423 xacct"`
-	Servers     []Server `yaml:"servers" default:"127.0.0.1" min:"1" live:""`
+	Servers     []Server `yaml:"servers" default:"127.0.0.1" min:"1" live:"" emptied:"every program on this host may take the records"`
 }
 
 // Server admits a CRANE collector.

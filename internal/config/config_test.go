@@ -151,7 +151,7 @@ func TestEachMistakeGivesOneClearError(t *testing.T) {
 		"files: {dir: gyfallback-data/journal}":                         "is inside journal",
 		"files: {dir: gy.crt}":                                          "is not a folder",
 		"files: {max_bytes: 4GiB}":                                      "the most is 4095MiB",
-		"files: {max_bytes: '1,5GiB'}":                                  "is not a size",
+		"files: {max_bytes: '1,5,0GiB'}":                                "is not a size",
 		"files: {retention: -1h}":                                       "is negative",
 		"sftp: {listen: 'tcp://:22'}":                                   "has a scheme",
 		"sftp: {users: [{name: a}]}":                                    "needs authorized_keys or password_hash",

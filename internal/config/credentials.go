@@ -2,14 +2,10 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"golang.org/x/crypto/bcrypt"
-	"golang.org/x/crypto/ssh"
 
-	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -38,6 +34,9 @@ func (c checker) loadClientTLS(key string, u transport.URL, t *ClientTLS) {
 }
 
 func (c checker) checkUsers() {
+	if c.Emptied("sftp.users") {
+		c.SFTP.Users = []User{}
+	}
 	for i := range c.SFTP.Users {
 		u, key := &c.SFTP.Users[i], index("sftp.users", i)
 		if slices.ContainsFunc(c.SFTP.Users[:i], func(o User) bool { return o.Name == u.Name }) {
@@ -53,45 +52,10 @@ func (c checker) checkUsers() {
 			var err error
 			if u.Keys, err = readAuthorizedKeys(string(u.AuthorizedKeys)); err != nil {
 				c.fail(key+".authorized_keys", "%v", err)
+			} else if len(u.Keys) == 0 {
+				// An error would fail a reload, and so keep the key that was taken out.
+				c.warn(key+".authorized_keys", "%s holds no key, so %s cannot log in with one", u.AuthorizedKeys, u.Name)
 			}
 		}
 	}
-}
-
-func readAuthorizedKeys(path string) (keys []ssh.PublicKey, err error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
-			continue
-		}
-		key, err := parseAuthorizedKey(line)
-		if err != nil {
-			return nil, fmt.Errorf("line %d of %s %w", i+1, path, err)
-		}
-		keys = append(keys, key)
-	}
-	if len(keys) == 0 {
-		return nil, fmt.Errorf("%s holds no key", path)
-	}
-	return keys, nil
-}
-
-func parseAuthorizedKey(line string) (ssh.PublicKey, error) {
-	key, _, options, _, err := ssh.ParseAuthorizedKey([]byte(line))
-	if err != nil {
-		return nil, errors.New(`is not a public key in OpenSSH's form; "ssh-keygen -y" or "ssh-keygen -i" makes one`)
-	}
-	if _, ok := key.(*ssh.Certificate); ok {
-		return nil, errors.New("is a certificate; only plain keys are taken")
-	}
-	// To ignore from= or expiry-time= would admit more than the file says.
-	for _, option := range options {
-		if option != "restrict" && !strings.HasPrefix(option, "no-") {
-			return nil, fmt.Errorf("has the option %q, which is not supported; limit addresses with allow", option)
-		}
-	}
-	return key, nil
 }

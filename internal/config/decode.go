@@ -3,11 +3,13 @@ package config
 import (
 	"encoding"
 	"fmt"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+
+	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
 
 // node is a value from the file, the environment or a default.
@@ -24,7 +26,7 @@ func (n node) isOff() bool {
 	if len(n.items) == 1 {
 		n = n.items[0]
 	}
-	return strings.EqualFold(strings.TrimSpace(n.text), "off")
+	return typed.IsOff(n.text)
 }
 
 type nodeKind int
@@ -48,8 +50,12 @@ func words(at place, text string, f field) node {
 	if isScalar(f.value.Type()) {
 		return node{place: at, kind: scalarNode, text: text}
 	}
+	if inner, ok := strings.CutPrefix(strings.TrimSpace(text), "["); ok {
+		text = strings.TrimSuffix(inner, "]")
+	}
 	list := node{place: at, kind: listNode}
-	for _, word := range strings.FieldsFunc(strings.TrimPrefix(text, "[]"), func(r rune) bool { return r == ' ' || r == ',' }) {
+	for _, word := range strings.FieldsFunc(text, isSeparator) {
+		word = strings.Trim(word, `"'`)
 		if last := len(list.items) - 1; last >= 0 && strings.HasPrefix(list.items[last].text, "sctp://") && !strings.Contains(word, "://") {
 			list.items[last].text += "," + word
 		} else {
@@ -59,6 +65,8 @@ func words(at place, text string, f field) node {
 	return list
 }
 
+func isSeparator(r rune) bool { return r == ',' || unicode.IsSpace(r) }
+
 // decoder puts nodes into the configuration, and goes on after an error.
 type decoder struct {
 	*findings
@@ -66,7 +74,7 @@ type decoder struct {
 }
 
 func (d decoder) setDefaults(mapping field) {
-	quiet := decoder{&findings{places: map[string]place{}}, d.dir}
+	quiet := decoder{newFindings(), d.dir}
 	for _, f := range mapping.leaves() {
 		if text := f.tag.Get("default"); text != "" {
 			quiet.decode(words(place{}, text, f), f)
@@ -77,9 +85,11 @@ func (d decoder) setDefaults(mapping field) {
 
 func (d decoder) decode(n node, f field) {
 	if n.kind == nullNode {
+		d.noValue(n, f)
 		return
 	}
 	d.places[f.key] = n.place
+	delete(d.emptied, f.key)
 	switch t := f.value.Type(); {
 	case f.has("off") && n.isOff():
 		f.value.SetZero()
@@ -96,6 +106,16 @@ func (d decoder) decode(n node, f field) {
 		if err := d.scalar(strings.TrimSpace(n.text), f); err != nil {
 			d.failAt(n.place, f.key, "%v", err)
 		}
+	}
+}
+
+// noValue is for a key with nothing after it, which keeps its default.
+func (d decoder) noValue(n node, f field) {
+	if f.has("emptied") {
+		d.emptied[f.key] = Problem{place: n.place, key: f.key, text: "is empty, so " + f.tag.Get("emptied")}
+	}
+	if n.text == "~" && f.value.Type() == reflect.TypeFor[Path]() {
+		d.warnings = append(d.warnings, Problem{place: n.place, key: f.key, text: "YAML reads a bare ~ as no value; write ~/ for the home folder"})
 	}
 }
 
@@ -126,6 +146,9 @@ func (d decoder) list(n node, f field) {
 	if n.kind != listNode {
 		items = []node{n}
 	}
+	if several := words(n.place, n.text, f).items; len(several) > 1 {
+		items = several
+	}
 	f.value.Set(reflect.MakeSlice(f.value.Type(), len(items), len(items)))
 	for i, item := range items {
 		target := f.item(i)
@@ -150,14 +173,14 @@ func (d decoder) scalar(text string, f field) error {
 			return fmt.Errorf("unknown value %q; use %s", text, strings.Join(choices, " or "))
 		}
 	}
-	if err := d.parse(text, f.value); err != nil || !f.value.CanInt() {
+	if err := d.parse(text, f); err != nil || !f.value.CanInt() {
 		return err
 	}
-	bound := reflect.New(f.value.Type()).Elem()
-	if least := f.tag.Get("min"); d.parse(least, bound) == nil && f.value.Int() < bound.Int() {
+	bound := field{value: reflect.New(f.value.Type()).Elem()}
+	if least := f.tag.Get("min"); d.parse(least, bound) == nil && f.value.Int() < bound.value.Int() {
 		return fmt.Errorf("%s is too little; the least is %s", text, least)
 	}
-	if most := f.tag.Get("max"); d.parse(most, bound) == nil && f.value.Int() > bound.Int() {
+	if most := f.tag.Get("max"); d.parse(most, bound) == nil && f.value.Int() > bound.value.Int() {
 		return fmt.Errorf("%s is too much; the most is %s", text, most)
 	}
 	if f.value.Int() < 0 {
@@ -166,30 +189,21 @@ func (d decoder) scalar(text string, f field) error {
 	return nil
 }
 
-func (d decoder) parse(text string, into reflect.Value) (err error) {
+func (d decoder) parse(text string, f field) (err error) {
 	if text == "" {
 		return errEmpty
 	}
-	switch target := into.Addr().Interface().(type) {
+	switch target := f.value.Addr().Interface().(type) {
 	case encoding.TextUnmarshaler:
-		return target.UnmarshalText([]byte(text))
+		err = target.UnmarshalText([]byte(typed.Unquote(text)))
 	case *string:
 		*target = text
 	case *Path:
-		if !filepath.IsAbs(text) {
-			text = filepath.Join(d.dir, text)
-		}
-		text, err = filepath.Abs(text)
-		*target = Path(text)
+		*target, err = d.path(f.key, text)
 	case *int:
-		if *target, err = strconv.Atoi(strings.ReplaceAll(text, "_", "")); err != nil {
-			return fmt.Errorf("%q is not a whole number", text)
-		}
+		*target, err = typed.Int(text)
 	case *bool:
-		word := strings.ToLower(text)
-		if *target = slices.Contains([]string{"true", "yes", "on", "1"}, word); !*target && !slices.Contains([]string{"false", "no", "off", "0"}, word) {
-			return fmt.Errorf("%q is neither true nor false", text)
-		}
+		*target, err = typed.Bool(text)
 	}
 	return err
 }

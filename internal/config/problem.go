@@ -50,6 +50,12 @@ func (ps Problems) sorted() Problems {
 type findings struct {
 	places           map[string]place
 	errors, warnings Problems
+	// emptied has a warning for each key with an emptied tag that was given no value.
+	emptied map[string]Problem
+}
+
+func newFindings() *findings {
+	return &findings{places: map[string]place{}, emptied: map[string]Problem{}}
 }
 
 func (f *findings) isSet(key string) bool { _, ok := f.places[key]; return ok }

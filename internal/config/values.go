@@ -2,42 +2,24 @@ package config
 
 import (
 	"fmt"
-	"math"
 	"net/netip"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
+	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
 
-// Path is absolute once loaded. In a file it is relative to that file's folder,
-// so that a start from another folder cannot begin a second journal.
-type Path string
-
-// Duration also takes whole days, as in "30d", and "off" for zero.
+// Duration is a time with a unit, or "off" for zero.
 type Duration time.Duration
 
 // UnmarshalText implements encoding.TextUnmarshaler, as it does for each type here.
 func (d *Duration) UnmarshalText(text []byte) error {
-	if strings.EqualFold(string(text), "off") {
-		*d = 0
-		return nil
-	}
-	value, err := time.ParseDuration(strings.ReplaceAll(string(text), " ", ""))
-	if digits, ok := strings.CutSuffix(string(text), "d"); ok {
-		var days uint64
-		days, err = strconv.ParseUint(digits, 10, 16)
-		value = time.Duration(days) * 24 * time.Hour
-	}
-	if err != nil {
-		return fmt.Errorf("%q is not a time with a unit, such as 500ms, 3s, 5m, 2h or 30d", text)
-	}
+	value, err := typed.Duration(string(text))
 	*d = Duration(value)
-	return nil
+	return err
 }
 
 // Size is in bytes.
@@ -45,13 +27,9 @@ type Size int64
 
 // UnmarshalText reads a number with an optional unit.
 func (s *Size) UnmarshalText(text []byte) error {
-	bytes, err := humanize.ParseBytes(string(text))
-	// The library skips commas, which would make "1,5GiB" fifteen.
-	if err != nil || bytes > math.MaxInt64 || strings.Contains(string(text), ",") {
-		return fmt.Errorf("%q is not a size, such as 65536, 16MiB or 1.5GB", text)
-	}
+	bytes, err := typed.Size(string(text))
 	*s = Size(bytes)
-	return nil
+	return err
 }
 
 // Identity is a Diameter host or realm.
@@ -122,7 +100,7 @@ type Endpoint struct {
 
 // UnmarshalText reads HOST:PORT or "off".
 func (e *Endpoint) UnmarshalText(text []byte) (err error) {
-	*e = Endpoint{On: !strings.EqualFold(string(text), "off")}
+	*e = Endpoint{On: !typed.IsOff(string(text))}
 	if strings.Contains(string(text), "://") {
 		return fmt.Errorf("%q has a scheme; write HOST:PORT, or off", text)
 	}
@@ -140,12 +118,10 @@ func (e Endpoint) URL() transport.URL {
 // Zone is a time zone.
 type Zone struct{ *time.Location }
 
-// UnmarshalText reads a name of the IANA database.
+// UnmarshalText reads a name of the IANA database, or an offset.
 func (z *Zone) UnmarshalText(text []byte) (err error) {
-	if z.Location, err = time.LoadLocation(string(text)); err != nil {
-		return fmt.Errorf("unknown time zone %q; use a name such as Europe/Stockholm, UTC or Local", text)
-	}
-	return nil
+	z.Location, err = typed.Zone(string(text))
+	return err
 }
 
 // Results is a range of result codes.
@@ -153,7 +129,7 @@ type Results diameter.ResultRange
 
 // UnmarshalText reads 2001, 2xxx or 4010-4012.
 func (r *Results) UnmarshalText(text []byte) error {
-	from, to, isRange := strings.Cut(string(text), "-")
+	from, to, isRange := strings.Cut(strings.NewReplacer(" ", "", "–", "-").Replace(string(text)), "-")
 	if class, ok := strings.CutSuffix(strings.ToLower(from), "xxx"); ok && !isRange {
 		from, to = class+"000", class+"999"
 	} else if !isRange {

@@ -56,7 +56,9 @@ func (d document) convert(source ast.Node) node {
 	}
 	n := node{place: d.at(source.GetToken())}
 	switch source := source.(type) {
-	case *ast.NullNode, *ast.CommentGroupNode, *ast.DirectiveNode:
+	case *ast.NullNode:
+		n.text = source.GetToken().Value
+	case *ast.CommentGroupNode, *ast.DirectiveNode:
 	case *ast.TagNode:
 		return d.convert(source.Value)
 	case *ast.AnchorNode:

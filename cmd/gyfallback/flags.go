@@ -1,0 +1,121 @@
+package main
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/gyfallback/gyfallback/internal/sys/typed"
+)
+
+// sizeFlag is a number of bytes, such as 16MiB.
+type sizeFlag int64
+
+func (s *sizeFlag) Set(text string) error {
+	bytes, err := typed.Size(text)
+	*s = sizeFlag(bytes)
+	return err
+}
+
+func (s *sizeFlag) String() string {
+	if *s == 0 {
+		return "0" // which --help leaves out
+	}
+	return humanize.IBytes(uint64(*s))
+}
+
+func (*sizeFlag) Type() string { return "size" }
+
+// takeFlagsAsTyped lets the flags of cmd and its subcommands take times, numbers
+// and paths in the forms that the configuration file takes.
+func takeFlagsAsTyped(cmd *cobra.Command) {
+	cmd.Flags().VisitAll(func(f *pflag.Flag) {
+		placeholder, _ := pflag.UnquoteUsage(f)
+		switch kind := f.Value.Type(); {
+		case kind == "duration":
+			f.Value = lenientFlag{Value: f.Value, rewrite: plainDuration}
+		case kind == "float64":
+			f.Value = lenientFlag{Value: f.Value, rewrite: plainNumber}
+		case strings.TrimRight(strings.TrimPrefix(kind, "u"), "123468") == "int":
+			f.Value = lenientFlag{Value: f.Value, rewrite: plainInt}
+		case kind == "string" && (placeholder == "FILE" || placeholder == "DIR"):
+			f.Value = pathFlag{f.Value}
+		}
+		// pflag knows a zero default by the value's Go type, and --help leaves it out.
+		if f.DefValue == "0s" {
+			f.DefValue = "0"
+		}
+	})
+	for _, sub := range cmd.Commands() {
+		takeFlagsAsTyped(sub)
+	}
+}
+
+// lenientFlag rewrites only what the flag itself refuses, so no form changes its meaning.
+type lenientFlag struct {
+	pflag.Value
+	rewrite func(string) (string, error)
+}
+
+func (f lenientFlag) Set(text string) error {
+	if f.Value.Set(text) == nil {
+		return nil
+	}
+	plain, err := f.rewrite(text)
+	if err != nil {
+		return err
+	}
+	return f.Value.Set(plain)
+}
+
+func plainDuration(text string) (string, error) {
+	d, err := typed.Duration(text)
+	return d.String(), err
+}
+
+func plainInt(text string) (string, error) {
+	n, err := typed.Int(text)
+	return strconv.Itoa(n), err
+}
+
+func plainNumber(text string) (string, error) {
+	n, err := typed.Number(text)
+	if err != nil {
+		return "", err
+	}
+	return n.FloatString(9), nil
+}
+
+type pathFlag struct{ pflag.Value }
+
+func (f pathFlag) Set(text string) error { return f.Value.Set(typed.Path(text)) }
+
+// nameStrayArguments replaces Cobra's "unknown command" for an argument that a
+// command has no use for.
+func nameStrayArguments(root *cobra.Command) {
+	for _, cmd := range root.Commands() {
+		if check := cmd.Args; check != nil && !cmd.HasSubCommands() {
+			cmd.Args = func(cmd *cobra.Command, args []string) error {
+				err := check(cmd, args)
+				if err != nil && strings.HasPrefix(err.Error(), "unknown command") {
+					return strayArgument(cmd, args[0])
+				}
+				return err
+			}
+		}
+		nameStrayArguments(cmd)
+	}
+}
+
+func strayArgument(cmd *cobra.Command, arg string) error {
+	for _, name := range []string{"from", "to", "admin", "config"} {
+		if cmd.Flags().Lookup(name) != nil && !cmd.Flags().Changed(name) {
+			return fmt.Errorf("%s takes no argument; did you mean --%s %s?", cmd.Name(), name, arg)
+		}
+	}
+	return fmt.Errorf("%s takes no argument, but was given %q", cmd.Name(), arg)
+}
