@@ -115,7 +115,7 @@ func (d decoder) noValue(n node, f field) {
 		d.emptied[f.key] = Problem{place: n.place, key: f.key, text: "is empty, so " + f.tag.Get("emptied")}
 	}
 	if n.text == "~" && f.value.Type() == reflect.TypeFor[Path]() {
-		d.warnings = append(d.warnings, Problem{place: n.place, key: f.key, text: "YAML reads a bare ~ as no value; write ~/ for the home folder"})
+		d.warnAt(n.place, f.key, "YAML reads a bare ~ as no value; write ~/ for the home folder")
 	}
 }
 

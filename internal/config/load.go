@@ -19,33 +19,61 @@ var errEmpty = errors.New("is empty; give a value, or leave the key out")
 // Load reads the file, if path is not empty, and then the GYFALLBACK_ variables
 // of env, which has the form of os.Environ. An invalid configuration gives Problems.
 func Load(path string, env []string) (*Config, error) {
+	c, d, err := decodeAll(path, env)
+	if err != nil {
+		return nil, err
+	}
+	c.emptied = slices.Sorted(maps.Keys(d.emptied))
+	for _, key := range c.emptied {
+		d.warnings = append(d.warnings, d.emptied[key])
+	}
+	checker{findings: d.findings, Config: c, decoder: d}.checkAll()
+	if len(d.errors) > 0 {
+		return nil, d.errors.sorted()
+	}
+	c.Warnings = d.warnings.sorted()
+	return c, nil
+}
+
+// DataDir returns the data_dir that Load would give, even if other keys have
+// errors: a command must reach the daemon while its file is being edited.
+func DataDir(path string, env []string) (string, error) {
+	c, d, err := decodeAll(path, env)
+	if err != nil {
+		if c, d, _ = decodeAll("", env); !d.isSet("data_dir") {
+			return "", err
+		}
+	}
+	// An error that suggests data_dir is that key, misspelt or misplaced.
+	if slices.ContainsFunc(d.errors, func(p Problem) bool {
+		return p.key == "data_dir" || !d.isSet("data_dir") && strings.Contains(p.text, "data_dir")
+	}) {
+		return "", d.errors.sorted()
+	}
+	return string(c.DataDir), nil
+}
+
+// decodeAll fails only if the file cannot be read as YAML. The decoder has every other problem.
+func decodeAll(path string, env []string) (*Config, decoder, error) {
 	c, found := new(Config), newFindings()
-	d := decoder{found, filepath.Dir(path)}
+	d := decoder{findings: found, dir: filepath.Dir(path)}
 	d.setDefaults(c.root())
 	if path != "" {
 		text, err := textfile.Read(path)
 		if err != nil {
-			return nil, err
+			return nil, d, err
 		}
-		root, ok := document{found, path, map[string]node{}}.parse(text)
+		root, ok := document{findings: found, path: path, anchors: map[string]node{}}.parse(text)
 		if !ok {
-			return nil, found.errors
+			return nil, d, found.errors
 		}
-		if d.decode(root, c.root()); root.kind == nullNode {
-			found.warnings = append(found.warnings, Problem{place: place{source: path}, text: "the file is empty, so every key has its default"})
+		d.decode(root, c.root())
+		if root.kind == nullNode {
+			found.warnAt(place{source: path}, "", "the file is empty, so every key has its default")
 		}
 	}
-	decoder{found, "."}.environment(c, env)
-	c.emptied = slices.Sorted(maps.Keys(found.emptied))
-	for _, key := range c.emptied {
-		found.warnings = append(found.warnings, found.emptied[key])
-	}
-	checker{found, c, d}.checkAll()
-	if len(found.errors) > 0 {
-		return nil, found.errors.sorted()
-	}
-	c.Warnings = found.warnings.sorted()
-	return c, nil
+	decoder{findings: found, dir: "."}.environment(c, env)
+	return c, d, nil
 }
 
 // Emptied reports whether a key that limits access, such as "sftp.users[0].allow",
@@ -78,7 +106,7 @@ func (d decoder) environment(c *Config, env []string) {
 			if best := closest(name, slices.Sorted(maps.Keys(fields))); best != "" {
 				text += "; did you mean " + best + "?"
 			}
-			d.warnings = append(d.warnings, Problem{place: place{source: name}, text: text})
+			d.warnAt(place{source: name}, "", text)
 		}
 	}
 }

@@ -69,7 +69,7 @@ func (f *findings) placeOf(key string) place {
 }
 
 func (f *findings) failAt(at place, key, format string, args ...any) {
-	f.errors = append(f.errors, Problem{at, key, fmt.Sprintf(format, args...)})
+	f.errors = append(f.errors, Problem{place: at, key: key, text: fmt.Sprintf(format, args...)})
 }
 
 // fail keeps quiet about a key that has an error already, in it or around it: the
@@ -84,5 +84,9 @@ func (f *findings) fail(key, format string, args ...any) {
 }
 
 func (f *findings) warn(key, format string, args ...any) {
-	f.warnings = append(f.warnings, Problem{f.placeOf(key), key, fmt.Sprintf(format, args...)})
+	f.warnAt(f.placeOf(key), key, fmt.Sprintf(format, args...))
+}
+
+func (f *findings) warnAt(at place, key, text string) {
+	f.warnings = append(f.warnings, Problem{place: at, key: key, text: text})
 }
