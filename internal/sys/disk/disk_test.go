@@ -95,13 +95,16 @@ func TestACheckpointSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
 	for n := range steps * steps {
 		p := newCheckpointPaths(t)
 		p.save(t, "old value")
+		saved := false
 		for _, step := range []int{n / steps, n % steps} {
 			checkpoint, _ := p.open(t, crashAt(step))
-			if checkpoint.Save([]byte("new value")) == nil {
-				t.Fatalf("step %d did not fail", step)
+			// Once the first copy is synced, that is enough.
+			if err := checkpoint.Save([]byte("new value")); (err == nil) != (step >= steps/2) {
+				t.Fatalf("a crash at step %d gave %v", step, err)
 			}
+			saved = saved || step >= steps/2
 		}
-		if _, got := p.open(t, FS{}); string(got.Value) != "old value" && string(got.Value) != "new value" {
+		if _, got := p.open(t, FS{}); (saved || string(got.Value) != "old value") && string(got.Value) != "new value" {
 			t.Errorf("crashes at steps %d and %d left %q", n/steps, n%steps, got.Value)
 		}
 	}

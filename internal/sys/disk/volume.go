@@ -44,6 +44,21 @@ func SpaceOf(path string) (Space, error) {
 // IsFull reports whether err says that a volume or a quota has no room.
 func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
+// IsDamage reports whether err is a fault of a file or of the disk under it,
+// such as EIO, EISDIR or EACCES. A missing file, a full volume and a process that
+// is short of memory or descriptors are not.
+func IsDamage(err error) bool {
+	errno, ok := errors.AsType[syscall.Errno](err)
+	if !ok {
+		return false
+	}
+	switch errno {
+	case syscall.ENOENT, syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.EINTR, syscall.EAGAIN:
+		return false
+	}
+	return true
+}
+
 // SameVolume reports whether two folders draw on the same free space.
 func SameVolume(a, b string) bool {
 	var sa, sb syscall.Stat_t
