@@ -2,7 +2,9 @@ package journal
 
 import (
 	"fmt"
+	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -28,7 +30,9 @@ type Entry struct {
 
 // appender is the state that only Append touches.
 type appender struct {
+	mu   sync.Mutex
 	file *disk.File // nil if the next batch must begin a segment
+	hint *os.File   // nil if it cannot be opened
 	seg  segment
 	next uint64
 	keys []byte // the segment's window entries, for its key file
@@ -44,64 +48,97 @@ func (a *appender) close() {
 	}
 }
 
-// Append stores the new requests of a batch with one write and one sync. On an
-// error they are all Refused, but repeats of earlier batches are still Repeated.
-func (j *Journal) Append(batch []Entry) error {
-	a, now := &j.tail, j.opt.now()
+// Append stores the new requests of a batch with one write and one sync, under
+// consecutive ids. On an error they are all Refused, but repeats of earlier
+// batches are still Repeated. Only an entry that is Stored has an ID.
+func (j *Journal) Append(batch []Entry) error { return j.AppendWithin(batch, j.opt.Room) }
+
+// AppendWithin is Append with room in place of Options.Room.
+func (j *Journal) AppendWithin(batch []Entry, room func(bytes int) error) error {
+	a := &j.tail
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	now := j.opt.now()
 	j.window.markRepeats(batch, now)
 
-	a.buf = a.buf[:0]
-	clear(a.fresh)
-	next := a.next
-	for i := range batch {
-		e := &batch[i]
-		e.ID, e.Time = 0, now
-		if _, twice := a.fresh[e.Key]; twice || e.Outcome == Repeated {
-			continue
-		}
-		if len(e.CCR) > maxCCRLen {
-			return fmt.Errorf("a request of %d bytes is over the journal's limit of %d", len(e.CCR), maxCCRLen)
-		}
-		a.fresh[e.Key] = struct{}{}
-		e.ID = next
-		next++
-		a.buf = appendRecord(a.buf, j.id, &e.Record)
-	}
-	if next == a.next {
+	count, err := j.encode(batch, now)
+	if count == 0 && err == nil {
 		return nil
 	}
-	took, err := j.write(a.buf)
+	if err == nil && room != nil {
+		err = room(len(a.buf))
+	}
+	var took time.Duration
+	if err == nil {
+		took, err = j.write(a.buf, count)
+	}
 	if err != nil {
+		for i := range batch {
+			batch[i].ID = 0
+		}
 		return err
 	}
 
 	known := len(a.keys)
 	for i := range batch {
-		if e := &batch[i]; e.ID == 0 {
+		e := &batch[i]
+		if e.ID == 0 {
 			e.Outcome = Repeated
-		} else {
-			e.Outcome = Stored
+			continue
+		}
+		e.Outcome = Stored
+		if e.Reason != Gateway {
 			a.keys = appendWindowEntry(a.keys, e.Key, now)
 		}
 	}
-	j.window.add(a.keys[known:])
-	a.next, a.seg.last, a.seg.size = next, next-1, a.seg.size+int64(len(a.buf))
+	a.next += count
+	a.seg.last = a.next - 1
+	a.seg.size += int64(len(a.buf))
+	j.writeHint()
+	j.window.add(a.keys[known:], formatVersion)
 	j.publish(a.seg, took)
 	return nil
 }
 
-// write makes b durable at the end of the journal, and returns how long that took.
-func (j *Journal) write(b []byte) (time.Duration, error) {
+// encode gives the new requests their ids and puts them into the buffer. It
+// returns their number.
+func (j *Journal) encode(batch []Entry, now time.Time) (count uint64, err error) {
 	a := &j.tail
-	if j.opt.Room != nil {
-		if err := j.opt.Room(len(b)); err != nil {
-			return 0, err
+	a.buf = a.buf[:0]
+	clear(a.fresh)
+	for i := range batch {
+		e := &batch[i]
+		e.ID, e.Time = 0, now
+		if e.Reason != Gateway {
+			if _, twice := a.fresh[e.Key]; twice || e.Outcome == Repeated {
+				continue
+			}
+			a.fresh[e.Key] = struct{}{}
 		}
+		if len(e.CCR) > MaxCCRLen {
+			return 0, fmt.Errorf("a request of %d bytes is over the journal's limit of %d", len(e.CCR), MaxCCRLen)
+		}
+		if len(e.File) > maxFileLen {
+			return 0, fmt.Errorf("a file name of %d bytes is over the journal's limit of %d", len(e.File), maxFileLen)
+		}
+		e.ID = a.next + count
+		count++
+		a.buf = appendRecord(a.buf, j.id, &e.Record)
 	}
-	if a.file == nil || a.seg.size >= j.opt.SegmentSize && !a.seg.empty() {
+	return count, nil
+}
+
+// write makes so many records durable at the end of the journal, and returns how long that took.
+func (j *Journal) write(b []byte, count uint64) (time.Duration, error) {
+	a := &j.tail
+	full := a.seg.size >= j.opt.SegmentSize || a.next+count-a.seg.first > maxSegmentRecords
+	if a.file == nil || full && !a.seg.empty() {
 		if err := j.roll(); err != nil {
 			return 0, err
 		}
+	}
+	if err := j.extent.saveNewest(a.seg.first); err != nil {
+		return 0, err
 	}
 	start := time.Now()
 	err := a.file.WriteAt(b, a.seg.size)
@@ -124,9 +161,10 @@ func (j *Journal) write(b []byte) (time.Duration, error) {
 func (j *Journal) roll() error {
 	a := &j.tail
 	a.close()
-	seg := segment{first: a.next, last: j.Last(), size: segmentHeaderLen}
+	seg := segment{first: a.next, last: j.Last(), size: segmentHeaderLen, previous: j.Last(), version: formatVersion}
 	path := j.path(seg.first, segmentExt)
-	if err := j.opt.FS.WriteFile(path, segmentHeader{j.id, seg.last}.bytes()); err != nil {
+	header := segmentHeader{version: seg.version, journalID: j.id, previous: seg.previous}
+	if err := j.opt.FS.WriteFile(path, header.bytes()); err != nil {
 		return err
 	}
 	file, err := j.opt.FS.Open(path)
@@ -136,8 +174,8 @@ func (j *Journal) roll() error {
 
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if len(a.keys) > 0 {
-		j.keyFiles = append(j.keyFiles, newKeyFile(a.seg, a.keys))
+	if a.seg.first > 0 && !a.seg.empty() {
+		j.keyFiles = append(j.keyFiles, keyFile{first: a.seg.first, version: a.seg.version, newest: newestOf(a.keys), end: j.window.count(), entries: a.keys})
 	}
 	// An empty segment of the same name has just been replaced.
 	j.segments = append(slices.DeleteFunc(j.segments, func(s segment) bool { return s.first == seg.first }), seg)

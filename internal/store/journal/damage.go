@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 )
 
 // Bytes that are not records are copied into the journal's folder under these
@@ -24,11 +25,35 @@ type damage struct {
 	firstLost, lastLost uint64
 }
 
-// damageLog is what has been reported since Open, by segment and offset, and
-// whether its bytes could be copied.
+// damageLog is what has been reported.
 type damageLog struct {
-	mu     sync.Mutex
+	mu sync.Mutex
+	// copied has the reports since Open, by segment and offset, and whether their
+	// bytes could be copied.
 	copied map[uint64]map[int64]bool
+	// damaged and torn count the files in the folder, as of counted.
+	damaged, torn int
+	counted       time.Time
+}
+
+// recountEvery is how soon Damage notices that an operator has removed a file.
+const recountEvery = time.Second
+
+// changed makes the next Damage count the files again.
+func (l *damageLog) changed() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.counted = time.Time{}
+}
+
+// forget drops the reports of a segment that has left the journal.
+func (l *damageLog) forget(segment uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.copied[segment] != nil {
+		delete(l.copied, segment)
+		l.counted = time.Time{}
+	}
 }
 
 func (l *damageLog) uncopied(segment uint64) bool {
@@ -44,6 +69,9 @@ func (l *damageLog) uncopied(segment uint64) bool {
 
 // reportDamage logs a stretch once, however many readers meet it, and keeps it.
 func (j *Journal) reportDamage(d damage) {
+	if j.isView {
+		return
+	}
 	l := &j.damage
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -55,6 +83,7 @@ func (j *Journal) reportDamage(d damage) {
 	}
 	kept, err := j.keep(d, damagedExt)
 	l.copied[d.segment][d.from] = err == nil
+	l.counted = time.Time{}
 
 	event := j.opt.Log.Error().Str("segment", j.path(d.segment, segmentExt)).Int64("offset", d.from).Int64("bytes", d.to-d.from)
 	if d.firstLost <= d.lastLost {
@@ -63,14 +92,23 @@ func (j *Journal) reportDamage(d damage) {
 	event.Str("kept_in", kept).AnErr("copy_error", err).Msg("the journal is damaged; the records after the damage are still delivered")
 }
 
+// reportFile logs the trouble of a file whose bytes cannot or need not be kept,
+// and leaves a note of it for the operator.
+func (j *Journal) reportFile(path string, cause error, message string) {
+	err := j.opt.FS.WriteFile(path+damagedExt, fmt.Appendf(nil, "%s: %v\n", message, cause))
+	j.damage.changed()
+	j.opt.Log.Error().Str("file", path).Err(cause).AnErr("note_error", err).Msg(message)
+}
+
 // keep copies a stretch into a file of its own, and returns that file's path.
 func (j *Journal) keep(d damage, ext string) (string, error) {
 	kept := j.path(d.segment, fmt.Sprintf("-%d%s", d.from, ext))
 	var b []byte
-	file, err := os.Open(j.path(d.segment, segmentExt))
+	file, err := j.openSegment(d.segment)
 	if err == nil {
-		defer file.Close()
+		defer file.close()
 		b, err = io.ReadAll(io.NewSectionReader(file, d.from, max(0, d.to-d.from)))
+		err = errors.Join(err, file.unreadable)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return kept, err
@@ -79,25 +117,39 @@ func (j *Journal) keep(d damage, ext string) (string, error) {
 }
 
 // Damage counts the damaged stretches and the torn tails that an operator has
-// yet to look at, from this run or an earlier one.
+// yet to look at, from this run or an earlier one. It lists the folder only
+// after a report, and while there is something to count.
 func (j *Journal) Damage() (damaged, torn int) {
-	entries, _ := os.ReadDir(j.opt.Dir) // a folder that cannot be read has louder symptoms
-	for _, entry := range entries {
-		switch filepath.Ext(entry.Name()) {
-		case damagedExt:
-			damaged++
-		case tornExt:
-			torn++
-		}
+	l := &j.damage
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now := j.opt.now()
+	if l.counted.IsZero() || l.damaged+l.torn > 0 && now.Sub(l.counted) >= recountEvery {
+		l.count(j.opt.Dir, now)
 	}
-	j.damage.mu.Lock()
-	defer j.damage.mu.Unlock()
-	for _, stretches := range j.damage.copied {
+	damaged = l.damaged
+	for _, stretches := range l.copied {
 		for _, copied := range stretches {
 			if !copied {
 				damaged++
 			}
 		}
 	}
-	return damaged, torn
+	return damaged, l.torn
+}
+
+func (l *damageLog) count(dir string, now time.Time) {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return // a folder that cannot be read has louder symptoms
+	}
+	l.damaged, l.torn, l.counted = 0, 0, now
+	for _, entry := range entries {
+		switch filepath.Ext(entry.Name()) {
+		case damagedExt:
+			l.damaged++
+		case tornExt:
+			l.torn++
+		}
+	}
 }

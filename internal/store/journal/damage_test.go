@@ -27,6 +27,7 @@ func damaged(t *testing.T, first uint64, edit func([]byte) []byte) (*Journal, *b
 	o.Log = zerolog.New(log)
 	j := open(t, o)
 	store(t, j, 1, 25)
+	must(t, os.Remove(j.opt.Witness+hintExt)) // as a power loss may
 	b, err := os.ReadFile(j.path(first, segmentExt))
 	must(t, err)
 	must(t, os.WriteFile(j.path(first, segmentExt), edit(b), 0o600))
@@ -126,9 +127,12 @@ func TestIDsKnownToACursorAreNotUsedAgain(t *testing.T) {
 	j := open(t, small(t))
 	store(t, j, 1, 25)
 	must(t, os.Remove(j.path(21, segmentExt)))
+	for _, path := range []string{j.opt.Witness, j.opt.Witness + hintExt, filepath.Join(j.opt.Dir, "extent")} {
+		must(t, os.Remove(path))
+	}
 	j.opt.After = 25
 	j = reopen(t, j)
-	if bad, _ := j.Damage(); store(t, j, 26, 26).ID != 26 || bad != 1 {
+	if bad, _ := j.Damage(); store(t, j, 26, 26).ID <= 25 || bad != 1 {
 		t.Errorf("the last id is %d, with %d reports", j.Last(), bad)
 	}
 }
@@ -154,8 +158,8 @@ func TestDamageThatCannotBeCopiedKeepsItsSegment(t *testing.T) {
 func TestANewerFormatIsRefusedByName(t *testing.T) {
 	o := small(t)
 	path := filepath.Join(o.Dir, "00000000000000000001.seg")
-	must(t, os.WriteFile(path, []byte("GYFJ\x00\x00\x00\x02 and whatever follows it then"), 0o600))
-	if _, err := Open(o); err == nil || !strings.Contains(err.Error(), path+" has format version 2") {
+	must(t, os.WriteFile(path, []byte("GYFJ\x00\x00\x00\x03 and whatever follows it then"), 0o600))
+	if _, err := Open(o); err == nil || !strings.Contains(err.Error(), path+" has format version 3") {
 		t.Errorf("got %v", err)
 	}
 }

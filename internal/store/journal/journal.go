@@ -6,7 +6,8 @@
 // record that is not synced. Record ids only rise and are never reused; they
 // have gaps only after damage, which is always reported and whose bytes are
 // kept. A request is stored once: its repeats are recognised for an hour or a
-// million records, across restarts.
+// million records, across restarts. Records with reason Gateway are the
+// exception: the journal stores each one that it is given.
 package journal
 
 import (
@@ -27,30 +28,42 @@ type Options struct {
 	// After is the highest record id known elsewhere, such as to a cursor. New
 	// ids come after it even if damage has taken that record away.
 	After uint64
+	// Witness is a path outside Dir for a second record of what Dir should hold,
+	// so that the loss of the whole folder is noticed too.
+	Witness string
 	// SegmentSize is the size at which a new segment is begun.
 	SegmentSize int64
+	// WindowSize is for how many records a repeat is recognised; a million by
+	// default. Each takes 37 bytes, from the first record on.
+	WindowSize int
+	// Prefault takes the window's memory at Open, not at the start of an outage.
+	Prefault bool
 	// Room, if set, may refuse a batch of so many bytes.
 	Room func(bytes int) error
 	Log  zerolog.Logger
 	FS   disk.FS
 
-	windowSize int
-	now        func() time.Time
+	now       func() time.Time
+	readFault func(path string, from, to int64) error
 }
 
 // DefaultSegmentSize is small enough to scan at start and to free space soon.
 const DefaultSegmentSize = 16 << 20
 
-// Journal is an open log. Append is for one goroutine at a time, and so is
-// Trim; the rest is safe for concurrent use.
+// Journal is an open log. Trim is for one goroutine at a time; the rest is safe
+// for concurrent use.
 type Journal struct {
-	opt    Options
-	id     uint64
-	lock   *os.File
-	last   atomic.Uint64
-	before uint64
-	window *window
-	tail   appender
+	opt     Options
+	id      uint64
+	lock    *os.File
+	last    atomic.Uint64
+	dropped uint64
+	window  *window
+	tail    appender
+	extent  extentStore
+	isView  bool
+
+	probing sync.Mutex
 
 	mu       sync.Mutex
 	segments []segment // oldest first
@@ -67,10 +80,13 @@ func (j *Journal) ID() uint64 { return j.id }
 func (j *Journal) Last() uint64 { return j.last.Load() }
 
 // Dropped returns the id of the last record that had been trimmed at Open, or 0.
-func (j *Journal) Dropped() uint64 { return j.before }
+func (j *Journal) Dropped() uint64 { return j.dropped }
 
 // Holds reports whether a request with this key is among the recent records.
-func (j *Journal) Holds(key Key) bool { return j.window.holds(key, j.opt.now()) }
+func (j *Journal) Holds(key Key) bool { return j.Knows(key, Key{}) }
+
+// Knows reports whether Append would take an Entry with these keys for a repeat.
+func (j *Journal) Knows(key, oldKey Key) bool { return j.window.knows(key, oldKey, j.opt.now()) }
 
 // Watch returns a channel that has a value whenever Last has risen since the
 // previous one was taken, and a function that ends the watch.
@@ -115,6 +131,9 @@ func (j *Journal) Within(bytes int64) uint64 {
 
 // Close releases the journal. Everything stored is already durable.
 func (j *Journal) Close() {
+	j.tail.mu.Lock()
+	defer j.tail.mu.Unlock()
 	j.tail.close()
+	j.tail.hint.Close()
 	j.lock.Close()
 }

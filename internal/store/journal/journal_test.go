@@ -35,7 +35,7 @@ func entry(n int) Entry {
 
 // small has ten records to a segment.
 func small(t *testing.T) Options {
-	return Options{Dir: t.TempDir(), SegmentSize: 10 * recordLen, windowSize: 1000}
+	return Options{Dir: t.TempDir(), SegmentSize: 10 * recordLen, WindowSize: 1000}
 }
 
 func open(t *testing.T, o Options) *Journal {
@@ -114,7 +114,7 @@ const (
 
 func TestFormatVersion1(t *testing.T) {
 	want := Record{ID: 1, Time: time.UnixMilli(1700000000000), Reason: Rejected, Result: 5002, Key: Key(testrig.Hex(t, "000102030405060708090A0B0C0D0E0F")), CCR: []byte("abc")}
-	if got := appendRecord(segmentHeader{journalID: 0x1234}.bytes(), 0x1234, &want); !bytes.Equal(got, testrig.Hex(t, literalSegment)) {
+	if got := appendRecord(segmentHeader{version: 1, journalID: 0x1234}.bytes(), 0x1234, &want); !bytes.Equal(got, testrig.Hex(t, literalSegment)) {
 		t.Errorf("wrote %X", got)
 	}
 

@@ -22,53 +22,52 @@ const (
 )
 
 type keyFile struct {
-	first, last uint64
-	newest      time.Time
-	unsaved     []byte // the entries, until they are on disk
-}
-
-func newKeyFile(seg segment, entries []byte) keyFile {
-	newest := windowEntry(entries[len(entries)-windowEntryLen:])
-	return keyFile{first: seg.first, last: seg.last, newest: newest.time(), unsaved: entries}
+	first   uint64
+	version uint32 // that of its segment, and so of its fingerprints
+	newest  time.Time
+	end     int // the window's count after its last entry
+	saved   bool
+	entries []byte // until it is saved
 }
 
 func (j *Journal) writeKeyFile(k keyFile) error {
-	b := append(binary.BigEndian.AppendUint32([]byte(keysMagic), formatVersion), k.unsaved...)
-	return j.opt.FS.WriteFile(j.path(k.first, keysExt), binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b)))
+	b := binary.BigEndian.AppendUint32([]byte(keysMagic), k.version)
+	b = append(b, k.entries...)
+	b = binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b))
+	return j.opt.FS.WriteFile(j.path(k.first, keysExt), b)
 }
 
-// readKeyFile returns no entries if the file is absent or damaged.
-func (j *Journal) readKeyFile(first uint64) ([]byte, error) {
+// errBadKeyFile is damage to a key file.
+var errBadKeyFile = errors.New("its checksum is wrong")
+
+func (j *Journal) readKeyFile(first uint64) (keyFile, error) {
 	path := j.path(first, keysExt)
 	b, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
 	if err != nil {
-		return nil, err
+		return keyFile{}, err
 	}
-	if end := len(b) - 4; end >= 8 && string(b[:4]) == keysMagic && crc32.ChecksumIEEE(b[:end]) == binary.BigEndian.Uint32(b[end:]) {
-		if version := binary.BigEndian.Uint32(b[4:]); version > formatVersion {
-			return nil, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
-		}
-		if (end-8)%windowEntryLen == 0 {
-			return b[8:end], nil
-		}
+	end := len(b) - 4
+	if end < 8 || string(b[:4]) != keysMagic || crc32.ChecksumIEEE(b[:end]) != binary.BigEndian.Uint32(b[end:]) {
+		return keyFile{}, errBadKeyFile
 	}
-	j.opt.Log.Warn().Str("file", path).Msg("a key file is damaged; if its segment is gone, repeats of its records will be stored again")
-	return nil, nil
+	version := binary.BigEndian.Uint32(b[4:])
+	if version > formatVersion {
+		return keyFile{}, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
+	}
+	if (end-8)%windowEntryLen != 0 {
+		return keyFile{}, errBadKeyFile
+	}
+	return keyFile{first: first, version: version, saved: true, entries: b[8:end]}, nil
 }
 
-// outOfWindow reports whether so many records follow id that it is forgotten.
-func (j *Journal) outOfWindow(id uint64) bool { return id+uint64(j.opt.windowSize) <= j.Last() }
-
-// loadWindow fills the window from the sealed segments' key files, or from a
-// segment itself where its key file is not there, and then from the last segment.
-func (j *Journal) loadWindow() error {
+// loadWindow fills the window from the sealed segments' key files, and then from
+// the last segment. expected are the key files that should have outlived their segments.
+func (j *Journal) loadWindow(expected []uint64) error {
 	firsts, err := j.list(keysExt)
 	if err != nil {
 		return err
 	}
+	firsts = append(firsts, expected...)
 	for _, seg := range j.segments {
 		firsts = append(firsts, seg.first)
 	}
@@ -76,34 +75,47 @@ func (j *Journal) loadWindow() error {
 	slices.Sort(firsts)
 	firsts = slices.Compact(firsts)
 
-	for i, first := range firsts {
-		k := keyFile{first: first, last: max(first, j.tail.seg.first) - 1}
-		if i+1 < len(firsts) {
-			k.last = firsts[i+1] - 1
+	// Newest first, to read no more than the window holds.
+	j.keyFiles = make([]keyFile, len(firsts))
+	loaded := len(j.tail.keys) / windowEntryLen
+	for i, first := range slices.Backward(firsts) {
+		j.keyFiles[i] = keyFile{first: first, saved: true}
+		if loaded >= j.window.size {
+			continue
 		}
-		if !j.outOfWindow(k.last) {
-			if k, err = j.loadKeys(k); err != nil {
-				return err
-			}
+		if j.keyFiles[i], err = j.loadKeys(first); err != nil {
+			return err
 		}
-		j.keyFiles = append(j.keyFiles, k)
+		loaded += len(j.keyFiles[i].entries) / windowEntryLen
 	}
-	j.window.add(j.tail.keys)
+	for i := range j.keyFiles {
+		k := &j.keyFiles[i]
+		j.window.add(k.entries, k.version)
+		k.newest = newestOf(k.entries)
+		k.end = j.window.count()
+		if k.saved {
+			k.entries = nil
+		}
+	}
+	j.window.add(j.tail.keys, j.tail.seg.version)
 	return nil
 }
 
-func (j *Journal) loadKeys(k keyFile) (keyFile, error) {
-	entries, err := j.readKeyFile(k.first)
-	saved := entries != nil
-	if at := slices.IndexFunc(j.segments, func(s segment) bool { return s.first == k.first }); err == nil && !saved && at >= 0 {
-		_, entries, err = j.survey(j.segments[at])
-	}
-	if err != nil || len(entries) == 0 {
+// loadKeys reads a key file, or its segment if the key file is missing or damaged.
+func (j *Journal) loadKeys(first uint64) (keyFile, error) {
+	k, err := j.readKeyFile(first)
+	missing := errors.Is(err, fs.ErrNotExist)
+	if !missing && !errors.Is(err, errBadKeyFile) && !disk.IsDamage(err) {
 		return k, err
 	}
-	j.window.add(entries)
-	if k = newKeyFile(segment{first: k.first, last: k.last}, entries); saved {
-		k.unsaved = nil
+	at := slices.IndexFunc(j.segments, func(s segment) bool { return s.first == first })
+	if at < 0 {
+		j.reportFile(j.path(first, keysExt), err, "a key file is lost, so repeats of its records would be stored again")
+		return keyFile{first: first, saved: true}, nil
 	}
-	return k, nil
+	if !missing {
+		j.opt.Log.Warn().Str("file", j.path(first, keysExt)).Err(err).Msg("a key file is damaged, and is made again from its segment")
+	}
+	found, err := j.survey(j.segments[at])
+	return keyFile{first: first, version: j.segments[at].version, entries: found.keys}, err
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"sort"
 )
 
@@ -13,7 +12,7 @@ type Reader struct {
 	j     *Journal
 	after uint64 // the caller has had, or does not want, everything up to here
 	seg   segment
-	file  *os.File
+	file  *segmentFile
 	scan  scanner
 }
 
@@ -23,7 +22,7 @@ func (j *Journal) Reader(after uint64) *Reader {
 	return &Reader{j: j, after: after, scan: scanner{journalID: j.id}}
 }
 
-// Next returns the next record, whose CCR is valid until the following call.
+// Next returns the next record, whose CCR and File are valid until the following call.
 // It returns io.EOF when it has caught up; after that or any other error it may
 // be called again.
 func (r *Reader) Next() (Record, error) {
@@ -39,13 +38,13 @@ func (r *Reader) Next() (Record, error) {
 		at, err := r.scan.next(&record)
 		switch {
 		case errors.Is(err, io.EOF) || err == nil && record.ID > r.seg.last:
-			r.j.reportDamage(damage{r.seg.first, from, r.seg.size, expected, r.seg.last})
+			r.j.reportDamage(damage{segment: r.seg.first, from: from, to: r.seg.size, firstLost: expected, lastLost: r.seg.last})
 			r.after, r.scan.offset, r.scan.last = r.seg.last, r.seg.size, r.seg.last
 			continue
 		case err != nil:
 			return Record{}, err
 		case at != from || record.ID != expected:
-			r.j.reportDamage(damage{r.seg.first, from, at, expected, record.ID - 1})
+			r.j.reportDamage(damage{segment: r.seg.first, from: from, to: at, firstLost: expected, lastLost: record.ID - 1})
 		}
 		if record.ID > r.after {
 			r.after = record.ID
@@ -65,10 +64,10 @@ func (r *Reader) advance() error {
 		return nil
 	}
 	r.Close()
-	file, err := os.Open(r.j.path(seg.first, segmentExt))
+	file, err := r.j.openSegment(seg.first)
 	if errors.Is(err, fs.ErrNotExist) {
 		if still, _ := r.j.segmentAfter(r.after); still.first == seg.first { // not by Trim
-			r.j.reportDamage(damage{seg.first, 0, 0, seg.first, seg.last})
+			r.j.reportDamage(damage{segment: seg.first, firstLost: seg.first, lastLost: seg.last})
 			r.after = seg.last
 		}
 		return nil
@@ -97,7 +96,7 @@ func (j *Journal) segmentAfter(id uint64) (segment, bool) {
 // Close releases the reader's file.
 func (r *Reader) Close() {
 	if r.file != nil {
-		r.file.Close()
+		r.file.close()
 		r.file = nil
 	}
 }

@@ -9,6 +9,7 @@ import (
 type scanner struct {
 	file      io.ReaderAt
 	journalID uint64
+	version   uint32
 	limit     int64  // it reads nothing at or past this offset
 	offset    int64  // the end of the last sound record
 	last      uint64 // that record's id
@@ -18,7 +19,12 @@ type scanner struct {
 }
 
 func (s *scanner) reset(file io.ReaderAt, seg segment) {
-	s.file, s.limit, s.offset, s.last, s.buf = file, seg.size, segmentHeaderLen, seg.first-1, s.buf[:0]
+	s.file = file
+	s.version = seg.version
+	s.limit = seg.size
+	s.offset = segmentHeaderLen
+	s.last = seg.first - 1
+	s.buf = s.buf[:0]
 }
 
 // next reads the next sound record into r and returns its offset, which is
@@ -31,7 +37,7 @@ func (s *scanner) next(r *Record) (int64, error) {
 			return 0, err
 		}
 		id, size := peekRecord(header)
-		if id <= s.last || id-s.last > maxLost || size > recordHeaderLen+maxCCRLen || at+size > s.limit {
+		if id <= s.last || id-s.last > maxLost || size > recordHeaderLen+maxBodyLen || at+size > s.limit {
 			continue
 		}
 		b, err := s.bytes(at, size)
@@ -39,6 +45,9 @@ func (s *scanner) next(r *Record) (int64, error) {
 			return 0, err
 		}
 		if parseRecord(b, s.journalID, r) {
+			if s.version == 1 {
+				r.Reason = reasonOfVersion1(r)
+			}
 			s.offset, s.last = at+size, id
 			return at, nil
 		}

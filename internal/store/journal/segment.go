@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -22,15 +24,19 @@ import (
 // that record was never acknowledged, and anything short of it is a loss.
 const (
 	segmentMagic     = "GYFJ"
-	formatVersion    = 1
+	formatVersion    = 2
 	segmentHeaderLen = 28
 	segmentExt       = ".seg"
+	// maxSegmentRecords bounds the ids that a lost segment can have used.
+	maxSegmentRecords = 1 << 20
 )
 
 // segment is the synced part of one file. It is empty if last < first.
 type segment struct {
 	first, last uint64
 	size        int64
+	previous    uint64 // the last record before it
+	version     uint32
 }
 
 func (s segment) empty() bool { return s.last < s.first }
@@ -62,12 +68,13 @@ func (j *Journal) list(ext string) ([]uint64, error) {
 }
 
 type segmentHeader struct {
+	version   uint32
 	journalID uint64
 	previous  uint64
 }
 
 func (h segmentHeader) bytes() []byte {
-	b := binary.BigEndian.AppendUint32([]byte(segmentMagic), formatVersion)
+	b := binary.BigEndian.AppendUint32([]byte(segmentMagic), h.version)
 	b = binary.BigEndian.AppendUint64(b, h.journalID)
 	b = binary.BigEndian.AppendUint64(b, h.previous)
 	return binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b))
@@ -76,26 +83,57 @@ func (h segmentHeader) bytes() []byte {
 // errBadHeader is damage, which the records behind the header can survive.
 var errBadHeader = errors.New("damaged segment header")
 
-func readSegmentHeader(path string) (h segmentHeader, size int64, err error) {
-	file, err := os.Open(path)
+func (j *Journal) readSegmentHeader(first uint64) (h segmentHeader, size int64, err error) {
+	file, err := j.openSegment(first)
 	if err != nil {
 		return h, 0, err
 	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return h, 0, err
-	}
+	defer file.close()
 	b := make([]byte, segmentHeaderLen)
 	if _, err := file.ReadAt(b, 0); err != nil && !errors.Is(err, io.EOF) {
 		return h, 0, err
 	}
-	if version := binary.BigEndian.Uint32(b[4:]); string(b[:4]) == segmentMagic && version > formatVersion && version < 1<<8 {
-		return h, 0, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
+	h = segmentHeader{
+		version:   binary.BigEndian.Uint32(b[4:]),
+		journalID: binary.BigEndian.Uint64(b[8:]),
+		previous:  binary.BigEndian.Uint64(b[16:]),
 	}
-	h = segmentHeader{binary.BigEndian.Uint64(b[8:]), binary.BigEndian.Uint64(b[16:])}
-	if string(h.bytes()) != string(b) {
-		return segmentHeader{}, info.Size(), errBadHeader
+	sound := string(h.bytes()) == string(b)
+	known := h
+	known.version = formatVersion
+	rotted := string(known.bytes()[8:]) == string(b[8:]) // only in its version
+	if string(b[:4]) == segmentMagic && h.version > formatVersion && h.version < 1<<8 && !rotted {
+		return h, 0, &disk.VersionError{Path: file.path, Found: int(h.version), Know: formatVersion}
 	}
-	return h, info.Size(), nil
+	if !sound {
+		return segmentHeader{}, file.size, errBadHeader
+	}
+	return h, file.size, nil
+}
+
+// loadSegments lists the segments, and returns the journal id in each one's
+// header: 0 where that is damaged.
+func (j *Journal) loadSegments() (owners []uint64, err error) {
+	firsts, err := j.list(segmentExt)
+	if err != nil {
+		return nil, err
+	}
+	for _, first := range firsts {
+		header, size, err := j.readSegmentHeader(first)
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			continue // trimmed under a View
+		case errors.Is(err, errBadHeader):
+			// Version 1 errs on the side of doubt.
+			header = segmentHeader{version: 1, previous: first - 1}
+		case err != nil:
+			return nil, err
+		}
+		if n := len(j.segments); n > 0 {
+			j.segments[n-1].last = header.previous
+		}
+		owners = append(owners, header.journalID)
+		j.segments = append(j.segments, segment{first: first, last: math.MaxUint64, size: size, previous: header.previous, version: header.version})
+	}
+	return owners, nil
 }

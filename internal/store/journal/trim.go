@@ -2,6 +2,7 @@ package journal
 
 import (
 	"errors"
+	"io/fs"
 	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -15,7 +16,42 @@ func (j *Journal) Trim(through uint64) error {
 	if saveErr != nil && !disk.IsFull(saveErr) {
 		return saveErr
 	}
-	return errors.Join(saveErr, j.removeSegments(through), j.removeKeyFiles())
+	oldest := j.oldestKept(through)
+	needless, outliving := j.sortKeyFiles(oldest.first)
+	err := j.extent.saveTrimmed(min(through, oldest.previous), outliving)
+	if err != nil && !disk.IsFull(err) {
+		return err
+	}
+	return errors.Join(saveErr, err, j.removeSegments(oldest.first), j.removeKeyFiles(needless))
+}
+
+// Trimmable returns the last record that Trim(through) would free.
+func (j *Journal) Trimmable(through uint64) uint64 { return j.oldestKept(through).previous }
+
+// oldestKept returns the first segment that Trim(through) leaves, if there is any.
+func (j *Journal) oldestKept(through uint64) segment {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for i, seg := range j.segments {
+		if seg.last > through || i == len(j.segments)-1 {
+			return seg
+		}
+	}
+	return segment{}
+}
+
+// insist does a step on one file. If that fails twice on a disk that otherwise
+// works, it reports the file and gives it up, so as not to hold up the rest.
+func (j *Journal) insist(path, message string, step func() error) error {
+	err := step()
+	if !disk.IsDamage(err) || !j.diskWorks() {
+		return err
+	}
+	if err = step(); !disk.IsDamage(err) {
+		return err
+	}
+	j.reportFile(path, err, message)
+	return nil
 }
 
 func (j *Journal) saveKeyFiles() error {
@@ -23,23 +59,45 @@ func (j *Journal) saveKeyFiles() error {
 	files := slices.Clone(j.keyFiles)
 	j.mu.Unlock()
 	for i, k := range files {
-		if k.unsaved == nil {
+		if k.saved {
 			continue
 		}
-		if err := j.writeKeyFile(k); err != nil {
+		const message = "a key file cannot be written, so after a restart repeats of its records may be stored again"
+		if err := j.insist(j.path(k.first, keysExt), message, func() error { return j.writeKeyFile(k) }); err != nil {
 			return err
 		}
 		j.mu.Lock()
-		j.keyFiles[i].unsaved = nil
+		j.keyFiles[i].saved, j.keyFiles[i].entries = true, nil
 		j.mu.Unlock()
 	}
 	return nil
 }
 
-func (j *Journal) removeSegments(through uint64) error {
+// sortKeyFiles returns how many of the oldest key files the window has left
+// behind, and which of the others have no segment before oldestSegment. An
+// expired one stays as long as its segment, which a start would otherwise have to read.
+func (j *Journal) sortKeyFiles(oldestSegment uint64) (needless int, outliving []uint64) {
+	count, now := j.window.count(), j.opt.now()
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for i, k := range j.keyFiles {
+		alone := k.first < oldestSegment
+		expired := alone && now.Sub(k.newest) > windowAge
+		displaced := count-k.end >= j.window.size
+		switch {
+		case i == needless && (expired || displaced):
+			needless++
+		case alone && k.saved && !expired:
+			outliving = append(outliving, k.first)
+		}
+	}
+	return needless, outliving
+}
+
+func (j *Journal) removeSegments(before uint64) error {
 	for {
 		j.mu.Lock()
-		if len(j.segments) < 2 || j.segments[0].last > through {
+		if len(j.segments) < 2 || j.segments[0].first >= before {
 			j.mu.Unlock()
 			return nil
 		}
@@ -48,19 +106,25 @@ func (j *Journal) removeSegments(through uint64) error {
 		j.segments = j.segments[1:]
 		j.mu.Unlock()
 
-		if err := j.discard(seg); err != nil {
+		err := j.insist(j.path(seg.first, segmentExt), "a segment that is no longer needed cannot be removed", func() error { return j.discard(seg) })
+		if err != nil {
 			j.mu.Lock()
 			j.segments = slices.Insert(j.segments, 0, seg)
 			j.mu.Unlock()
 			return err
 		}
+		j.damage.forget(seg.first)
 	}
 }
 
 func (j *Journal) discard(seg segment) error {
 	path := j.path(seg.first, segmentExt)
 	if j.damage.uncopied(seg.first) {
-		return j.opt.FS.Rename(path, path+damagedExt)
+		err := j.opt.FS.Rename(path, path+damagedExt)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		return err
 	}
 	if err := j.opt.FS.Remove(path); err != nil {
 		return err
@@ -69,27 +133,17 @@ func (j *Journal) discard(seg segment) error {
 	return j.opt.FS.SyncDir(j.opt.Dir)
 }
 
-// removeKeyFiles drops those that the window has left behind. An old one stays
-// as long as its segment, which a start would otherwise have to read.
-func (j *Journal) removeKeyFiles() error {
-	for {
+func (j *Journal) removeKeyFiles(count int) error {
+	for range count {
 		j.mu.Lock()
-		if len(j.keyFiles) == 0 || len(j.segments) == 0 {
-			j.mu.Unlock()
-			return nil
-		}
-		k, oldest := j.keyFiles[0], j.segments[0].first
+		path := j.path(j.keyFiles[0].first, keysExt)
 		j.mu.Unlock()
-
-		expired := j.opt.now().Sub(k.newest) > windowAge && k.first < oldest
-		if !expired && !j.outOfWindow(k.last) {
-			return nil
-		}
-		if err := j.opt.FS.Remove(j.path(k.first, keysExt)); err != nil {
+		if err := j.insist(path, "a key file that is no longer needed cannot be removed", func() error { return j.opt.FS.Remove(path) }); err != nil {
 			return err
 		}
 		j.mu.Lock()
 		j.keyFiles = slices.Delete(j.keyFiles, 0, 1)
 		j.mu.Unlock()
 	}
+	return nil
 }

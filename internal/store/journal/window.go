@@ -28,16 +28,28 @@ func (e *windowEntry) time() time.Time {
 	return time.Unix(int64(binary.BigEndian.Uint32(e[len(Key{}):])), 0)
 }
 
+// newestOf returns the time of the last of a run of entries, if there is one.
+func newestOf(entries []byte) time.Time {
+	if len(entries) == 0 {
+		return time.Time{}
+	}
+	last := windowEntry(entries[len(entries)-windowEntryLen:])
+	return last.time()
+}
+
 // window is the set of recent keys: a ring in order of arrival, and a hash
 // table of positions in it, with linear probing. That is 37 bytes a record,
 // fixed. Its cost is cache misses, so a slot has enough of its key that probing
 // never has to look into the ring.
 type window struct {
 	mu    sync.Mutex
-	ring  []windowEntry
+	size  int
+	ring  []windowEntry // nil until it is needed
 	added int
-	slots []slot
-	sink  slot // keeps the compiler from dropping warm's loads
+	// newestOld is the time of the newest entry of format 1.
+	newestOld time.Time
+	slots     []slot
+	sink      slot // keeps the compiler from dropping warm's loads
 }
 
 // slot is a key's first 32 bits, and its position in the ring plus one. 0 is free.
@@ -49,10 +61,14 @@ func slotOf(key Key, position int) slot {
 
 func (s slot) position() int { return int(uint32(s)) - 1 }
 
-func newWindow(size int) *window {
-	w := &window{ring: make([]windowEntry, size), slots: make([]slot, 2<<bits.Len(uint(size-1)))}
-	clear(w.slots) // takes the page faults now, not at the start of an outage
-	return w
+func (w *window) allocate() {
+	w.ring = make([]windowEntry, w.size)
+	w.slots = make([]slot, 2<<bits.Len(uint(w.size-1)))
+}
+
+func (w *window) prefault() {
+	w.allocate()
+	clear(w.slots)
 }
 
 func (w *window) home(s slot) int { return int(s>>32) & (len(w.slots) - 1) }
@@ -77,31 +93,60 @@ func (w *window) recent(key Key, now time.Time) bool {
 	return s != 0 && now.Sub(w.ring[s.position()].time()) <= windowAge
 }
 
-func (w *window) holds(key Key, now time.Time) bool {
+func (w *window) isRepeat(key, oldKey Key, now time.Time) bool {
+	if w.added == 0 {
+		return false
+	}
+	if w.recent(key, now) {
+		return true
+	}
+	return now.Sub(w.newestOld) <= windowAge && oldKey != Key{} && w.recent(oldKey, now)
+}
+
+func (w *window) knows(key, oldKey Key, now time.Time) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.recent(key, now)
+	return w.isRepeat(key, oldKey, now)
 }
 
 // markRepeats sets each Outcome to Repeated or Refused.
 func (w *window) markRepeats(batch []Entry, now time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for i := range batch {
-		w.warm(batch[i].Key)
+	if w.added > 0 {
+		for i := range batch {
+			w.warm(batch[i].Key)
+		}
 	}
 	for i := range batch {
-		batch[i].Outcome = Refused
-		if w.recent(batch[i].Key, now) {
-			batch[i].Outcome = Repeated
+		e := &batch[i]
+		e.Outcome = Refused
+		if e.Reason != Gateway && w.isRepeat(e.Key, e.OldKey, now) {
+			e.Outcome = Repeated
 		}
 	}
 }
 
-// add takes a run of entries, and forgets the oldest to make room.
-func (w *window) add(entries []byte) {
+// count returns how many entries were ever added.
+func (w *window) count() int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	return w.added
+}
+
+// add takes a run of entries in a format version, and forgets the oldest to make room.
+func (w *window) add(entries []byte, version uint32) {
+	if len(entries) == 0 {
+		return
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.ring == nil {
+		w.allocate()
+	}
+	if newest := newestOf(entries); version == 1 && newest.After(w.newestOld) {
+		w.newestOld = newest
+	}
 	for i := range len(entries) / windowEntryLen {
 		w.warm(Key(entries[i*windowEntryLen:]))
 		w.warm(w.ring[(w.added+i)%len(w.ring)].key())

@@ -41,7 +41,7 @@ func TestADamagedKeyFileIsRebuiltFromItsSegment(t *testing.T) {
 func TestTheWindowEndsByAgeAndByCount(t *testing.T) {
 	now := time.Unix(1_800_000_000, 0)
 	o := small(t)
-	o.windowSize, o.now = 20, func() time.Time { return now }
+	o.WindowSize, o.now = 20, func() time.Time { return now }
 	j := open(t, o)
 	store(t, j, 1, 45)
 	must(t, j.Trim(45))
@@ -65,15 +65,15 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 	now := time.Now()
 	rapid.Check(t, func(t *rapid.T) {
 		size := rapid.IntRange(1, 8).Draw(t, "size")
-		w := newWindow(size)
+		w := &window{size: size}
 		// Few home slots, at both ends of the table, make long chains that wrap.
 		key := func(n int) Key { return Key{0: byte(n%4 - 2), 15: byte(n)} }
 		var added []Key
 		for _, n := range rapid.SliceOfN(rapid.IntRange(0, 15), 0, 100).Draw(t, "keys") {
-			w.add(appendWindowEntry(nil, key(n), now))
+			w.add(appendWindowEntry(nil, key(n), now), formatVersion)
 			added = append(added, key(n))
 			for other := range 16 {
-				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.holds(key(other), now) != want {
+				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.knows(key(other), Key{}, now) != want {
 					t.Fatalf("holds(%d) is not %v", other, want)
 				}
 			}
