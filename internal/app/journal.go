@@ -32,6 +32,7 @@ func (a *App) openJournal() error {
 	}
 	a.journal, err = journal.Open(journal.Options{
 		Dir: dir, After: max(filed, streamed), Log: a.part("journal"),
+		Witness: a.inData("cursors", "journal"), Prefault: true,
 		SegmentSize: space.SegmentSize(dir, journal.DefaultSegmentSize),
 		Room:        func(bytes int) error { return a.guard.Admit(bytes) },
 	})
@@ -43,14 +44,16 @@ func (a *App) openJournal() error {
 	return nil
 }
 
-// openGuard needs files.dir to exist.
 func (a *App) openGuard() error {
 	files := string(a.cfg.Files.Dir)
-	ballast := a.inData("ballast")
-	if !disk.SameVolume(a.inData(), files) {
-		ballast = filepath.Join(files, fmt.Sprint(".ballast-", a.journal.ID()))
-	}
-	a.guard = space.New(space.Options{JournalDir: a.inData("journal"), FilesDir: files, Ballast: ballast, Unfiled: a.unfiledBytes})
+	a.guard = space.New(space.Options{
+		JournalDir:    a.inData("journal"),
+		FilesDir:      files,
+		SharedBallast: a.inData("ballast"),
+		FilesBallast:  filepath.Join(files, fmt.Sprint(".ballast-", a.journal.ID())),
+		NoFiles:       len(a.cfg.Gy.Listen) == 0,
+		Unfiled:       a.unfiledBytes,
+	})
 	return nil
 }
 
@@ -70,6 +73,16 @@ func (a *App) reportJournal(status *admin.Status) (alarms alarmList) {
 		alarms.critical(admin.AlarmStorageFull, "",
 			fmt.Sprintf("%s: %v.", refusingRequests, s.space.Full),
 			"Have billing pull and delete the closed files, or grow the volume. Storing resumes automatically.")
+	}
+	if s.space.FilesHung {
+		alarms.critical(admin.AlarmFilesStalled, "volume",
+			fmt.Sprintf("The volume of files.dir (%s) does not answer, so records wait in the journal.", a.cfg.Files.Dir),
+			"Restore that volume or its file server. Filing resumes automatically.")
+	}
+	if len(s.badCopies) > 0 {
+		alarms.warn(admin.AlarmCursorDamaged, "copy",
+			fmt.Sprintf("A cursor is down to one of its two copies, and nothing is lost: %s.", s.badCopies[0]),
+			"Check the disk, then remove that file or correct its permissions. It is written again automatically.")
 	}
 	if s.damaged > 0 {
 		alarms.critical(admin.AlarmJournalDamaged, "",

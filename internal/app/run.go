@@ -3,8 +3,9 @@ package app
 import (
 	"context"
 	"errors"
-	"fmt"
-	"sync"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // stage is a group of tasks that stop together. The stages stop in the order in
@@ -30,26 +31,25 @@ func (a *App) addTask(s stage, name string, run func(context.Context) error) {
 	a.tasks = append(a.tasks, task{stage: s, name: name, run: run})
 }
 
+// patience returns how long a stage may go without progress while it stops. To
+// leave it behind is as safe as a crash, and lets the later stages finish.
+func (a *App) patience(s stage) time.Duration {
+	switch {
+	case s == stageTaking:
+		return time.Minute // it has shorter limits of its own, and never touches files.dir
+	case a.lastSurvey().space.FilesHung:
+		return 2 * time.Second
+	}
+	return 8 * time.Second
+}
+
 // Run serves until ctx ends or a task fails, and calls onReady once gateways are accepted.
 func (a *App) Run(ctx context.Context, onReady func()) error {
-	defer a.close()
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
-
-	var running [stages]sync.WaitGroup
-	var lives [stages]context.Context
-	var stops [stages]context.CancelFunc
-	for s := range stages {
-		lives[s], stops[s] = context.WithCancel(context.Background())
-	}
-	failures := make([]error, len(a.tasks))
-	for i, t := range a.tasks {
-		running[t.stage].Go(func() {
-			if err := t.run(lives[t.stage]); err != nil {
-				failures[i] = fmt.Errorf("%s: %w", t.name, err)
-				fail()
-			}
-		})
+	var running [stages]tasks.Group
+	for _, t := range a.tasks {
+		running[t.stage].Go(t.name, t.run, fail)
 	}
 
 	<-a.relay.Serving()
@@ -62,11 +62,15 @@ func (a *App) Run(ctx context.Context, onReady func()) error {
 	<-ctx.Done()
 	a.ready.Store(false)
 	a.log.Info().Msg("stopping")
+	var err error
 	for s := range stages {
-		stops[s]()
-		running[s].Wait()
+		err = errors.Join(err, running[s].Stop(a.patience(s), a.unfiledBytes))
 	}
-	a.trim()
+	// What a stuck task still uses is left for the end of the process to release.
+	if !errors.Is(err, tasks.ErrStuck) {
+		a.trim()
+		a.close()
+	}
 	a.log.Info().Msg("stopped")
-	return errors.Join(failures...)
+	return err
 }

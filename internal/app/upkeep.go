@@ -2,24 +2,32 @@ package app
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/space"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-const upkeepEvery = 200 * time.Millisecond
+const (
+	upkeepEvery      = 200 * time.Millisecond
+	checkCopiesEvery = 10 * time.Second
+)
 
 // survey is what takes the disk to find out. Status uses the last one, so that
 // a probe never waits for a disk.
 type survey struct {
 	space         space.Status
 	damaged, torn int
+	// badCopies describes the checkpoint copies that cannot be read or written.
+	badCopies     []string
+	copiesChecked time.Time
 }
 
 // upkeepPart is the one loop of periodic work.
 type upkeepPart struct {
-	// chores run at each turn.
+	// chores run at each turn. None may touch files.dir, which can hang.
 	chores []func(survey)
 	// followers each return the record after which a part still needs the journal.
 	followers []func() uint64
@@ -52,13 +60,23 @@ func (a *App) keepUp(ctx context.Context) error {
 }
 
 func (a *App) takeSurvey() survey {
-	s := survey{space: a.guard.Check()}
+	s := a.lastSurvey()
+	s.space = a.guard.Check()
 	s.damaged, s.torn = a.journal.Damage()
+	if time.Since(s.copiesChecked) >= checkCopiesEvery {
+		s.badCopies = slices.Concat(disk.BadCopies(a.inData("cursors"), ""), disk.BadCopies(a.inData("journal"), ".mirror"))
+		s.copiesChecked = time.Now()
+	}
 	a.survey.Store(&s)
 	return s
 }
 
-func (a *App) lastSurvey() survey { return *a.survey.Load() }
+func (a *App) lastSurvey() survey {
+	if s := a.survey.Load(); s != nil {
+		return *s
+	}
+	return survey{}
+}
 
 func (a *App) trim() {
 	through := a.journal.Last()

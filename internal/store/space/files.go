@@ -1,0 +1,87 @@
+package space
+
+import (
+	"os"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+)
+
+const (
+	// patience is how long Check waits for a fresh measurement of the files' volume.
+	patience  = 100 * time.Millisecond
+	hungAfter = 3 * time.Second
+)
+
+// filesVolume is what the last finished visit found.
+type filesVolume struct {
+	shared bool
+	space  disk.Space
+	// room is what could be admitted when Guard.admitted had this value.
+	room, admitted int64
+}
+
+// visitFiles measures the files' volume and tends its ballast. Any call there may
+// never return, as on a lost NFS server, so the visit has a goroutine of its own
+// that nobody waits for, and there is at most one.
+func (g *Guard) visitFiles() {
+	g.mu.Lock()
+	busy := !g.visiting.IsZero()
+	if !busy {
+		g.visiting = time.Now()
+	}
+	g.mu.Unlock()
+	if busy {
+		return
+	}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if v := g.measureFiles(); g.tendBallast(v) {
+			g.measureFiles()
+		}
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.visiting = time.Time{}
+	}()
+	select {
+	case <-done:
+	case <-time.After(patience):
+	}
+}
+
+func (g *Guard) measureFiles() filesVolume {
+	g.mu.Lock()
+	v := filesVolume{admitted: g.admitted}
+	g.mu.Unlock()
+	// In this order, a record that is filed meanwhile counts twice and not never.
+	unfiled := g.opt.Unfiled()
+	v.space, _ = g.opt.measure(g.opt.FilesDir)
+	v.room = room(v.space, unfiled)
+	v.shared = g.opt.sameVolume(g.opt.JournalDir, g.opt.FilesDir)
+
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.files = v
+	return v
+}
+
+// tendBallast gives the ballast up or takes it back, and reports whether it did.
+func (g *Guard) tendBallast(v filesVolume) bool {
+	path, spare := g.opt.FilesBallast, v.room
+	switch {
+	case v.shared:
+		path, spare = g.opt.SharedBallast, v.room/2
+	case g.opt.NoFiles:
+		return false
+	}
+	size := reserve(v.space)
+	_, err := os.Stat(path)
+	switch present := err == nil; {
+	case present && v.space.Free < size/2:
+		return disk.FS{}.Remove(path) == nil
+	case !present && size > 0 && spare > 3*size:
+		return disk.Reserve(path, size) == nil
+	}
+	return false
+}
