@@ -1,5 +1,6 @@
-// Package sim is a PGW and an OCS on real sockets, for the demo, the send
-// command, the tests and the benchmark. Its subscribers are all of the test
+// Package sim has gateways and charging systems for the demo, the tests and the
+// benchmark. Session and Books decide as real ones do, with no socket and no
+// clock; Driver, PGW and OCS are on real sockets. Every subscriber is of the test
 // network 001-01.
 package sim
 
@@ -35,9 +36,6 @@ const (
 	avpTimeZone         = 23
 	avpCalledStation    = 30
 	avpEventTimestamp   = 55
-	avpCCTime           = 420
-	avpGrantedUnit      = 431
-	avpRequestedUnit    = 437
 	avpSubscription     = 443
 	avpSubscriptionData = 444
 	avpSubscriptionType = 450
@@ -64,7 +62,10 @@ type CCR struct {
 	SessionID  string
 	// Input and Output are the octets used. A CCR-I reports none.
 	Input, Output uint64
-	Time          time.Time // default: now
+	// Services replace the usual MSCC, which has those octets, rating group 10 and service 1.
+	Services []Service
+	Time     time.Time // default: now
+	EndToEnd uint32    // default: made of the time, the subscriber and the number
 
 	OriginHost       string // default: PGWHost
 	OriginRealm      string // default: Realm
@@ -72,6 +73,12 @@ type CCR struct {
 	DestinationRealm string // default: Realm
 	// Extra is called last, to add AVPs.
 	Extra func(*diameter.Builder)
+}
+
+// Service is one MSCC of a request. An id of 0 is left out.
+type Service struct {
+	RatingGroup, ID uint32
+	Input, Output   uint64
 }
 
 // IMSI returns the subscriber's.
@@ -94,7 +101,7 @@ func (c CCR) Message() diameter.Message {
 	}
 	b := diameter.Build(make([]byte, 0, 896), diameter.Header{
 		Flags: diameter.FlagRequest | diameter.FlagProxiable, Command: diameter.CmdCreditControl, Application: diameter.AppCreditControl,
-		EndToEnd: uint32(c.Time.Unix())<<20 ^ uint32(c.Subscriber)<<4 ^ c.Number,
+		EndToEnd: cmp.Or(c.EndToEnd, uint32(c.Time.Unix())<<20^uint32(c.Subscriber)<<4^c.Number),
 	})
 	b.String(diameter.AVPSessionID, c.Session())
 	b.String(diameter.AVPOriginHost, cmp.Or(c.OriginHost, PGWHost))
@@ -118,7 +125,12 @@ func (c CCR) Message() diameter.Message {
 		b.Uint32(diameter.AVPTerminationCause, 1) // logout
 	}
 	b.Uint32(avpServicesIndicate, 1)
-	c.addService(&b, kind)
+	if c.Services == nil {
+		c.Services = []Service{{RatingGroup: 10, ID: 1, Input: c.Input, Output: c.Output}}
+	}
+	for _, service := range c.Services {
+		service.appendTo(&b, kind)
+	}
 	c.addBearer(&b)
 	if c.Extra != nil {
 		c.Extra(&b)
@@ -126,23 +138,27 @@ func (c CCR) Message() diameter.Message {
 	return b.Finish()
 }
 
-func (c CCR) addService(b *diameter.Builder, kind uint32) {
+func (s Service) appendTo(b *diameter.Builder, kind uint32) {
 	const final, quotaExhausted = 2, 3
 	service, reason := b.Open(diameter.AVPMultipleServices), uint32(final)
 	if kind != diameter.RequestTermination {
-		b.Close(b.Open(avpRequestedUnit))
+		b.Close(b.Open(diameter.AVPRequestedServiceUnit))
 		reason = quotaExhausted
 	}
 	if kind != diameter.RequestInitial {
 		unit := b.Open(diameter.AVPUsedServiceUnit)
-		b.Uint32(avpCCTime, 60)
-		b.Uint64(diameter.AVPTotalOctets, c.Input+c.Output)
-		b.Uint64(diameter.AVPInputOctets, c.Input)
-		b.Uint64(diameter.AVPOutputOctets, c.Output)
+		b.Uint32(diameter.AVPTime, 60)
+		b.Uint64(diameter.AVPTotalOctets, s.Input+s.Output)
+		b.Uint64(diameter.AVPInputOctets, s.Input)
+		b.Uint64(diameter.AVPOutputOctets, s.Output)
 		b.Close(unit)
 	}
-	b.Uint32(diameter.AVPServiceIdentifier, 1)
-	b.Uint32(diameter.AVPRatingGroup, 10)
+	if s.ID != 0 {
+		b.Uint32(diameter.AVPServiceIdentifier, s.ID)
+	}
+	if s.RatingGroup != 0 {
+		b.Uint32(diameter.AVPRatingGroup, s.RatingGroup)
+	}
 	if kind != diameter.RequestInitial {
 		b.Vendor = diameter.Vendor3GPP
 		b.Uint32(avpReportingReason, reason)

@@ -46,7 +46,8 @@ func Renumber(m diameter.Message, n uint64) { renumber(m, m.Text(diameter.AVPSes
 func renumber(m diameter.Message, id []byte, n uint64) {
 	binary.BigEndian.PutUint32(m[16:], uint32(n))
 	for i := range numberDigits {
-		id[len(id)-1-i], n = '0'+byte(n%10), n/10
+		id[len(id)-1-i] = '0' + byte(n%10)
+		n /= 10
 	}
 }
 
@@ -74,7 +75,8 @@ func (l Load) Run(ctx context.Context, conn *diameter.Conn) error {
 		conn.Queue(func(dst []byte) []byte {
 			for ; len(free) > 0 && sent < l.Count; sent++ {
 				hop, number := free[len(free)-1], l.First+uint64(sent)
-				free, slots[int(hop)%l.InFlight] = free[:len(free)-1], slot{number, now}
+				free = free[:len(free)-1]
+				slots[int(hop)%l.InFlight] = slot{number: number, sent: now}
 				request.SetHopByHop(hop)
 				renumber(request, digits, number)
 				dst = append(dst, request...)

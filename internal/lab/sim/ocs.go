@@ -6,25 +6,11 @@ import (
 	"context"
 	"net"
 	"sync"
-	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// Reply is what the OCS does with one request. The zero value is a success.
-type Reply struct {
-	Result uint32
-	Raw    diameter.Message // sent in place of the usual answer
-	Delay  time.Duration    // other requests are not held up
-	Silent bool
-	Reset  bool // the link is dropped instead
-}
-
-// Script decides on a request, whose bytes are valid only during the call. It
-// is called for one request of a link at a time.
-type Script func(req diameter.Message) Reply
-
-// OCS is a charging system that follows a script.
+// OCS is a charging system on a socket. It follows a script, and may keep Books.
 type OCS struct {
 	identity diameter.Identity
 	listener net.Listener
@@ -35,6 +21,7 @@ type OCS struct {
 
 	mu     sync.Mutex
 	script Script
+	books  *Books
 	links  map[*diameter.Conn]struct{}
 	down   bool
 	thaw   chan struct{} // not nil while frozen
@@ -49,7 +36,11 @@ func NewOCS(listener net.Listener, host string, script Script) *OCS {
 	}
 	o.life, o.stop = context.WithCancel(context.Background())
 	o.workers.Go(func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			o.workers.Go(func() { o.serve(conn) })
 		}
 	})
@@ -104,11 +95,8 @@ func (o *OCS) serve(socket net.Conn) {
 	if !o.join(conn) {
 		return
 	}
-	conn.OnIdle = conn.Flush
-	for open := true; open; {
-		m, err := conn.Read()
-		open = err == nil && o.handle(conn, m)
-	}
+	link := ocsLink{ocs: o, conn: conn}
+	link.serve()
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	delete(o.links, conn)
@@ -123,62 +111,24 @@ func (o *OCS) join(conn *diameter.Conn) bool {
 	return !o.down
 }
 
-// handle returns false to drop the link.
-func (o *OCS) handle(conn *diameter.Conn, m diameter.Message) bool {
-	if !m.IsRequest() {
-		select {
-		case o.answers <- bytes.Clone(m):
-		default:
-		}
-		return true
-	}
-	o.mu.Lock()
-	script := o.script
-	o.mu.Unlock()
-	var reply Reply
-	if script != nil {
-		reply = script(m)
-	}
-	switch {
-	case reply.Reset || reply.Silent:
-	case reply.Delay > 0:
-		answer := o.appendAnswer(nil, m, reply)
-		o.workers.Go(func() {
-			select {
-			case <-time.After(reply.Delay):
-				conn.Send(answer)
-			case <-o.life.Done():
-			}
-		})
+func (o *OCS) keepAnswer(answer diameter.Message) {
+	select {
+	case o.answers <- bytes.Clone(answer):
 	default:
-		conn.Queue(func(dst []byte) []byte { return o.appendAnswer(dst, m, reply) })
 	}
-	return !reply.Reset
 }
 
-func (o *OCS) appendAnswer(dst []byte, req diameter.Message, reply Reply) []byte {
-	if reply.Raw != nil {
-		return append(dst, reply.Raw...)
-	}
-	result := cmp.Or(reply.Result, diameter.ResultSuccess)
-	b := o.identity.Answer(dst, req, result)
-	if kind := RequestType(req); result == diameter.ResultSuccess && (kind == diameter.RequestInitial || kind == diameter.RequestUpdate) {
-		service := b.Open(diameter.AVPMultipleServices)
-		granted := b.Open(avpGrantedUnit)
-		b.Uint64(diameter.AVPTotalOctets, 100<<20)
-		b.Close(granted)
-		b.Uint32(diameter.AVPRatingGroup, 10)
-		b.Uint32(diameter.AVPResultCode, diameter.ResultSuccess)
-		b.Close(service)
-	}
-	return b.Finish()
+func (o *OCS) behaviour() (Script, *Books) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.script, o.books
 }
 
-// RequestType returns a message's CC-Request-Type, or 0.
-func RequestType(m diameter.Message) uint32 {
-	a, _ := m.AVPs().Find(diameter.AVPRequestType)
-	kind, _ := a.Uint32()
-	return kind
+// SetBooks makes the OCS answer from books, where the script does not say otherwise.
+func (o *OCS) SetBooks(books *Books) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.books = books
 }
 
 // SetScript replaces the script.
@@ -193,7 +143,8 @@ func (o *OCS) SetScript(script Script) {
 func (o *OCS) SetDown(down bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.down = down; down {
+	o.down = down
+	if down {
 		for conn := range o.links {
 			conn.Close()
 		}

@@ -1,0 +1,153 @@
+package sim
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+const imsi0 = "001010000000000"
+
+func initial() diameter.Message { return CCR{Type: diameter.RequestInitial}.Message() }
+
+func update(number uint32, octets uint64) diameter.Message {
+	return CCR{Type: diameter.RequestUpdate, Number: number, Output: octets}.Message()
+}
+
+func terminate(number uint32, octets uint64) diameter.Message {
+	return CCR{Number: number, Output: octets}.Message()
+}
+
+// handleAll returns the results of the requests.
+func handleAll(b *Books, requests ...diameter.Message) (results []uint32) {
+	for _, request := range requests {
+		results = append(results, b.Handle(request).Result())
+	}
+	return results
+}
+
+func TestEachOCSHasItsHabits(t *testing.T) {
+	secondUnit := func(b *diameter.Builder) {
+		service := b.Open(diameter.AVPMultipleServices)
+		for _, octets := range []uint64{5, 7} {
+			unit := b.Open(diameter.AVPUsedServiceUnit)
+			b.Uint64(diameter.AVPTotalOctets, octets)
+			b.Close(unit)
+		}
+		b.Close(service)
+	}
+	// Each outcome is the results, and then {charged reserved sessions}.
+	for name, test := range map[string]struct {
+		run                       func(*Books) []uint32
+		sigScale, cgRateS, strict string
+	}{
+		"a whole session": {
+			func(b *Books) []uint32 { return handleAll(b, initial(), update(1, 150), terminate(2, 3)) },
+			"[2001 2001 2001] {153 0 0}", "[2001 2001 2001] {153 0 0}", "[2001 2001 2001] {153 0 0}",
+		},
+		"repeats": {
+			func(b *Books) []uint32 {
+				return handleAll(b, initial(), update(1, 10), update(1, 10), terminate(2, 3), terminate(2, 3))
+			},
+			"[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 5002] {23 0 0}",
+		},
+		"a CCR-T that overtakes its CCR-U": {
+			func(b *Books) []uint32 { return handleAll(b, initial(), terminate(2, 3), update(1, 10)) },
+			"[2001 2001 2001] {13 100 1}", "[2001 2001 2001] {13 100 1}", "[2001 5004 5002] {0 0 0}",
+		},
+		"a second CCR-I": {
+			func(b *Books) []uint32 { return handleAll(b, initial(), initial()) },
+			"[2001 2001] {0 100 1}", "[2001 5012] {0 100 1}", "[2001 2001] {0 100 1}",
+		},
+		"an overlap": {
+			func(b *Books) []uint32 {
+				call := b.Receive(initial())
+				return append(handleAll(b, update(1, 10)), call.Answer().Result(), b.Handle(terminate(1, 3)).Result())
+			},
+			"[2001 2001 2001] {13 0 0}", "[2001 2001 2001] {13 0 0}", "[5012 2001 2001] {3 0 0}",
+		},
+		"a restart": {
+			func(b *Books) []uint32 {
+				b.Receive(initial())
+				b.Restart()
+				return handleAll(b, initial())
+			},
+			"[2001] {0 100 1}", "[2001] {0 100 1}", "[2001] {0 100 1}",
+		},
+		"a session from before a restart": {
+			func(b *Books) []uint32 {
+				b.Handle(initial())
+				b.Restart()
+				return handleAll(b, CCR{SessionID: "other", Number: 1, Output: 3}.Message())
+			},
+			"[2001] {3 100 1}", "[2001] {3 0 0}", "[5002] {0 0 0}",
+		},
+		"two units in one MSCC": {
+			func(b *Books) []uint32 { return handleAll(b, initial(), CCR{Number: 1, Extra: secondUnit}.Message()) },
+			"[2001 2001] {5 0 0}", "[2001 2001] {12 0 0}", "[2001 2001] {12 0 0}",
+		},
+		"an empty account": {
+			func(b *Books) []uint32 {
+				b.SetBalance(imsi0, 60)
+				other := CCR{Type: diameter.RequestInitial, SessionID: "other"}.Message()
+				return handleAll(b, initial(), other, update(1, 60), terminate(2, 1))
+			},
+			"[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 5002] {60 0 0}",
+		},
+		"refusals": {
+			func(b *Books) []uint32 {
+				b.Handle(initial())
+				b.Refuse(imsi0, 4010)
+				denied := handleAll(b, update(1, 10))
+				b.Refuse(imsi0, 5030)
+				return append(denied, handleAll(b, terminate(2, 3))...)
+			},
+			"[4010 5030] {10 90 1}", "[4010 5030] {10 0 1}", "[4010 5030] {10 0 0}",
+		},
+	} {
+		for kind, want := range map[OCSKind]string{SigScale: test.sigScale, CGRateS: test.cgRateS, Strict: test.strict} {
+			books := NewBooks(BooksOptions{Kind: kind, Grant: 100})
+			if got := fmt.Sprint(test.run(books), books.Totals()); got != want {
+				t.Errorf("%s at %s: got %s, want %s", name, kind, got, want)
+			}
+		}
+	}
+}
+
+func TestAFaultComesBeforeOrAfterTheDebit(t *testing.T) {
+	for _, test := range []struct {
+		reply   Reply
+		charged uint64
+	}{
+		{Reply{}, 3},
+		{Reply{Delay: 1}, 3},
+		{Reply{Delay: 1, AfterDebit: true}, 3},
+		{Reply{Result: 5012}, 0},
+		{Reply{Result: 5012, AfterDebit: true}, 3},
+		{Reply{Reset: true}, 0},
+		{Reply{Reset: true, AfterDebit: true}, 3},
+	} {
+		ocs, books := listen(t, SigScale, func(diameter.Message) Reply { return test.reply })
+		pgw, err := DialPGW(t.Context(), ocs.Addr(), diameter.Identity{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = pgw.Ask(t.Context(), terminate(1, 3))
+		pgw.Close()
+		if got := books.Totals().Charged; got != test.charged || (err != nil) != test.reply.Reset {
+			t.Errorf("%+v: %d octets charged, error %v", test.reply, got, err)
+		}
+	}
+}
+
+func listen(t *testing.T, kind OCSKind, script Script) (*OCS, *Books) {
+	ocs, err := ListenOCS("", script)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(ocs.Close)
+	books := NewBooks(BooksOptions{Kind: kind, Grant: 100})
+	ocs.SetBooks(books)
+	return ocs, books
+}
