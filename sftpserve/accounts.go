@@ -23,7 +23,7 @@ var (
 // accounts is a set of users that never changes.
 type accounts struct {
 	users map[string]User
-	// cost is that of the dearest password hash, or 0 if no user has one.
+	// cost is that of the costliest password hash, or 0 if no user has one.
 	cost int
 }
 
@@ -92,19 +92,38 @@ func (a *accounts) find(name string, source netip.Addr) (User, error) {
 	return u, nil
 }
 
+// credential is what a client logged in with: a key, or the password of a hash.
+type credential struct {
+	key          ssh.PublicKey
+	passwordHash string
+}
+
+// stillAdmits returns the user of a login that would succeed again.
+func (a *accounts) stillAdmits(name string, source netip.Addr, c credential) (User, bool) {
+	u, err := a.find(name, source)
+	if c.key != nil {
+		return u, err == nil && u.hasKey(c.key)
+	}
+	return u, err == nil && c.passwordHash != "" && u.PasswordHash == c.passwordHash
+}
+
+func (u User) hasKey(key ssh.PublicKey) bool {
+	offered := key.Marshal()
+	return slices.ContainsFunc(u.Keys, func(k ssh.PublicKey) bool { return bytes.Equal(k.Marshal(), offered) })
+}
+
 func (a *accounts) checkKey(name string, source netip.Addr, key ssh.PublicKey) error {
 	u, err := a.find(name, source)
 	if err != nil {
 		return err
 	}
-	offered := key.Marshal()
-	if !slices.ContainsFunc(u.Keys, func(k ssh.PublicKey) bool { return bytes.Equal(k.Marshal(), offered) }) {
+	if !u.hasKey(key) {
 		return errKey
 	}
 	return nil
 }
 
-// checkPassword does the work of the dearest hash for every failure, so that
+// checkPassword does the work of the costliest hash for every failure, so that
 // the time taken does not tell which users exist. compare is bcrypt's.
 func (a *accounts) checkPassword(name string, source netip.Addr, password []byte, compare func(hash, password []byte) error) error {
 	u, err := a.find(name, source)

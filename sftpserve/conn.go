@@ -19,15 +19,46 @@ import (
 // OpenSSH and pkg/sftp. Some clients take a shorter answer for the end of the file.
 const maxRead = 255 << 10
 
+// A connection can always open ownHandles. Any more come out of sharedHandles.
+const (
+	ownHandles    = 64
+	sharedHandles = 8192
+)
+
 var errHandshakeTimeout = errors.New("no login within the time limit")
 
 // client is a connection that has logged in.
 type client struct {
-	server  *Server
-	log     zerolog.Logger
-	user    string
-	source  netip.Addr
-	handles *semaphore.Weighted
+	server *Server
+	log    zerolog.Logger
+	user   string
+	source netip.Addr
+	// credential is checked again at each request, since a reload may remove it.
+	credential credential
+
+	mu      sync.Mutex
+	handles int
+}
+
+// takeHandle counts an open file or listing. A poller may open hundreds at once,
+// but all connections together must leave descriptors for the rest of the process.
+func (c *client) takeHandle() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.handles >= c.server.opts.Limits.Handles || c.handles >= ownHandles && !c.server.handles.TryAcquire(1) {
+		return false
+	}
+	c.handles++
+	return true
+}
+
+func (c *client) releaseHandle() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.handles--
+	if c.handles >= ownHandles {
+		c.server.handles.Release(1)
+	}
 }
 
 func (s *Server) serveConn(ctx context.Context, conn net.Conn, source netip.Addr) {
@@ -60,16 +91,16 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn, source netip.Addr
 	attempt.succeeded(log)
 
 	c := &client{
-		server:  s,
-		log:     log.With().Str("user", secured.User()).Logger(),
-		user:    secured.User(),
-		source:  source,
-		handles: semaphore.NewWeighted(int64(s.opts.Limits.Handles)),
+		server:     s,
+		log:        log.With().Str("user", secured.User()).Logger(),
+		user:       secured.User(),
+		source:     source,
+		credential: credentialOf(secured),
 	}
 	running.Go(func() { ssh.DiscardRequests(requests) })
 	c.serveChannels(ctx, channels, &running)
 	if link.idled.Load() {
-		c.log.Info().Stringer("idle", link.idle).Msg("idle SFTP connection closed")
+		s.repeats.Burst("idle"+source.String(), c.log.Info()).Stringer("idle", link.idle).Msg("idle SFTP connection closed")
 	}
 }
 
@@ -134,6 +165,6 @@ func (c *client) serveSFTP(ctx context.Context, channel ssh.Channel) {
 // refused logs a request that the client may not make.
 func (c *client) refused(request string, why error) {
 	request = clip(request)
-	c.server.repeats.Event(c.user+request+why.Error(), c.log.Warn()).
+	c.server.repeats.Event(c.user+why.Error(), c.log.Warn()).
 		Str("request", request).Str("reason", why.Error()).Msg("SFTP request refused")
 }

@@ -3,19 +3,18 @@ package sftpserve
 import (
 	"errors"
 	"io"
-	"os"
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 )
 
-// download is a file that a client has open. It reads through its own
-// descriptor, so it stays whole if the file is deleted or renamed meanwhile.
+// download is a file that a client has open.
 type download struct {
 	session    *session
 	clientPath string
-	entry      entry
-	file       *os.File
+	file       *spool.Download
 	started    time.Time
 
 	sent       atomic.Int64
@@ -23,22 +22,22 @@ type download struct {
 }
 
 func (s *session) startDownload(clientPath string) (*download, error) {
-	if _, err := s.account(); err != nil {
+	user, err := s.account()
+	if err != nil {
 		return nil, err
 	}
-	p := locate(clientPath)
-	if p.isFolder() {
-		return nil, errIsFolder
+	if isAboveAlias(clientPath) {
+		return nil, spool.ErrIsFolder
 	}
-	if !s.handles.TryAcquire(1) {
+	if !s.takeHandle() {
 		return nil, errHandles
 	}
-	file, e, err := s.folder.open(p)
+	file, err := s.spool.Open(served(clientPath), user)
 	if err != nil {
-		s.handles.Release(1)
+		s.releaseHandle()
 		return nil, err
 	}
-	d := &download{session: s, clientPath: clientPath, entry: e, file: file, started: time.Now()}
+	d := &download{session: s, clientPath: clientPath, file: file, started: time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.open[clientPath] = append(s.open[clientPath], d)
@@ -62,24 +61,24 @@ func (s *session) forget(d *download) {
 	if len(s.open[d.clientPath]) == 0 {
 		delete(s.open, d.clientPath)
 	}
-	s.handles.Release(1)
+	s.releaseHandle()
 }
 
 // ReadAt serves the file at the size that it had when it was found complete.
 func (d *download) ReadAt(p []byte, offset int64) (int, error) {
-	size := d.entry.size
+	size := d.file.Size
 	if offset < 0 || offset >= size {
 		return 0, io.EOF
 	}
 	want := int(min(int64(len(p)), size-offset))
-	n, err := d.file.ReadAt(p[:want], offset)
+	n, err := d.file.Content.ReadAt(p[:want], offset)
 	if errors.Is(err, io.EOF) {
 		// Passed on, this would tell the client that it has the whole file.
 		err = errors.New("the file was cut short during its download")
 	}
 	s := d.session
 	if err != nil {
-		s.server.repeats.Event("read", s.log.Error()).Err(err).Str("file", d.file.Name()).Msg("cannot read a CCR file")
+		s.server.repeats.Event("read", s.log.Error()).Err(err).Str("file", d.file.Path()).Msg("cannot read a CCR file")
 		return 0, errDisk
 	}
 	d.sent.Add(int64(n))
@@ -88,6 +87,7 @@ func (d *download) ReadAt(p []byte, offset int64) (int, error) {
 		return n, nil
 	}
 	d.reachedEnd.Store(true)
+	d.file.ReachedEnd()
 	return n, io.EOF
 }
 
@@ -96,11 +96,15 @@ func (d *download) Close() error {
 	s := d.session
 	d.file.Close()
 	s.forget(d)
-	if d.reachedEnd.Load() {
+	if d.reachedEnd.Load() && !d.file.IsManifest() {
 		s.server.count.downloads.Add(1)
 	}
-	s.log.Info().Str("audit", "download").Stringer("file", locate(d.clientPath)).
-		Int64("size", d.entry.size).Int64("sent", d.sent.Load()).Bool("to_end", d.reachedEnd.Load()).
+	line := s.log.Info()
+	if d.sent.Load() == 0 {
+		line = s.server.repeats.Burst("opened"+s.user, line)
+	}
+	line.Str("audit", "download").Str("file", served(d.clientPath)).
+		Int64("size", d.file.Size).Int64("sent", d.sent.Load()).Bool("to_end", d.reachedEnd.Load()).
 		Stringer("took", time.Since(d.started).Round(time.Millisecond)).Msg("SFTP download")
 	return nil
 }

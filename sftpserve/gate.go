@@ -114,10 +114,3 @@ func refusal(why error) []byte {
 	b = append(append(b, byte(padding)), payload...)
 	return append(b, make([]byte, padding)...)
 }
-
-// sourceOf returns an address in the form that prefixes match, or for a
-// listener that is not IP the zero Addr, which none does.
-func sourceOf(remote net.Addr) netip.Addr {
-	addr, _ := netip.ParseAddrPort(remote.String())
-	return addr.Addr().Unmap().WithZone("")
-}

@@ -164,6 +164,29 @@ func TestHandleLimit(t *testing.T) {
 	testrig.Eventually(t, "the handles of an ended session", func() bool { _, err := first.Open(name); return err == nil })
 }
 
+func TestHundredsOfFilesCanBeOpenAtOnce(t *testing.T) {
+	r := start(t)
+	name, _ := r.publish(1, 100)
+	r.awaitWaiting(1)
+	conn := r.connect("billing")
+	c := must(sftp.NewClient(conn))
+	for range 300 {
+		_, err := c.Open(name)
+		check(t, err)
+	}
+
+	// With the shared handles gone, a connection still has its own.
+	rest := int64(sharedHandles - (300 - ownHandles))
+	if !r.handles.TryAcquire(rest) {
+		t.Fatal("too many shared handles are taken")
+	}
+	_, err := c.Open(name)
+	wantText(t, "one more", err, "too many open files")
+	wantListing(t, r.login("auditor"), ".", name)
+	conn.Close()
+	testrig.Eventually(t, "the shared handles", func() bool { return r.handles.TryAcquire(300 - ownHandles) })
+}
+
 func TestStalledClientHoldsUpNobody(t *testing.T) {
 	r := start(t)
 	name, data := r.publish(1, maxRead)

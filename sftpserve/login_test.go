@@ -1,6 +1,8 @@
 package sftpserve
 
 import (
+	"crypto/rand"
+	"crypto/rsa"
 	"errors"
 	"io/fs"
 	"net/netip"
@@ -8,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pkg/sftp"
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/ssh"
 )
@@ -101,7 +104,7 @@ func TestSetUsersKeepsLinks(t *testing.T) {
 	wantFile(t, r.login("auditor"), name, data)
 
 	next := newKey()
-	check(t, r.SetUsers([]User{{Name: "billing", Keys: []ssh.PublicKey{next.PublicKey()}}}))
+	check(t, r.SetUsers([]User{{Name: "billing", Keys: []ssh.PublicKey{r.key.PublicKey(), next.PublicKey()}}}))
 	wantFile(t, billing, name, data)
 	wantIs(t, "remove without the right", billing.Remove(name), fs.ErrPermission)
 	_, err := auditor.Open(name)
@@ -111,10 +114,75 @@ func TestSetUsersKeepsLinks(t *testing.T) {
 	_, err = underWay.Read(make([]byte, len(data)))
 	check(t, err)
 
+	check(t, r.SetUsers([]User{{Name: "billing", Keys: []ssh.PublicKey{next.PublicKey()}}}))
 	_, err = r.dial("billing")
 	wantText(t, "the old key", err, "unable to authenticate")
 	_, err = r.dial("billing", ssh.PublicKeys(next))
 	check(t, err)
+}
+
+func TestRemovedAccessEndsOnOpenConnections(t *testing.T) {
+	other := newKey()
+	for name, c := range map[string]struct {
+		byPassword bool
+		change     func(*User)
+		keeps      bool
+	}{
+		"key replaced":         {change: func(u *User) { u.Keys = []ssh.PublicKey{other.PublicKey()} }},
+		"keys removed":         {change: func(u *User) { u.Keys = nil }},
+		"address removed":      {change: func(u *User) { u.Allow = only("192.0.2.0/24") }},
+		"user renamed":         {change: func(u *User) { u.Name = "other" }},
+		"password changed":     {byPassword: true, change: func(u *User) { u.PasswordHash = string(decoy(4)) }},
+		"password removed":     {byPassword: true, change: func(u *User) { u.PasswordHash = "" }},
+		"unused password gone": {change: func(u *User) { u.PasswordHash = "" }, keeps: true},
+		"unused key gone":      {byPassword: true, change: func(u *User) { u.Keys = nil }, keeps: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := start(t)
+			file, _ := r.publish(1, 100)
+			auth := ssh.PublicKeys(r.key)
+			if c.byPassword {
+				auth = ssh.Password(password)
+			}
+			client := must(sftp.NewClient(must(r.dial("billing", auth))))
+			user := r.opts.Users[0]
+			c.change(&user)
+			check(t, r.SetUsers([]User{user}))
+
+			var want error = fs.ErrPermission
+			if c.keeps {
+				want = nil
+			}
+			_, err := client.ReadDir(".")
+			wantIs(t, "list", err, want)
+			_, err = client.Open(file)
+			wantIs(t, "open", err, want)
+			wantIs(t, "mkdir", client.Mkdir("archive"), want)
+			wantIs(t, "remove", client.Remove(file), want)
+		})
+	}
+}
+
+func TestLoginsInALoopDoNotFloodTheLog(t *testing.T) {
+	r := start(t)
+	for range 15 {
+		_, err := r.dial("nobody")
+		wantText(t, "dial", err, "unable to authenticate")
+		r.connect("billing").Close()
+	}
+	r.awaitConnections(0)
+	if s, lines := r.Status(), r.book.with(`"audit":"login`); s.Logins != 15 || s.FailedLogins != 15 || len(lines) != 20 {
+		t.Errorf("%+v, and %d lines", s, len(lines))
+	}
+}
+
+func TestRSAWithSHA1GetsAHint(t *testing.T) {
+	key := must(ssh.NewSignerFromKey(must(rsa.GenerateKey(rand.Reader, 2048))))
+	r := start(t, func(o *Options) { o.Users[0].Keys = []ssh.PublicKey{key.PublicKey()} })
+	if _, err := r.dial("billing", ssh.PublicKeys(struct{ ssh.Signer }{key})); err == nil {
+		t.Fatal("logged in with SHA-1")
+	}
+	r.awaitLog("login_failed", "sftp.legacy_algorithms")
 }
 
 func TestBadOptions(t *testing.T) {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/rs/zerolog"
 	"golang.org/x/crypto/ssh"
+
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 )
 
 // Options configures a Server. Only Dir and a source of host keys are required.
@@ -33,6 +35,10 @@ type Options struct {
 	Limits Limits
 	// Logger takes the audit lines and faults. The zero value discards them.
 	Logger zerolog.Logger
+
+	// Spool is for the gyfallback daemon, which shares the folder among its parts
+	// and runs it itself. It replaces Dir, Retention and Rescan. Leave it nil.
+	Spool *spool.Spool
 }
 
 // Limits bounds what clients can take from the server. A zero field means its default.
@@ -51,7 +57,8 @@ type Limits struct {
 	AuthTries int
 	// Sessions is the number of sessions on one connection. Default 10.
 	Sessions int
-	// Handles is the number of files and listings open on one connection. Default 64.
+	// Handles is the number of files and listings open on one connection.
+	// Default 1024. Beyond 64 each, all connections share 8192.
 	Handles int
 }
 
@@ -64,14 +71,14 @@ type User struct {
 	PasswordHash string
 	// Allow lists the addresses that the user may come from. Empty means any.
 	Allow []netip.Prefix
-	// Delete grants deleting and renaming files.
+	// Delete grants deleting and renaming files, and making folders for them.
 	Delete bool
 }
 
 func (o Options) withDefaults() (Options, error) {
 	l := &o.Limits
 	switch {
-	case o.Dir == "":
+	case o.Dir == "" && o.Spool == nil:
 		return o, errors.New("no folder to serve: set Dir")
 	case o.HostKeyDir == "" && len(o.HostKeys) == 0:
 		return o, errors.New("no host keys: set HostKeyDir or HostKeys")
@@ -80,13 +87,12 @@ func (o Options) withDefaults() (Options, error) {
 	case min(l.Connections, l.Handshakes, l.AuthTries, l.Sessions, l.Handles) < 0, min(l.HandshakeTimeout, l.IdleTimeout) < 0:
 		return o, fmt.Errorf("a limit cannot be negative: %+v", *l)
 	}
-	o.Rescan = cmp.Or(o.Rescan, 15*time.Second)
 	l.Connections = cmp.Or(l.Connections, 64)
 	l.Handshakes = cmp.Or(l.Handshakes, 16)
 	l.HandshakeTimeout = cmp.Or(l.HandshakeTimeout, 30*time.Second)
 	l.IdleTimeout = cmp.Or(l.IdleTimeout, 15*time.Minute)
 	l.AuthTries = cmp.Or(l.AuthTries, 6)
 	l.Sessions = cmp.Or(l.Sessions, 10)
-	l.Handles = cmp.Or(l.Handles, 64)
+	l.Handles = cmp.Or(l.Handles, 1024)
 	return o, nil
 }

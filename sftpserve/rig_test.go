@@ -25,6 +25,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/ssh"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -124,6 +125,17 @@ func newRig(t testing.TB, adjust ...func(*Options)) *rig {
 	return r
 }
 
+// withSpool shares the folder as the daemon does.
+func withSpool(opts spool.Options) func(*Options) {
+	return func(o *Options) {
+		if err := os.MkdirAll(o.Dir, 0o750); err != nil {
+			panic(err)
+		}
+		opts.Dir, opts.Log = o.Dir, o.Logger
+		o.Spool = must(spool.New(opts))
+	}
+}
+
 func start(t testing.TB, adjust ...func(*Options)) *rig {
 	t.Helper()
 	return newRig(t, adjust...).serve()
@@ -135,8 +147,13 @@ func (r *rig) serve() *rig {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error)
 	go func() { ended <- r.Serve(ctx, ln) }()
+	var following sync.WaitGroup
+	if r.opts.Spool != nil {
+		following.Go(func() { r.opts.Spool.Run(ctx) })
+	}
 	r.stop = sync.OnceFunc(func() {
 		cancel()
+		following.Wait()
 		if err := <-ended; err != nil {
 			r.t.Errorf("Serve: %v", err)
 		}

@@ -2,8 +2,8 @@
 //
 // A client sees only complete files, whoever wrote them, and nothing outside
 // the folder. It can list and download, and with the delete right also delete
-// a file or mark it as collected by renaming it. No request writes to a file
-// or replaces one, and a delete or rename is on disk before it is answered.
+// a file or mark it as collected by renaming or moving it. No request writes to
+// a file or replaces one, and a delete or rename is on disk before it is answered.
 package sftpserve
 
 import (
@@ -13,24 +13,27 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/crypto/ssh"
+	"golang.org/x/sync/semaphore"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/sys/accept"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/grace"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
-
-// acceptPause lets a shortage of file descriptors pass.
-const acceptPause = 100 * time.Millisecond
 
 // Server is an SFTP server for one folder. Its methods are safe for concurrent use.
 type Server struct {
 	opts     Options
 	log      zerolog.Logger
 	repeats  logs.Repeats
-	folder   *folder
+	spool    *spool.Spool
+	handles  *semaphore.Weighted
 	gate     *gate
 	base     ssh.ServerConfig
 	accounts atomic.Pointer[accounts]
@@ -48,7 +51,14 @@ func New(opts Options) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{opts: opts, log: opts.Logger, gate: newGate(opts.Limits), hashing: make(chan struct{}, 1)}
+	s := &Server{
+		opts:    opts,
+		log:     opts.Logger,
+		spool:   opts.Spool,
+		handles: semaphore.NewWeighted(sharedHandles),
+		gate:    newGate(opts.Limits),
+		hashing: make(chan struct{}, 1),
+	}
 	if err := s.SetUsers(opts.Users); err != nil {
 		return nil, err
 	}
@@ -60,10 +70,19 @@ func New(opts Options) (*Server, error) {
 	if s.base, err = baseConfig(s.opts); err != nil {
 		return nil, err
 	}
-	if s.folder, err = newFolder(opts.Dir); err != nil {
-		return nil, err
+	if s.spool == nil {
+		if s.spool, err = ownSpool(opts); err != nil {
+			return nil, err
+		}
 	}
 	return s, nil
+}
+
+func ownSpool(opts Options) (*spool.Spool, error) {
+	if err := (disk.FS{}).MkdirAll(opts.Dir); err != nil {
+		return nil, fmt.Errorf("make the folder to serve: %w", err)
+	}
+	return spool.New(spool.Options{Dir: opts.Dir, Retention: opts.Retention, Rescan: opts.Rescan, Log: opts.Logger})
 }
 
 // HostKeys returns the keys that clients can expect, for a known_hosts file.
@@ -77,7 +96,8 @@ func (s *Server) HostKeys() []ssh.PublicKey {
 
 // SetUsers replaces the users, or on an error changes nothing. No connection is
 // dropped, but each new request is judged by its user's new rights and
-// addresses. A user that is gone can only finish the downloads under way.
+// addresses. A connection whose user, key or password is gone can only finish
+// the downloads under way.
 func (s *Server) SetUsers(users []User) error {
 	a, err := newAccounts(users)
 	if err != nil {
@@ -89,8 +109,9 @@ func (s *Server) SetUsers(users []User) error {
 
 // Serve watches the folder and serves clients until ctx ends, and then returns
 // nil. It closes ln and every connection, and waits for them, before it
-// returns. It can be called once. With a nil ln it only keeps up Status and
-// Retention, for a folder that billing reads in some other way.
+// returns, unless the folder's volume hangs. It can be called once. With a nil
+// ln it only keeps up Status and Retention, for a folder that billing reads in
+// some other way.
 func (s *Server) Serve(ctx context.Context, ln net.Listener) error {
 	if ln != nil {
 		defer ln.Close()
@@ -98,40 +119,28 @@ func (s *Server) Serve(ctx context.Context, ln net.Listener) error {
 	if s.served.Swap(true) {
 		return errors.New("the SFTP server has been started before")
 	}
+	var following sync.WaitGroup
+	defer following.Wait()
+	life, stop := context.WithCancel(ctx)
+	defer stop()
+	if s.opts.Spool == nil {
+		following.Go(func() { s.spool.Run(life) })
+	}
 	if ln == nil {
-		s.watch(ctx)
+		<-ctx.Done()
 		return nil
 	}
-	var running sync.WaitGroup
-	defer running.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	running.Go(func() { s.watch(ctx) })
-	running.Go(func() {
-		<-ctx.Done()
-		ln.Close()
-	})
-	for {
-		conn, err := ln.Accept()
-		switch {
-		case err == nil:
-			s.admit(ctx, conn, &running)
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, net.ErrClosed):
-			return fmt.Errorf("accept SFTP connections: %w", err)
-		default:
-			s.repeats.Event("accept", s.log.Error()).Err(err).Msg("cannot accept an SFTP connection")
-			select {
-			case <-ctx.Done():
-			case <-time.After(acceptPause):
-			}
-		}
+	var clients sync.WaitGroup
+	err := accept.Loop(life, ln, "SFTP", s.log, func(conn net.Conn) { s.admit(life, conn, &clients) })
+	stop()
+	if !grace.Run(life, clients.Wait) {
+		s.log.Warn().Msg("an SFTP request is waiting for the disk; stopping without it")
 	}
+	return err
 }
 
 func (s *Server) admit(ctx context.Context, conn net.Conn, running *sync.WaitGroup) {
-	source := sourceOf(conn.RemoteAddr())
+	source := netaddr.Of(conn.RemoteAddr()).Addr()
 	err := errSource
 	if s.accounts.Load().expects(source) {
 		err = s.gate.enter(source)

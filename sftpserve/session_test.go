@@ -15,6 +15,7 @@ import (
 
 	"github.com/pkg/sftp"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -183,16 +184,17 @@ func TestOneOfTwoClaimsWins(t *testing.T) {
 }
 
 func TestChangesAreSyncedBeforeTheAnswer(t *testing.T) {
-	r := newRig(t)
+	var r *rig
 	var steps logBook
 	var failSync atomic.Bool
-	r.folder.fs.Fault = func(op disk.Op, path string) error {
+	fault := func(op disk.Op, path string) error {
 		_, _ = steps.Write([]byte(string(op) + " ." + strings.TrimPrefix(path, r.dir)))
 		if op == disk.OpSyncDir && failSync.Load() {
 			return syscall.EIO
 		}
 		return nil
 	}
+	r = newRig(t, withSpool(spool.Options{FS: disk.FS{Fault: fault}}))
 	c := r.serve().login("billing")
 	for count := 1; count <= 4; count++ {
 		r.publish(count, 100)
@@ -257,7 +259,7 @@ func TestNothingElseChanges(t *testing.T) {
 		"chmod":            c.Chmod(name, 0o777),
 		"symlink":          c.Symlink(name, fileName(2)),
 		"hard link":        c.Link(name, fileName(2)),
-		"mkdir":            c.Mkdir("other"),
+		"auditor's mkdir":  auditor.Mkdir("other"),
 		"rmdir":            c.RemoveDirectory("done"),
 		"rename folder":    c.Rename("done", "other"),
 		"auditor's remove": auditor.Remove(name),

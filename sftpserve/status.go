@@ -22,7 +22,7 @@ type Status struct {
 	Logins  uint64
 	// FailedLogins counts connections that asked for a user and did not get in.
 	FailedLogins uint64
-	// Downloads counts the times that a file was read to its last byte.
+	// Downloads counts the times that a CCR file was read to its last byte.
 	Downloads uint64
 	// BytesSent counts the bytes of files, without the protocol's own.
 	BytesSent uint64
@@ -33,22 +33,24 @@ type Status struct {
 }
 
 type counters struct {
-	refused, logins, failedLogins, downloads, bytesSent, renames, deletes, expired atomic.Uint64
+	refused, logins, failedLogins, downloads, bytesSent, renames, deletes atomic.Uint64
 }
 
 // Status never waits for the disk.
 func (s *Server) Status() Status {
-	status := Status{
-		Connections:  s.gate.open(),
-		Refused:      s.count.refused.Load(),
-		Logins:       s.count.logins.Load(),
-		FailedLogins: s.count.failedLogins.Load(),
-		Downloads:    s.count.downloads.Load(),
-		BytesSent:    s.count.bytesSent.Load(),
-		Renames:      s.count.renames.Load(),
-		Deletes:      s.count.deletes.Load(),
-		Expired:      s.count.expired.Load(),
+	files := s.spool.Status()
+	return Status{
+		FilesWaiting:  files.Waiting,
+		BytesWaiting:  files.WaitingBytes,
+		OldestWaiting: files.OldestWaiting,
+		Connections:   s.gate.open(),
+		Refused:       s.count.refused.Load(),
+		Logins:        s.count.logins.Load(),
+		FailedLogins:  s.count.failedLogins.Load(),
+		Downloads:     s.count.downloads.Load(),
+		BytesSent:     s.count.bytesSent.Load(),
+		Renames:       s.count.renames.Load(),
+		Deletes:       s.count.deletes.Load(),
+		Expired:       files.Expired,
 	}
-	status.FilesWaiting, status.BytesWaiting, status.OldestWaiting = s.folder.index.waiting()
-	return status
 }

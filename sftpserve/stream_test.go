@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -125,18 +124,6 @@ func FuzzFraming(f *testing.F) {
 		}
 		if got != want {
 			t.Errorf("%d messages, want %d", got, want)
-		}
-	})
-}
-
-func FuzzLocate(f *testing.F) {
-	for _, seed := range []string{"", "../../etc/passwd", "done/../.staging/x", "/var/opt/services/epg/gyccr/../pgw_gyccr/done/x", "a\x00b", "/var/opt/services/epg/gyccrx"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, clientPath string) {
-		name := locate(clientPath).name
-		if name != "" && (filepath.Dir(filepath.Join("/served", name)) != "/served" || name[0] == '.' || strings.ContainsAny(name, "\x00\n")) {
-			t.Errorf("%q leads to %q", clientPath, name)
 		}
 	})
 }

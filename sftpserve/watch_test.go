@@ -1,15 +1,12 @@
 package sftpserve
 
 import (
-	"context"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
-
-	"github.com/fsnotify/fsnotify"
 
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -104,49 +101,6 @@ func TestChangesByOthersAreFollowed(t *testing.T) {
 	wantListing(t, c, ".", fileName(100))
 }
 
-// followBlind runs the watcher as on a volume that raises no events.
-func (r *rig) followBlind(faults <-chan error) {
-	ctx, cancel := context.WithCancel(context.Background())
-	ended := make(chan struct{})
-	go func() {
-		defer close(ended)
-		watcher{Server: r.Server}.follow(ctx, nil, faults)
-	}()
-	r.t.Cleanup(func() { cancel(); <-ended })
-	<-r.folder.index.scanned
-}
-
-func TestRescanNeedsNoEvents(t *testing.T) {
-	r := newRig(t, func(o *Options) { o.Rescan = 5 * time.Millisecond })
-	r.followBlind(nil)
-	name, _ := r.publish(1, 100)
-	r.awaitWaiting(1)
-	check(t, os.Remove(filepath.Join(r.dir, name)))
-	r.awaitWaiting(0)
-}
-
-func TestOverflowForcesARescan(t *testing.T) {
-	r := newRig(t)
-	faults := make(chan error)
-	r.followBlind(faults)
-	r.publish(1, 100)
-	faults <- fsnotify.ErrEventOverflow
-	r.awaitWaiting(1)
-}
-
-func TestNameIsFoundBeforeItsEvent(t *testing.T) {
-	r := newRig(t)
-	r.followBlind(nil)
-	name, _ := r.publish(1, 100)
-	if e, err := r.folder.stat(locate(name)); err != nil || e.size != 100 {
-		t.Errorf("stat: %+v, %v", e, err)
-	}
-	name, _ = r.publish(2, 100)
-	f, _, err := r.folder.open(locate(name))
-	check(t, err)
-	f.Close()
-}
-
 func TestMissingFolderIsAnErrorUntilItReturns(t *testing.T) {
 	r := start(t, func(o *Options) { o.Rescan = 5 * time.Millisecond })
 	c := r.login("billing")
@@ -195,8 +149,8 @@ func TestRetention(t *testing.T) {
 
 	off := newRig(t)
 	fill(off)
-	off.followBlind(nil)
-	off.expire(t.Context())
+	off.serve().awaitWaiting(2)
+	off.stop()
 	if s := off.Status(); s.Expired != 0 || s.FilesWaiting != 2 || !s.OldestWaiting.Equal(old) {
 		t.Errorf("with no retention: %+v", s)
 	}

@@ -12,4 +12,6 @@ type SFTP struct {
 	Renames            uint64 `json:"renames"`
 	Deletes            uint64 `json:"deletes"`
 	RetentionRemovals  uint64 `json:"retention_removals"`
+	// WaitingInDoubt counts those of the waiting files that are in in_doubt/.
+	WaitingInDoubt int `json:"waiting_in_doubt"`
 }

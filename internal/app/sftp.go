@@ -9,6 +9,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/sftpserve"
 )
@@ -21,7 +22,9 @@ const uncollectedAfter = time.Hour
 
 // sftpPart serves the closed files to billing.
 type sftpPart struct {
-	sftp *sftpserve.Server
+	// spool is the folder of closed files, which push and import use too.
+	spool *spool.Spool
+	sftp  *sftpserve.Server
 }
 
 func (a *App) openSFTP() error {
@@ -29,9 +32,22 @@ func (a *App) openSFTP() error {
 	if err != nil {
 		return err
 	}
+	a.spool, err = spool.New(spool.Options{
+		Dir:       string(a.cfg.Files.Dir),
+		Retention: time.Duration(a.cfg.Files.Retention),
+		Ledger:    a.ledger,
+		Log:       a.part("sftp"),
+	})
+	if err != nil {
+		return err
+	}
 	if a.sftp, err = sftpserve.New(a.sftpOptions(users)); err != nil {
 		return err
 	}
+	a.addTask(stageDelivering, "files.dir", func(ctx context.Context) error {
+		a.spool.Run(ctx)
+		return nil
+	})
 	a.addTask(stageDelivering, "sftp", func(ctx context.Context) error { return a.sftp.Serve(ctx, a.ports.sftp) })
 	a.reporters = append(a.reporters, a.reportSFTP)
 	return nil
@@ -46,10 +62,12 @@ func (a *App) BillingKey() string { return a.inData("keys", DefaultUser) }
 func (a *App) sftpOptions(users []sftpserve.User) sftpserve.Options {
 	c := a.cfg.SFTP
 	return sftpserve.Options{
-		Dir: string(a.cfg.Files.Dir), HostKeyDir: a.inData("keys"), Users: users,
-		LegacyAlgorithms: c.LegacyAlgorithms, Retention: time.Duration(a.cfg.Files.Retention),
-		Limits: sftpserve.Limits{Connections: c.MaxConnections, IdleTimeout: time.Duration(c.IdleTimeout)},
-		Logger: a.part("sftp"),
+		Spool:            a.spool,
+		HostKeyDir:       a.inData("keys"),
+		Users:            users,
+		LegacyAlgorithms: c.LegacyAlgorithms,
+		Limits:           sftpserve.Limits{Connections: c.MaxConnections, IdleTimeout: time.Duration(c.IdleTimeout)},
+		Logger:           a.part("sftp"),
 	}
 }
 
@@ -62,13 +80,22 @@ func (a *App) sftpUsers(c config.SFTP) (users []sftpserve.User, err error) {
 		return []sftpserve.User{{Name: DefaultUser, Keys: []ssh.PublicKey{key.PublicKey()}, Delete: true}}, nil
 	}
 	for _, u := range c.Users {
-		users = append(users, sftpserve.User{Name: u.Name, Keys: u.Keys, PasswordHash: u.PasswordHash, Allow: config.Prefixes(u.Allow), Delete: u.Delete})
+		if len(u.Keys) == 0 && u.PasswordHash == "" {
+			continue // every key has been taken out of the user's file
+		}
+		users = append(users, sftpserve.User{
+			Name:         u.Name,
+			Keys:         u.Keys,
+			PasswordHash: u.PasswordHash,
+			Allow:        config.Prefixes(u.Allow),
+			Delete:       u.Delete,
+		})
 	}
 	return users, nil
 }
 
 func (a *App) reportSFTP(status *admin.Status) (alarms alarmList) {
-	s := a.sftp.Status()
+	s, files := a.sftp.Status(), a.spool.Status()
 	var waited time.Duration
 	if !s.OldestWaiting.IsZero() {
 		waited = max(0, status.Now.Sub(s.OldestWaiting))
@@ -86,12 +113,17 @@ func (a *App) reportSFTP(status *admin.Status) (alarms alarmList) {
 		Renames:            s.Renames,
 		Deletes:            s.Deletes,
 		RetentionRemovals:  s.Expired,
+		WaitingInDoubt:     files.WaitingInDoubt,
 	}
 
 	if waited > uncollectedAfter {
+		action := "Check that billing can log in over SFTP, and that it deletes or renames what it has pulled."
+		if files.WaitingInDoubt > 0 {
+			action += fmt.Sprintf(" %d of the files are in in_doubt/, which a client must ask for by name.", files.WaitingInDoubt)
+		}
 		alarms.warn(admin.AlarmFilesUncollected, "",
 			fmt.Sprintf("Billing has not collected %d closed file(s); the oldest has waited %v.", s.FilesWaiting, waited.Round(time.Minute)),
-			"Check that billing can log in over SFTP, and that it deletes or renames what it has pulled.")
+			action)
 	}
 	return alarms
 }

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 )
 
 // rsaBits keeps the first start short: 3072 bits take several times as long
@@ -67,13 +68,13 @@ func Host(dir string) ([]ssh.Signer, error) {
 }
 
 func loadOrCreate(path string, generate generator) (ssh.Signer, error) {
-	text, err := os.ReadFile(path)
+	text, err := textfile.ReadPEM(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		// Whoever loses a race to make the key uses the winner's.
 		if err := create(path, generate); err != nil && !errors.Is(err, fs.ErrExist) {
 			return nil, fmt.Errorf("make SSH key %s: %w", path, err)
 		}
-		text, err = os.ReadFile(path)
+		text, err = textfile.ReadPEM(path)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read SSH key: %w", err)
@@ -115,8 +116,8 @@ func create(path string, generate generator) error {
 // savePublic brings the public half up to date. It is a copy for people to
 // hand out, so a full or read-only disk is no reason to fail.
 func savePublic(path string, key ssh.PublicKey) {
-	if text, err := os.ReadFile(path); err == nil {
-		old, _, _, _, err := ssh.ParseAuthorizedKey(text)
+	if text, err := textfile.Read(path); err == nil {
+		old, _, _, _, err := ssh.ParseAuthorizedKey([]byte(text))
 		if err == nil && ssh.FingerprintSHA256(old) == ssh.FingerprintSHA256(key) {
 			return
 		}
