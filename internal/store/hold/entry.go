@@ -11,11 +11,19 @@ type State uint8
 
 // The states of a held request.
 const (
+	// Gone is only in a Note, and ends its entry.
+	Gone State = iota
 	// Sent means that an OCS may have it, and has not answered.
-	Sent State = iota + 1
+	Sent
 	// Queued means that no OCS has charged it, and it waits for one.
 	Queued
+
+	// leaving is only in memory: a journal has the entry, and no note says so yet.
+	leaving
 )
+
+// Waits reports whether s is a state that an entry can be in.
+func (s State) Waits() bool { return s == Sent || s == Queued }
 
 // Entry is what the hold knows of a request without reading it.
 type Entry struct {
@@ -38,3 +46,15 @@ type Entry struct {
 	IsRecord bool
 	Octets   uint64 // the usage that it reports
 }
+
+// Note changes what an entry waits for.
+type Note struct {
+	ID     uint64
+	State  State
+	Reason journal.Reason
+	Result uint32
+}
+
+// Marks are the last record ids of the two journals as a batch was written.
+// Every entry that had left for one of those records is noted as Gone.
+type Marks struct{ Billing, Settled uint64 }

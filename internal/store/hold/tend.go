@@ -1,0 +1,131 @@
+package hold
+
+import (
+	"errors"
+	"slices"
+)
+
+// summariesPerTurn keeps Tend short while a storm seals segments faster than usual.
+const summariesPerTurn = 8
+
+// Tend frees what is no longer needed, and summarises the sealed segments. It
+// keeps Write waiting only while the head is saved.
+func (l *Log) Tend() error {
+	err := errors.Join(l.dropOldest(), l.removeLeftovers(), l.summarise())
+	l.dropRequests()
+	return errors.Join(err, l.removeLeftovers())
+}
+
+func (l *Log) sealed() []*segment { return l.segments[:max(0, len(l.segments)-1)] }
+
+// dropOldest gives up the leading segments in which nothing lives. Later ones
+// must stay, since their notes end entries of earlier ones.
+func (l *Log) dropOldest() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	defer l.publish()
+	dead := 0
+	for dead < len(l.sealed()) && l.segments[dead].live == 0 && !l.hasAccounts(l.segments[dead]) {
+		dead++
+	}
+	if dead == 0 {
+		return nil
+	}
+	h := l.head
+	h.oldest = l.segments[dead].number
+	if err := l.saveHead(h); err != nil {
+		return err
+	}
+	for _, seg := range l.segments[:dead] {
+		l.dropFile(seg)
+		if seg.summarySize > 0 {
+			l.leftovers = append(l.leftovers, l.path(seg.number, summaryExt))
+		}
+	}
+	l.segments = slices.Delete(l.segments, 0, dead)
+	return nil
+}
+
+// dropRequests leaves only the summary of a segment whose entries have all gone.
+// So neither one old entry nor an account keeps much of the disk.
+func (l *Log) dropRequests() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	defer l.publish()
+	for _, seg := range l.sealed() {
+		if seg.live == 0 && seg.summarySize > 0 {
+			l.dropFile(seg)
+		}
+	}
+}
+
+func (l *Log) dropFile(seg *segment) {
+	if seg.hasFile {
+		l.leftovers = append(l.leftovers, l.path(seg.number, segmentExt))
+		l.readers.place(seg.number).close()
+	}
+	seg.hasFile, seg.slots = false, nil
+}
+
+// removeLeftovers syncs nothing: what a power loss brings back is removed again.
+func (l *Log) removeLeftovers() (failure error) {
+	l.leftovers = slices.DeleteFunc(l.leftovers, func(path string) bool {
+		err := l.keeper.Discard(path)
+		if err != nil {
+			failure = err
+		}
+		return err == nil
+	})
+	return failure
+}
+
+func (l *Log) summarise() error {
+	for range summariesPerTurn {
+		seg, touched := l.unsummarised()
+		if seg == nil {
+			l.tending = buffers{} // they are as large as a segment
+			return nil
+		}
+		if err := l.writeSummary(seg, touched); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Log) unsummarised() (seg *segment, touched uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, seg := range l.sealed() {
+		if seg.summarySize == 0 && !seg.unreadable {
+			return seg, l.head.touched
+		}
+	}
+	return nil, 0
+}
+
+// writeSummary reads the segment back, and so also finds damage early.
+func (l *Log) writeSummary(seg *segment, touched uint64) error {
+	found, err := l.scanFile(seg.number, seg.size, touched, &l.tending)
+	if err != nil {
+		return err
+	}
+	l.reportDamage(seg.number, found)
+	if seg.unreadable = found.err != nil && !found.missing(); seg.unreadable {
+		return nil
+	}
+	b := summary{end: Position{segment: seg.number, offset: uint32(found.size)}, outline: found.outline}.bytes()
+	if l.opt.Room != nil {
+		if err := l.opt.Room(len(b)); err != nil {
+			return err
+		}
+	}
+	if err := l.opt.FS.WriteFile(l.path(seg.number, summaryExt), b); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	seg.summarySize = int64(len(b))
+	seg.slots = slices.Clone(seg.slots) // without the room to grow
+	return nil
+}

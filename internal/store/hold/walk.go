@@ -1,0 +1,51 @@
+package hold
+
+import (
+	"encoding/binary"
+	"fmt"
+)
+
+// Walk gives the entries in the order of their ids, and the accounts in the order
+// of saving. An account's bytes are valid only during the call. It is for use
+// before any Write or Tend; the functions may call the Log.
+func (l *Log) Walk(entry func(Entry) error, account func(subscriber uint64, b []byte)) error {
+	var buf buffers
+	for _, seg := range l.segments {
+		if seg.live == 0 && !l.hasAccounts(seg) {
+			continue
+		}
+		o, err := l.outlineOf(seg, &buf)
+		if err != nil {
+			return fmt.Errorf("hold: %w", err)
+		}
+		for _, f := range frames(o) {
+			body := f.body()
+			switch f.kind() {
+			case kindRequest:
+				if s := seg.slot(binary.BigEndian.Uint64(body)); s != nil && s.state().Waits() {
+					err = entry(parseEntry(body, *s))
+				}
+			case kindAccount:
+				if at := (Position{segment: seg.number, offset: f.offset()}); !at.before(l.accountsFrom) {
+					account(binary.BigEndian.Uint64(body), body[subscriberLen:])
+				}
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// outlineOf reads a segment's outline again, since memory does not keep it.
+func (l *Log) outlineOf(seg *segment, buf *buffers) (outline, error) {
+	if seg.summarySize > 0 {
+		if sum, err := l.readSummary(seg.number, buf); err != nil || sum.fileSize > 0 {
+			return sum.outline, err
+		}
+	}
+	found, err := l.scanFile(seg.number, seg.size, l.head.touched, buf)
+	l.reportDamage(seg.number, found)
+	return found.outline, err
+}

@@ -1,0 +1,209 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// plan is a batch of jobs, sorted by the log whose sync completes each. It keeps
+// its memory from one batch to the next.
+type plan struct {
+	billing, settled journalPlan
+
+	hold hold.Batch
+	// holdJobs are Done, and lostJobs are Lost, once hold is written.
+	holdJobs, lostJobs []*Job
+
+	requests []byte // of the entries that leave
+	// refusal is why there is no room for new requests and accounts in the hold.
+	refusal error
+	// err is the last reason for which a job has failed.
+	err error
+}
+
+// journalPlan is the entries for one journal, and the job of each.
+type journalPlan struct {
+	entries    []journal.Entry
+	jobs       []*Job
+	departures int
+}
+
+func (p *journalPlan) add(job *Job, r journal.Record, oldKey journal.Key) {
+	p.entries = append(p.entries, journal.Entry{Record: r, OldKey: oldKey})
+	p.jobs = append(p.jobs, job)
+	if job.Action != Journal {
+		p.departures++
+	}
+}
+
+// keep leaves only the departures, or only the others.
+func (p *journalPlan) keep(departures bool) {
+	entries, jobs := p.entries, p.jobs
+	p.reset()
+	for i, job := range jobs {
+		if isDeparture := job.Action != Journal; isDeparture == departures {
+			p.add(job, entries[i].Record, entries[i].OldKey)
+		}
+	}
+}
+
+func (p *journalPlan) reset() { *p = journalPlan{entries: p.entries[:0], jobs: p.jobs[:0]} }
+
+func (p *plan) reset() {
+	p.billing.reset()
+	p.settled.reset()
+	p.hold.Reset()
+	p.holdJobs, p.lostJobs, p.requests = p.holdJobs[:0], p.lostJobs[:0], p.requests[:0]
+	p.refusal, p.err = nil, nil
+}
+
+func (p *plan) note(job *Job, n hold.Note) {
+	p.hold.Notes = append(p.hold.Notes, n)
+	p.holdJobs = append(p.holdJobs, job)
+}
+
+// planJob adds a job to the plan, or gives it its Outcome. An error leaves it Failed.
+func (s *Store) planJob(job *Job) error {
+	switch job.Action {
+	case Journal:
+		return s.planJournal(job)
+	case Hold:
+		return s.planHold(job)
+	case Send:
+		return s.planSend(job)
+	case Requeue:
+		return s.planNote(job, hold.Note{ID: job.ID, State: hold.Queued, Reason: job.Reason, Result: job.Result})
+	case Settle, Release:
+		return s.planDeparture(job)
+	case Drop:
+		return s.planNote(job, hold.Note{ID: job.ID, State: hold.Gone})
+	case SaveAccount:
+		return s.planAccount(job)
+	case BeginAccounts:
+		s.rewriteFrom, job.Outcome = s.hold.End(), Done
+		return nil
+	case EndAccounts:
+		return s.planEndAccounts(job)
+	}
+	return fmt.Errorf("unknown action %d", job.Action)
+}
+
+func checkLength(job *Job) error {
+	if len(job.Request) > hold.MaxRequestLen {
+		return fmt.Errorf("a request of %d bytes is over the limit of %d", len(job.Request), hold.MaxRequestLen)
+	}
+	return nil
+}
+
+func (s *Store) planJournal(job *Job) error {
+	if err := checkLength(job); err != nil {
+		return err
+	}
+	if s.isSettled(job.Key) {
+		job.Outcome = Repeated
+		return nil
+	}
+	s.plan.billing.add(job, journal.Record{Reason: job.Reason, Result: job.Result, Key: job.Key, CCR: job.Request}, job.OldKey)
+	return nil
+}
+
+func (s *Store) planHold(job *Job) error {
+	p := &s.plan
+	if job.IsRecord && s.Knows(job.Key, job.OldKey) {
+		job.Outcome = Repeated
+		return nil
+	}
+	if !job.State.Waits() {
+		return fmt.Errorf("a request cannot be held in state %d", job.State)
+	}
+	if err := errors.Join(p.refusal, checkLength(job)); err != nil {
+		return err
+	}
+	p.hold.Requests = append(p.hold.Requests, hold.Request{Entry: &job.Entry, Bytes: job.Request})
+	p.holdJobs = append(p.holdJobs, job)
+	return nil
+}
+
+func (s *Store) planAccount(job *Job) error {
+	p := &s.plan
+	if err := errors.Join(p.refusal, checkLength(job)); err != nil {
+		return err
+	}
+	p.hold.Accounts = append(p.hold.Accounts, hold.Account{Subscriber: job.Subscriber, Bytes: job.Request})
+	p.holdJobs = append(p.holdJobs, job)
+	return nil
+}
+
+// planEndAccounts fails along with any account of its batch.
+func (s *Store) planEndAccounts(job *Job) error {
+	p := &s.plan
+	if p.refusal == nil {
+		p.hold.Rewritten = s.rewriteFrom
+		p.holdJobs = append(p.holdJobs, job)
+	}
+	return p.refusal
+}
+
+func (s *Store) planNote(job *Job, n hold.Note) error {
+	if !s.hold.Holds(job.ID) {
+		return s.cannotRead(job, fmt.Errorf("entry %d is %w", job.ID, hold.ErrNotHeld))
+	}
+	s.plan.note(job, n)
+	return nil
+}
+
+func (s *Store) planSend(job *Job) error {
+	e, request, err := s.hold.Read(job.ID, job.Request[:0])
+	if err != nil {
+		return s.cannotRead(job, err)
+	}
+	job.Entry, job.Request = e, request
+	job.State = hold.Sent
+	s.plan.note(job, hold.Note{ID: e.ID, State: hold.Sent, Reason: e.Reason, Result: e.Result})
+	return nil
+}
+
+func (s *Store) planDeparture(job *Job) error {
+	p := &s.plan
+	e, requests, err := s.hold.Read(job.ID, p.requests)
+	if err != nil {
+		return s.cannotRead(job, err)
+	}
+	if !e.IsRecord {
+		return fmt.Errorf("entry %d is no record, and can only be dropped", e.ID)
+	}
+	request := requests[len(p.requests):]
+	p.requests = requests
+
+	to := &p.settled
+	if job.Action == Release {
+		to, e.Reason = &p.billing, job.Reason
+	}
+	e.Result = job.Result
+	job.Entry = e
+	if s.Knows(e.Key, job.OldKey) {
+		// That record may lie before the marks, so only a note ends this entry.
+		p.note(job, hold.Note{ID: e.ID, State: hold.Gone})
+		return nil
+	}
+	heldFor := max(0, time.Since(e.Time))
+	to.add(job, journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, HeldFor: heldFor, CCR: request}, journal.Key{})
+	return nil
+}
+
+// cannotRead makes a job Lost if asking again would not help.
+func (s *Store) cannotRead(job *Job, err error) error {
+	switch {
+	case errors.Is(err, hold.ErrUnreadable):
+		s.plan.hold.Notes = append(s.plan.hold.Notes, hold.Note{ID: job.ID, State: hold.Gone})
+		s.plan.lostJobs = append(s.plan.lostJobs, job)
+		return nil
+	case errors.Is(err, hold.ErrNotHeld):
+		job.Outcome = Lost
+	}
+	return err
+}

@@ -1,0 +1,123 @@
+package store
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// Restorer takes what the hold had when gyfallback last stopped.
+type Restorer interface {
+	// RestoreHeld gets the entries in the order of their ids.
+	RestoreHeld(hold.Entry)
+	// RestoreAccount gets the accounts in the order of saving, so a subscriber's
+	// last one counts. An empty one is none. The bytes are valid only during the call.
+	RestoreAccount(subscriber uint64, account []byte)
+}
+
+// Restore must be called once, before the first Commit and the first Tend.
+func (s *Store) Restore(r Restorer) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	taken := takenKeys{}
+	if live, _ := s.hold.Count(); live > 0 {
+		marks := s.hold.Marks()
+		if err := errors.Join(taken.add(s.billing.Reader(marks.Billing)), taken.add(s.settled.Reader(marks.Settled))); err != nil {
+			return err
+		}
+	}
+	restore := func(e hold.Entry) error {
+		if taken.has(&e) {
+			s.hold.Depart(e.ID)
+		} else {
+			r.RestoreHeld(e)
+		}
+		return nil
+	}
+	if err := s.hold.Walk(restore, r.RestoreAccount); err != nil {
+		return err
+	}
+	s.restored = true
+	s.keepUnnoted()
+	return nil
+}
+
+// ListHeld gives each entry of a data folder's hold to visit, in the order of
+// their ids, with a request that is valid during the call. It takes no lock and
+// writes nothing. An entry that leaves the hold meanwhile may still be given.
+func ListHeld(dataDir string, visit func(e hold.Entry, request []byte) error) (unreadable int, err error) {
+	view, err := hold.OpenView(holdOptions(dataDir))
+	if err != nil {
+		return 0, err
+	}
+	defer view.Close()
+	if live, _ := view.Count(); live == 0 {
+		return 0, nil
+	}
+	taken, marks := takenKeys{}, view.Marks()
+	err = errors.Join(
+		taken.addFrom(filepath.Join(dataDir, billingDir), marks.Billing),
+		taken.addFrom(filepath.Join(dataDir, settledDir), marks.Settled),
+	)
+	if err != nil {
+		return 0, err
+	}
+
+	var request []byte
+	list := func(e hold.Entry) (err error) {
+		if taken.has(&e) {
+			return nil
+		}
+		switch _, request, err = view.Read(e.ID, request[:0]); {
+		case err == nil:
+			return visit(e, request)
+		case errors.Is(err, hold.ErrUnreadable):
+			unreadable++
+		case !errors.Is(err, hold.ErrNotHeld):
+			return err
+		}
+		return nil
+	}
+	err = view.Walk(list, func(uint64, []byte) {})
+	return unreadable, err
+}
+
+// takenKeys are those of the journals' records after the hold's last marks.
+type takenKeys map[journal.Key]struct{}
+
+func (t takenKeys) has(e *hold.Entry) bool {
+	_, taken := t[e.Key]
+	return taken && e.IsRecord
+}
+
+func (t takenKeys) add(r *journal.Reader) error {
+	defer r.Close()
+	for {
+		record, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		// An imported record never came from the hold.
+		if record.Reason != journal.Gateway {
+			t[record.Key] = struct{}{}
+		}
+	}
+}
+
+func (t takenKeys) addFrom(dir string, after uint64) error {
+	view, err := journal.OpenView(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return t.add(view.Reader(after))
+}

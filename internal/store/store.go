@@ -1,0 +1,185 @@
+// Package store makes the Gy core's decisions durable, in three logs: the
+// billing journal, the hold, and the journal of what an OCS has settled.
+//
+// A held request leaves the hold exactly once, through a crash of any length.
+// It leaves by being appended to a journal, and the hold notes that in a later
+// batch. Each batch also marks how far both journals had come. So a start looks
+// for the held keys among the records after the last marks, and Needed keeps
+// those records until the hold has noted them.
+package store
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+)
+
+// Options configure a Store. Billing and DataDir are required.
+type Options struct {
+	// Billing is the journal in DataDir, whose lock also covers the hold.
+	Billing *journal.Journal
+	DataDir string
+	// SettledAfter is the highest id of a settled record that the ledger knows.
+	SettledAfter uint64
+	// SegmentSize is that of the hold and of the settled journal.
+	SegmentSize int64
+	// Room may refuse so many bytes of new requests and accounts. Reserve may
+	// refuse those that only move out of the hold, and should do so much later.
+	Room, Reserve func(bytes int) error
+	Log           zerolog.Logger
+	FS            disk.FS
+}
+
+// The folders in the data folder.
+const (
+	billingDir = "journal"
+	settledDir = "settled"
+	holdDir    = "hold"
+	cursorsDir = "cursors"
+)
+
+func holdOptions(dataDir string) hold.Options {
+	return hold.Options{
+		Dir:        filepath.Join(dataDir, holdDir),
+		Head:       filepath.Join(dataDir, cursorsDir, holdDir),
+		HeadMirror: filepath.Join(dataDir, billingDir, "hold.mirror"),
+	}
+}
+
+// Store is the three logs. Commit is for one goroutine, and so is Tend; the rest
+// is safe for concurrent use.
+type Store struct {
+	opt              Options
+	billing, settled *journal.Journal
+	hold             *hold.Log
+
+	// mu is held from taking the marks until every departure before them is known to the hold.
+	mu       sync.Mutex
+	restored bool
+	wrote    bool // Commit has written to the hold since the last Tend
+
+	// Only Commit touches these.
+	plan        plan
+	rewriteFrom hold.Position
+
+	neededBilling, neededSettled atomic.Uint64
+	damaged, torn, lost          atomic.Int64
+}
+
+// Open recovers the hold and the settled journal.
+func Open(o Options) (*Store, error) {
+	unlimited := func(int) error { return nil }
+	if o.Room == nil {
+		o.Room = unlimited
+	}
+	if o.Reserve == nil {
+		o.Reserve = unlimited
+	}
+	o.SegmentSize = cmp.Or(o.SegmentSize, hold.DefaultSegmentSize)
+	settled, err := journal.Open(journal.Options{
+		Dir:         filepath.Join(o.DataDir, settledDir),
+		Witness:     filepath.Join(o.DataDir, cursorsDir, settledDir),
+		After:       o.SettledAfter,
+		SegmentSize: o.SegmentSize,
+		Room:        o.Reserve,
+		Log:         o.Log,
+		FS:          o.FS,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("settled %w", err)
+	}
+	options := holdOptions(o.DataDir)
+	options.SegmentSize, options.Room, options.Log, options.FS = o.SegmentSize, o.Reserve, o.Log, o.FS
+	held, err := hold.Open(options)
+	if err != nil {
+		settled.Close()
+		return nil, err
+	}
+	s := &Store{opt: o, billing: o.Billing, settled: settled, hold: held}
+	live, _ := held.Count()
+	s.keepJournals(live > 0)
+	s.countDamage()
+	return s, nil
+}
+
+// Settled returns the journal of the records that an OCS has charged, for its readers.
+func (s *Store) Settled() *journal.Journal { return s.settled }
+
+// Knows reports whether a request was journalled or settled recently. It waits for no disk.
+func (s *Store) Knows(key, oldKey journal.Key) bool {
+	return s.billing.Knows(key, oldKey) || s.isSettled(key)
+}
+
+func (s *Store) isSettled(key journal.Key) bool {
+	return s.settled.Last() > 0 && s.settled.Knows(key, journal.Key{})
+}
+
+// WantsAccounts reports whether it is time for BeginAccounts. It stays true until
+// EndAccounts is done, and waits for no disk.
+func (s *Store) WantsAccounts() bool { return s.hold.WantsAccounts() }
+
+// Needed returns the record after which the billing journal may not be trimmed.
+// Read the journal's Last before it, and trim no further than that.
+func (s *Store) Needed() uint64 { return s.neededBilling.Load() }
+
+// keepJournals says whether a start would need the records after the marks.
+func (s *Store) keepJournals(needed bool) {
+	after := hold.Marks{Billing: math.MaxUint64, Settled: math.MaxUint64}
+	if needed {
+		after = s.hold.Marks()
+	}
+	s.neededBilling.Store(after.Billing)
+	s.neededSettled.Store(after.Settled)
+}
+
+// Status is the state of the hold and of the settled journal.
+type Status struct {
+	Bytes int64
+	// Damaged and Torn count what is kept for an operator, as of the last Tend.
+	Damaged, Torn int
+	// Lost counts the held requests that have proved unreadable since Open.
+	Lost int
+}
+
+// Status waits for no disk.
+func (s *Store) Status() Status {
+	return Status{
+		Bytes:   s.hold.Bytes() + s.settled.Behind(0),
+		Damaged: int(s.damaged.Load()),
+		Torn:    int(s.torn.Load()),
+		Lost:    int(s.lost.Load()),
+	}
+}
+
+func (s *Store) countDamage() {
+	damagedHold, tornHold := s.hold.Damage()
+	damagedSettled, tornSettled := s.settled.Damage()
+	s.damaged.Store(int64(damagedHold + damagedSettled))
+	s.torn.Store(int64(tornHold + tornSettled))
+}
+
+// Tend frees what is no longer needed. Call it a few times a second, with the
+// id through which the settled journal's readers are durably done.
+func (s *Store) Tend(settledThrough uint64) error {
+	defer s.countDamage()
+	noteErr := s.noteIfIdle()
+	settledThrough = min(settledThrough, s.settled.Last())
+	settledThrough = min(settledThrough, s.neededSettled.Load())
+	return errors.Join(noteErr, s.hold.Tend(), s.settled.Trim(settledThrough))
+}
+
+// Close releases the hold and the settled journal. Everything done is already durable.
+func (s *Store) Close() {
+	s.hold.Close()
+	s.settled.Close()
+}
