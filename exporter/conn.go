@@ -3,44 +3,31 @@ package exporter
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"sync"
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
+	"github.com/gyfallback/gyfallback/internal/sys/accept"
 	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 const (
-	// linger is how long a closed link may take to deliver its last words.
+	// linger is how long a closed link may take to send what is left in its outbox.
 	linger = 500 * time.Millisecond
 	// maxLingering bounds such links on a listener. Past it there is no ERROR.
 	maxLingering = 64
-	retryPause   = 100 * time.Millisecond
 )
 
 func (e *Exporter) accept(ctx context.Context, index int, listener net.Listener, owner *sync.WaitGroup) error {
 	slots := make(chan struct{}, e.core.opt.MaxConnections+maxLingering)
-	for {
-		conn, err := listener.Accept()
-		if err != nil {
-			if ctx.Err() != nil {
-				return nil //nolint:nilerr // Run closed the listener
-			}
-			if errors.Is(err, net.ErrClosed) {
-				return fmt.Errorf("accept CRANE connections on %v: %w", listener.Addr(), err)
-			}
-			e.core.repeats.Event("accept", e.core.opt.Log.Error()).Err(err).Msg("cannot accept a CRANE connection")
-			time.Sleep(retryPause)
-			continue
-		}
+	return accept.Loop(ctx, listener, "CRANE", e.core.opt.Log, func(conn net.Conn) {
 		select {
 		case slots <- struct{}{}:
 		default:
 			wire.Close(conn)
-			continue
+			return
 		}
 		var l *link
 		source := netaddr.Of(conn.RemoteAddr()).Addr()
@@ -49,7 +36,7 @@ func (e *Exporter) accept(ctx context.Context, index int, listener net.Listener,
 			e.serve(l, conn)
 			<-slots
 		})
-	}
+	})
 }
 
 // serve owns a connection until the core closes its link.

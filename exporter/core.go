@@ -59,6 +59,8 @@ func (c *core) receive(l *link, b []byte) {
 		c.refuse(l, err.Error())
 	case !l.admitted():
 		c.refuse(l, fmt.Sprintf("the first message must be CONNECT, not %v", msg.ID()))
+	case l.speaksOtherDialect(id, b):
+		c.wrongDialect(l, id)
 	case err != nil:
 		c.complain(l, id, err.Error())
 	default:
@@ -87,12 +89,10 @@ func (c *core) dispatch(l *link, id uint8, msg crane.Message) {
 			return // it drops the link on any answer
 		}
 	}
-	for _, m := range l.members {
-		if m.session.ID == id {
-			m.session.receive(m, msg)
-			m.session.advance()
-			return
-		}
+	if m := l.member(id); m != nil {
+		m.session.receive(m, msg)
+		m.session.advance()
+		return
 	}
 	c.complain(l, id, fmt.Sprintf("%v is not a server of session %d (read in the %v dialect)", l.claim, id, l.dialect))
 }
@@ -122,6 +122,14 @@ func (c *core) complain(l *link, session uint8, why string) {
 	l.send(session, crane.Error{Time: uint32(c.now.Unix()), Description: why})
 }
 
+// wrongDialect is a complaint that names the remedy.
+func (c *core) wrongDialect(l *link, session uint8) {
+	why := fmt.Sprintf("the collector seems to speak the %v dialect, and session %d is %v; set `dialect: %[1]v`",
+		l.otherDialect(), l.members[0].session.ID, l.dialect)
+	c.warn("dialect", l).Msg(why)
+	l.send(session, crane.Error{Time: uint32(c.now.Unix()), Description: why})
+}
+
 // refuse ends a link with ERROR.
 func (c *core) refuse(l *link, why string) {
 	if l.closed {
@@ -140,9 +148,12 @@ func (c *core) warn(kind string, l *link) *zerolog.Event {
 	return e
 }
 
+// info is for the normal events of an admitted link, which a collector may cause in a loop.
+func (c *core) info(kind string, l *link) *zerolog.Event {
+	return c.repeats.Burst(kind+l.source.String()+l.claim.String(), c.opt.Log.Info()).Stringer("collector", l.claim)
+}
+
 // knows reports whether any server may connect from an address.
 func (c *core) knows(source netip.Addr) bool {
-	return slices.ContainsFunc(c.sessions, func(s *session) bool {
-		return slices.ContainsFunc(s.Servers, func(server Server) bool { return server.comesFrom(source) })
-	})
+	return slices.ContainsFunc(c.sessions, func(s *session) bool { return s.knows(source) })
 }

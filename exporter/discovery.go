@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -13,15 +13,25 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
-// protocols lists the listeners with TCP first, since an XACCT collector reads
-// only the first correctly.
-func protocols(listeners []net.Listener) []crane.Protocol {
-	var all []crane.Protocol
+// retryPause is the wait after a failed read of the discovery socket.
+const retryPause = 100 * time.Millisecond
+
+// protocols lists the listeners with TCP first. Among those, the ones on the
+// discovery socket's own address go first, since a collector dials the address
+// that it asked.
+func protocols(listeners []net.Listener, asked netip.Addr) []crane.Protocol {
+	var here, elsewhere []crane.Protocol
 	for _, l := range listeners {
-		p := crane.Protocol{Transport: crane.TCP, Version: crane.Version, Port: netaddr.Of(l.Addr()).Port()}
-		if l.Addr().Network() == "sctp" {
-			p.Transport = crane.SCTP
+		at := netaddr.Of(l.Addr())
+		p := crane.Protocol{Transport: transportOf(l), Version: crane.Version, Port: at.Port()}
+		if at.Addr() == asked || at.Addr().IsUnspecified() {
+			here = append(here, p)
+		} else {
+			elsewhere = append(elsewhere, p)
 		}
+	}
+	var all []crane.Protocol
+	for _, p := range slices.Concat(here, elsewhere) {
 		if !slices.Contains(all, p) {
 			all = append(all, p)
 		}
@@ -30,18 +40,33 @@ func protocols(listeners []net.Listener) []crane.Protocol {
 	return all
 }
 
+func transportOf(l net.Listener) crane.Transport {
+	if l.Addr().Network() == "sctp" {
+		return crane.SCTP
+	}
+	return crane.TCP
+}
+
+// versionResponse returns the answer for a source address, if a session admits it.
+func (c *core) versionResponse(source netip.Addr, all []crane.Protocol) (crane.VersionResponse, bool) {
+	response := crane.VersionResponse{Default: all[0], Additional: all[1:]}
+	for _, s := range c.sessions {
+		if s.isXACCT() && s.knows(source) {
+			response.Additional = nil // it reads each as TCP port 0, and takes the last
+		}
+	}
+	return response, c.knows(source)
+}
+
 // answerVersions serves the version negotiation of section 5. It goes by a
 // datagram's source, not by the address in it, and is silent to strangers so
 // that it cannot be used to reflect traffic at them.
 func (e *Exporter) answerVersions(ctx context.Context, conn net.PacketConn, listeners []net.Listener) {
-	all, log := protocols(listeners), e.core.opt.Log
+	log := e.core.opt.Log
+	all := protocols(listeners, netaddr.Of(conn.LocalAddr()).Addr())
 	if len(all) == 0 {
 		return
 	}
-	if all[0].Port > math.MaxInt16 && slices.ContainsFunc(e.core.opt.Sessions, func(s Session) bool { return s.Dialect == crane.XACCT }) {
-		log.Warn().Uint16("port", all[0].Port).Msg("an xacct collector misreads a port above 32767 in the version negotiation; listen on a lower one")
-	}
-	answer := crane.VersionResponse{Default: all[0], Additional: all[1:]}.Append(nil)
 	buf := make([]byte, 64)
 	for {
 		n, from, err := conn.ReadFrom(buf)
@@ -56,11 +81,13 @@ func (e *Exporter) answerVersions(ctx context.Context, conn net.PacketConn, list
 		if _, err := crane.ParseVersionRequest(buf[:n]); err != nil {
 			continue
 		}
+		var response crane.VersionResponse
 		var known bool
-		if e.with(func(c *core) { known = c.knows(netaddr.Of(from).Addr()) }); !known {
+		e.with(func(c *core) { response, known = c.versionResponse(netaddr.Of(from).Addr(), all) })
+		if !known {
 			e.core.repeats.Event("stranger", log.Warn()).Stringer("from", from).Msg("ignored a CRANE version request from an address that no session admits")
 			continue
 		}
-		_, _ = conn.WriteTo(answer, from) // the collector asks again
+		_, _ = conn.WriteTo(response.Append(nil), from) // the collector asks again
 	}
 }

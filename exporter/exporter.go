@@ -15,11 +15,9 @@ import (
 	"net"
 	"sync"
 	"time"
-)
 
-const (
-	tickEvery = 100 * time.Millisecond
-	saveEvery = 500 * time.Millisecond
+	"github.com/gyfallback/gyfallback/exporter/crane"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 // Exporter serves CRANE sessions. It is safe for concurrent use.
@@ -55,10 +53,14 @@ func (e *Exporter) with(f func(*core)) {
 //
 // The listeners' connections need addresses with an AddrPort
 // method as *net.TCPAddr has. If discovery is not nil, version requests are
-// answered on it with the listeners' ports, those of TCP first.
+// answered on it with the listeners' ports, those of TCP first. A collector of
+// an XACCT session is told the first alone.
 func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery net.PacketConn) error {
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
+	if !e.core.opt.Checked {
+		e.logWarnings(listeners)
+	}
 	var acceptors, workers sync.WaitGroup
 	quit := make(chan struct{})
 	errs := make([]error, len(listeners))
@@ -92,6 +94,18 @@ func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery 
 	return errors.Join(append(errs, e.saveStopped())...)
 }
 
+func (e *Exporter) logWarnings(listeners []net.Listener) {
+	ports := make([]uint16, len(listeners))
+	for i, l := range listeners {
+		if transportOf(l) == crane.TCP {
+			ports[i] = netaddr.Of(l.Addr()).Port()
+		}
+	}
+	for _, p := range Check(e.core.opt.Sessions, ports) {
+		e.core.opt.Log.Warn().Str("setting", p.Setting).Msg(p.Text)
+	}
+}
+
 // saveStopped records a clean stop, once nothing more can be sent.
 func (e *Exporter) saveStopped() error {
 	var errs []error
@@ -107,71 +121,20 @@ func (e *Exporter) saveStopped() error {
 // drain closes the links once the records in flight are acknowledged, which
 // spares the collectors their duplicates after the restart.
 func (e *Exporter) drain() {
-	for start, done := e.now(), false; !done; {
-		e.with(func(c *core) {
-			done = c.stop() || c.now.Sub(start) >= c.grace()
-			for done && len(c.links) > 0 {
-				c.close(c.links[0])
-			}
-		})
-		if !done {
-			time.Sleep(5 * time.Millisecond)
-		}
-	}
-}
-
-func (e *Exporter) keepTime(quit <-chan struct{}) {
-	ticker := time.NewTicker(max(time.Millisecond, min(tickEvery, e.core.opt.AckTimeout/10)))
-	defer ticker.Stop()
+	deadline := e.now().Add(e.core.grace())
 	for {
-		select {
-		case <-ticker.C:
-			e.with((*core).tick)
-		case <-quit:
-			return
+		var drained bool
+		e.with(func(c *core) { drained = c.stop() })
+		if drained || !e.now().Before(deadline) {
+			break
 		}
+		time.Sleep(5 * time.Millisecond)
 	}
-}
-
-func (e *Exporter) watch(s *session, quit <-chan struct{}) {
-	changed, stop := s.Source.Watch()
-	defer stop()
-	for {
-		e.with(func(*core) { s.advance() })
-		select {
-		case <-changed:
-		case <-quit:
-			return
+	e.with(func(c *core) {
+		for len(c.links) > 0 {
+			c.close(c.links[0])
 		}
-	}
-}
-
-func (e *Exporter) keepSaved(s *session, quit <-chan struct{}) {
-	ticker := time.NewTicker(saveEvery)
-	defer ticker.Stop()
-	for {
-		_ = e.save(s) // a failure shows in Status, and the next turn tries again
-		select {
-		case <-ticker.C:
-		case <-s.urgent:
-		case <-quit:
-			return
-		}
-	}
-}
-
-func (e *Exporter) save(s *session) error {
-	if s.Store == nil {
-		return nil
-	}
-	var v save
-	var due bool
-	if e.with(func(*core) { v, due = s.unsaved() }); !due {
-		return nil
-	}
-	err := s.Store.Save(v.bytes)
-	e.with(func(*core) { s.saved(v, err) })
-	return err
+	})
 }
 
 // Status returns the state of each session, in the order of Options.Sessions.
@@ -186,7 +149,8 @@ func (e *Exporter) Status() []SessionStatus {
 }
 
 // Skip moves a session's cursor up to a record id, so that the Source may drop
-// the records up to it. Those that no collector acknowledges are counted.
+// the records up to it. Those that no collector acknowledges are counted,
+// logged and given to Session.Progress.
 func (e *Exporter) Skip(session uint8, through uint64) {
 	e.with(func(c *core) {
 		for _, s := range c.sessions {

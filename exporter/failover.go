@@ -22,7 +22,7 @@ func (s *session) release(m *member) {
 	if m != nil && m == s.active {
 		s.active, s.handover = nil, time.Time{}
 		s.epoch++
-		s.tallySkipped(s.cursor)
+		s.countSkipped(s.cursor)
 		signal(m.link.work) // to close its reader
 	}
 }
@@ -60,7 +60,7 @@ func (s *session) choose() {
 		return
 	}
 	if s.awaitsAck() {
-		// A collector that works is let finish, so that failing back makes no duplicates.
+		// A collector that works may finish first, so that failing back makes no duplicates.
 		if s.handover.IsZero() {
 			s.handover = s.core.now
 		}
@@ -73,7 +73,7 @@ func (s *session) choose() {
 		s.active = best
 		best.window.restart(s.cursor, s.core.now)
 		if best.healthy() {
-			s.log.Info().Stringer("collector", best.link.claim).Uint64("after_record", s.cursor).Msg("CRANE records go to this collector")
+			s.core.info(fmt.Sprint("active", s.ID), best.link).Uint8("session", s.ID).Uint64("after_record", s.cursor).Msg("CRANE records go to this collector")
 		}
 	}
 }

@@ -9,11 +9,14 @@ import (
 type progress struct {
 	cursor    uint64 // every record up to here is acknowledged or skipped
 	maybeSent uint64 // every record up to here carries D
-	// tallied trails cursor while skipped records are still on their way to a
+	// counted trails cursor while skipped records are still on their way to a
 	// collector, whose acknowledgement would make them delivered after all.
-	tallied uint64
+	counted uint64
 	// skipAlarm is the record whose acknowledgement ends the alarm, or 0.
 	skipAlarm uint64
+
+	// unreported are the skipped ranges that the next save reports.
+	unreported []Range
 
 	sent, acknowledged, skipped uint64
 }
@@ -55,7 +58,16 @@ func (s *session) grant() (grant, bool) {
 		w.restart(s.cursor, s.core.now)
 		s.epoch++
 	}
-	g := grant{s, s.epoch, s.set, w.next, w.room(s.window), w.sync, w.caughtUp(), s.maybeSent}
+	g := grant{
+		session:   s,
+		epoch:     s.epoch,
+		set:       s.set,
+		after:     w.next,
+		limit:     w.room(s.window),
+		sync:      w.sync,
+		mayJump:   w.caughtUp(),
+		maybeSent: s.maybeSent,
+	}
 	return g, g.limit > 0 && s.Source.Last() > w.next
 }
 
@@ -87,7 +99,8 @@ func (s *session) commit(g grant, r run) bool {
 	if r.count > 0 {
 		last := r.first + r.count - 1
 		w.sent(r.first, last, s.core.now)
-		s.maybeSent, s.sent = max(s.maybeSent, last), s.sent+r.count
+		s.maybeSent = max(s.maybeSent, last)
+		s.sent += r.count
 		s.active.link.writing = true
 	}
 	w.atGap = r.gap
@@ -106,34 +119,19 @@ func (s *session) acknowledge(m *member, dsn uint32) {
 	w.heard = id
 	switch {
 	case id > w.base:
-		if id > s.tallied {
-			s.tallySkipped(min(w.base, s.cursor))
-			s.acknowledged += id - max(w.base, s.tallied)
-			s.tallied, s.cursor = id, max(s.cursor, id)
+		if id > s.counted {
+			s.countSkipped(min(w.base, s.cursor))
+			s.acknowledged += id - max(w.base, s.counted)
+			s.counted, s.cursor = id, max(s.cursor, id)
 		}
 		if id >= s.skipAlarm {
 			s.skipAlarm = 0
 		}
-		w.base, w.since, m.stalled = id, s.core.now, time.Time{}
+		w.base, w.since = id, s.core.now
+		m.stalled = time.Time{}
 	case rising: // it is working through records that it was sent twice
 		w.since = s.core.now
 	case m == s.active && w.rewind(id, s.core.now):
 		s.epoch++
 	}
-}
-
-// skip gives up on the records up to an id.
-func (s *session) skip(through uint64) {
-	s.cursor = max(s.cursor, min(through, s.Source.Last()))
-	s.advance()
-}
-
-func (s *session) tallySkipped(through uint64) {
-	if through <= s.tallied {
-		return
-	}
-	s.skipped += through - s.tallied
-	s.core.repeats.Event(fmt.Sprint("skip", s.ID), s.log.Error()).Uint64("first_record", s.tallied+1).Uint64("last_record", through).
-		Uint64("skipped_in_all", s.skipped).Msg("skipped records that no CRANE collector has acknowledged")
-	s.tallied, s.skipAlarm = through, s.Source.Last()
 }

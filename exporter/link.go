@@ -19,7 +19,7 @@ type link struct {
 	members  []*member // one for each session that admits it
 
 	outbox  []byte
-	writing bool // its writer has taken work, and not come back for more
+	writing bool // its writer is busy with the last work that it took
 	closed  bool
 
 	work chan struct{} // has a value when there may be something to write
@@ -33,6 +33,29 @@ func (l *link) send(session uint8, msg crane.Message) {
 	signal(l.work)
 }
 
+func (l *link) otherDialect() crane.Dialect {
+	if l.dialect == crane.XACCT {
+		return crane.RFC3423
+	}
+	return crane.XACCT
+}
+
+// speaksOtherDialect reports whether a message that names none of the link's
+// sessions would name one with header bytes 2 and 3 swapped.
+func (l *link) speaksOtherDialect(session uint8, message []byte) bool {
+	swapped, err := l.otherDialect().ParseHeader(message)
+	return err == nil && session == 0 && l.member(session) == nil && l.member(swapped.Session) != nil
+}
+
+func (l *link) member(session uint8) *member {
+	for _, m := range l.members {
+		if m.session.ID == session {
+			return m
+		}
+	}
+	return nil
+}
+
 func signal(ch chan struct{}) {
 	select {
 	case ch <- struct{}{}:
@@ -44,24 +67,24 @@ func signal(ch chan struct{}) {
 func (c *core) open(listener int, source netip.Addr) *link {
 	l := &link{listener: listener, source: source, opened: c.now, work: make(chan struct{}, 1), done: make(chan struct{})}
 	var count int
-	var idler *link // the oldest that has not sent CONNECT; a stranger, if there is one
+	var silent *link // the oldest that has not sent CONNECT; a stranger, if there is one
 	for _, other := range c.links {
 		if other.listener != listener {
 			continue
 		}
 		count++
-		if !other.admitted() && (idler == nil || c.knows(idler.source) && !c.knows(other.source)) {
-			idler = other
+		if !other.admitted() && (silent == nil || c.knows(silent.source) && !c.knows(other.source)) {
+			silent = other
 		}
 	}
 	c.links = append(c.links, l)
 	if count >= c.opt.MaxConnections {
 		// Connections that say nothing must not keep a real collector out.
-		loser := l
-		if idler != nil && c.knows(source) {
-			loser = idler
+		refused := l
+		if silent != nil && c.knows(source) {
+			refused = silent
 		}
-		c.refuse(loser, fmt.Sprintf("this port is at its limit of %d connections", c.opt.MaxConnections))
+		c.refuse(refused, fmt.Sprintf("this port is at its limit of %d connections", c.opt.MaxConnections))
 	}
 	return l
 }
@@ -84,16 +107,18 @@ func (c *core) connect(l *link, claim netip.AddrPort) {
 		}
 	}
 	l.claim = claim
-	c.opt.Log.Info().Stringer("collector", claim).Stringer("from", l.source).Msg("a CRANE collector connected")
+	c.info("connect", l).Stringer("from", l.source).Msg("a CRANE collector connected")
 }
 
 // enrol makes a link a member of each session that admits it.
 func (c *core) enrol(l *link, claim netip.AddrPort) {
 	for _, s := range c.sessions {
 		server, ok := s.admit(claim, l.source)
-		if ok && !slices.ContainsFunc(l.members, func(m *member) bool { return m.session == s }) {
+		if ok && l.member(s.ID) == nil {
 			m := &member{session: s, link: l, server: server}
-			l.dialect, l.members, s.members = s.Dialect, append(l.members, m), append(s.members, m)
+			l.dialect = s.Dialect
+			l.members = append(l.members, m)
+			s.members = append(s.members, m)
 		}
 	}
 }
@@ -103,7 +128,7 @@ func (c *core) lost(l *link, err error) {
 	switch {
 	case l.closed:
 	case l.admitted():
-		c.opt.Log.Info().Stringer("collector", l.claim).AnErr("cause", err).Msg("a CRANE collector disconnected")
+		c.info("disconnect", l).AnErr("cause", err).Msg("a CRANE collector disconnected")
 	case c.knows(l.source):
 		c.warn("handshake", l).Err(err).Msg("a CRANE connection ended before CONNECT")
 	}
@@ -125,16 +150,17 @@ func (c *core) close(l *link) {
 
 // setServers replaces the servers of the sessions named, all or none.
 func (c *core) setServers(servers map[uint8][]Server) error {
-	configs, named := make([]Session, len(c.sessions)), 0
+	configs := make([]Session, len(c.sessions))
+	named := 0
 	for i, s := range c.sessions {
 		configs[i] = s.Session
 		if list, ok := servers[s.ID]; ok {
 			configs[i].Servers = slices.Clone(list)
 			named++
 		}
-		if err := configs[i].validateServers(configs[:i]); err != nil {
-			return fmt.Errorf("session %d: %w", s.ID, err)
-		}
+	}
+	if err := firstError(configs); err != nil {
+		return err
 	}
 	if named != len(servers) {
 		return fmt.Errorf("%d of the sessions named do not exist", len(servers)-named)

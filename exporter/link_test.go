@@ -243,6 +243,37 @@ func TestXACCTIgnoresKeysDisabledUnderAnotherDialect(t *testing.T) {
 	p.hears("START ACK, TMPL DATA 3")
 }
 
+func TestWrongDialectIsNamedAndFloodsNoLog(t *testing.T) {
+	for configured, spoken := range map[crane.Dialect]crane.Dialect{crane.RFC3423: crane.XACCT, crane.XACCT: crane.RFC3423} {
+		var log bytes.Buffer
+		s := testSession(1, 10)
+		s.Dialect = configured
+		r := newRigWith(t, Options{Sessions: []Session{s}, Log: zerolog.New(&log)})
+		for range 500 {
+			p := r.connect(10)
+			p.sayBytes(spoken.Append(nil, 1, crane.Start{}))
+			p.dialect = configured
+			p.hears("ERROR")
+			p.hangUp()
+		}
+		if strings.Count(log.String(), "set `dialect: "+spoken.String()+"`") != 1 || strings.Count(log.String(), "\n") != 21 {
+			t.Errorf("the log is:\n%.4000s", &log)
+		}
+	}
+}
+
+func TestCheckNamesEverySetting(t *testing.T) {
+	sessions := []Session{testSession(1, 10, 10), testSession(1, 5), testSession(200, 5)}
+	sessions[2].Dialect = crane.XACCT
+	var got []string
+	for _, p := range Check(sessions, []uint16{32767, 0, 32768}) {
+		got = append(got, p.Setting+map[bool]string{true: "?"}[p.Warning])
+	}
+	if want := "sessions[0].servers[1] sessions[1].id sessions[2].id? sessions[2].servers[0] listen[2]?"; strings.Join(got, " ") != want {
+		t.Errorf("got %q", got)
+	}
+}
+
 // FuzzSession plays arbitrary messages from two collectors. Whatever they say,
 // the cursor never passes what was sent, and a sound collector is served afterwards.
 func FuzzSession(f *testing.F) {

@@ -2,9 +2,6 @@ package exporter
 
 import (
 	"fmt"
-	"maps"
-	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
@@ -35,6 +32,7 @@ func (s *session) proposal(m *member, msg crane.TemplateDataAck) {
 		s.core.complain(m.link, s.ID, fmt.Sprintf("configuration %d is not open to changes; send START NEGOTIATE first", msg.Config))
 		return
 	}
+	m.declined = disabledKeys(withChanges(withDisabled(m.told.templates, m.declined), msg.Changes))
 	s.wish(m, withChanges(m.told.templates, msg.Changes))
 	m.phase, m.stalled, m.awaited = owedFinal, time.Time{}, true
 }
@@ -53,41 +51,6 @@ func (s *session) acceptance(m *member, config uint8) {
 	}
 }
 
-// wish records the keys that a collector wants, and works out the set in which
-// a key is enabled if any collector wants it.
-func (s *session) wish(m *member, wanted []crane.Template) {
-	if s.Dialect == crane.XACCT {
-		return // it ignores K, and drops the link when the configuration changes
-	}
-	s.wishes[m.link.claim] = wanted
-	union := cloneTemplates(wanted)
-	for _, other := range s.wishes {
-		for t := range other {
-			for k, key := range other[t].Keys {
-				union[t].Keys[k].Disabled = union[t].Keys[k].Disabled && key.Disabled
-			}
-		}
-	}
-	s.target = union
-	if slices.Equal(disabledKeys(union), disabledKeys(s.set.templates)) {
-		s.target = nil
-	}
-	signal(s.urgent)
-}
-
-// configured reports whether a claim is that of a server listed with its port.
-// Such a server's wish holds while it is away, or the others could take its keys
-// during an outage. One admitted on any port may never come back.
-func (s *session) configured(claim netip.AddrPort) bool {
-	return slices.ContainsFunc(s.Servers, func(server Server) bool { return server.Address == claim })
-}
-
-func (s *session) forgetWishes() {
-	maps.DeleteFunc(s.wishes, func(claim netip.AddrPort, _ []crane.Template) bool {
-		return !s.configured(claim) && !slices.ContainsFunc(s.members, func(m *member) bool { return m.link.claim == claim })
-	})
-}
-
 // changing reports whether records must wait for the templates to change.
 func (s *session) changing() bool { return s.renegotiate || s.target != nil }
 
@@ -100,9 +63,12 @@ func (s *session) negotiate() {
 	if s.renegotiate {
 		s.renegotiate = false
 		s.release(s.active)
+		if s.target != nil {
+			s.adopt()
+		}
 		for _, m := range s.members {
 			if m.phase != outside && m.phase != offered {
-				m.awaited = m.awaited || m.phase == agreed
+				m.awaited = m.awaited || m.phase != joining
 				s.offer(m)
 			}
 		}
@@ -127,15 +93,17 @@ func (s *session) negotiate() {
 // is told when it gives it.
 func (s *session) adopt() {
 	s.release(s.active)
-	s.set, s.target = &templateSet{s.set.config + 1, s.target}, nil
+	s.set = &templateSet{config: s.set.config + 1, templates: s.target}
+	s.target = nil
 	for _, m := range s.members {
 		if m.phase == agreed {
 			m.phase = owedFinal
 		}
 	}
 	signal(s.urgent)
-	s.log.Info().Uint8("config_id", s.set.config).Int("disabled_keys", len(disabledKeys(s.set.templates))).Msg("the CRANE templates changed")
+	s.core.repeats.Burst(fmt.Sprint("templates", s.ID), s.log.Info()).Uint8("config_id", s.set.config).
+		Int("disabled_keys", len(disabledKeys(s.set.templates))).Strs("without", s.set.disabledNames()).Msg("the CRANE templates changed")
 	if s.set.empty() {
-		s.log.Warn().Msg("the CRANE collectors have disabled every key; records wait until one is enabled")
+		s.core.repeats.Event(fmt.Sprint("empty", s.ID), s.log.Warn()).Msg("the CRANE collectors have disabled every key; records wait until one is enabled")
 	}
 }

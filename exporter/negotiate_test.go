@@ -3,6 +3,7 @@ package exporter
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
@@ -187,19 +188,63 @@ func TestRecordsWaitWhileEveryKeyIsDisabled(t *testing.T) {
 	}
 }
 
-func TestAgreedSetAndWishesSurviveACrash(t *testing.T) {
+func TestWishesSurviveACrashAndDisabledKeysComeBack(t *testing.T) {
 	r := newRig(t, testSession(1, 10, 5))
 	r.offeredTo(10, "TMPL DATA 1").propose(1, -2)
 	r.crash()
-	backup := r.offeredTo(5, "TMPL DATA 2 -2")
-	backup.propose(2, -3) // the primary is away, and wants it
-	backup.hears("FINAL TMPL DATA 2 -2")
+	backup := r.offeredTo(5, "TMPL DATA 3")
+	backup.propose(3, -2, -3) // the primary is away, and wants key 3
+	backup.hears("FINAL TMPL DATA 4 -2")
 
 	r.opt.Sessions[0].Servers = servers(5)
 	r.crash()
-	backup = r.offeredTo(5, "TMPL DATA 2 -2")
-	backup.propose(2, -3)
-	backup.hears("FINAL TMPL DATA 3 -2 -3")
+	backup = r.offeredTo(5, "TMPL DATA 5")
+	backup.propose(5, -2, -3)
+	backup.hears("FINAL TMPL DATA 6 -2 -3")
+}
+
+func TestKeysComeBackWhenTheCollectorThatDisabledThemLeaves(t *testing.T) {
+	for name, listed := range map[string][]uint16{"any port": {0}, "as the backup": {10, 7}} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, testSession(1, listed...))
+			trial := r.offeredTo(7, "TMPL DATA 1")
+			trial.propose(1, -3)
+			trial.accept(2)
+			if got := r.status().DisabledKeys; !slices.Equal(got, []string{"text"}) {
+				t.Errorf("the status names %q", got)
+			}
+			billing := r.offeredTo(10, "TMPL DATA 2 -3")
+			billing.accept(2) // as it would any offer
+			trial.hangUp()
+			r.add(1)
+			billing.hears("TMPL DATA 3")
+			billing.accept(3)
+			billing.hears("1S")
+			if got := r.status().DisabledKeys; got != nil {
+				t.Errorf("the status still names %q", got)
+			}
+		})
+	}
+}
+
+func TestKeysComeBackAfterATrialUnderBillingsOwnClaim(t *testing.T) {
+	r := newRig(t, testSession(1, 10))
+	r.join(10)
+	r.offeredTo(10, "TMPL DATA 1").propose(1, -3)
+	r.offeredTo(10, "TMPL DATA 3")
+}
+
+func TestACollectorThatStaysMayDeclineRestoredKeys(t *testing.T) {
+	r := newRig(t, testSession(1, 10, 5))
+	primary := r.offeredTo(10, "TMPL DATA 1")
+	primary.propose(1, -3)
+	backup := r.offeredTo(5, "TMPL DATA 2 -3")
+	backup.accept(2)
+	primary.hangUp()
+	r.add(1)
+	backup.propose(3, -3)
+	backup.accept(4)
+	backup.hears("TMPL DATA 3, FINAL TMPL DATA 4 -3, 1S")
 }
 
 func TestWishOfACollectorOnAnyPortLeavesWithIt(t *testing.T) {

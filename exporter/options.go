@@ -46,6 +46,9 @@ type Options struct {
 	// MaxConnections is the most connections on each listener.
 	MaxConnections int
 	Log            zerolog.Logger
+	// Checked says that the caller has shown the warnings of Check, so that Run
+	// does not log them again.
+	Checked bool
 }
 
 // Session is one stream of records, delivered to one of its servers at a time.
@@ -65,6 +68,11 @@ type Session struct {
 	// StatusRecord returns a value for each key of the status template. It must
 	// be quick, and must not call the Exporter.
 	StatusRecord func(SessionStatus) []crane.Value
+	// Progress, if set, is called twice a second and at the end of Run, each time
+	// before the state is saved. Every record up to through is acknowledged, or in
+	// a skipped range of this call or an earlier one. After a crash a range may be
+	// reported again, or be delivered after all.
+	Progress func(through uint64, skipped []Range)
 }
 
 // Server admits a collector to a session.

@@ -15,7 +15,7 @@ const batchSize = 128 << 10
 // to the link's writer, and touches nothing of the core's that changes.
 type pump struct {
 	reader Reader
-	after  uint64 // the reader stands after this id, but for held
+	after  uint64 // the id of the last record that was encoded
 	held   Record // read and not yet sent, if its ID is not 0
 	record []byte
 }
@@ -37,7 +37,8 @@ func (p *pump) fill(dst []byte, g grant) ([]byte, run) {
 		}
 		id := p.held.ID
 		jump := id != p.after+1
-		if r.gap = jump && (r.count > 0 || !g.mayJump); r.gap {
+		r.gap = jump && (r.count > 0 || !g.mayJump)
+		if r.gap {
 			break
 		}
 		if r.err = p.encode(g.set); r.err != nil {
@@ -47,7 +48,8 @@ func (p *pump) fill(dst []byte, g grant) ([]byte, run) {
 			Template: p.held.Template, Config: g.set.config, DSN: uint32(id), Record: p.record,
 			Sync: r.count == 0 && (g.sync || jump), Duplicate: id <= g.maybeSent,
 		})
-		if r.count++; r.count == 1 {
+		r.count++
+		if r.count == 1 {
 			r.first = id
 		}
 		p.after, p.held.ID = id, 0

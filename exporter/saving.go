@@ -20,7 +20,7 @@ type saving struct {
 	clean   bool
 	tried   *templateSet // the set that a save was last attempted for
 	stored  []byte       // what this run has last saved, unless a save has failed since
-	durable uint64       // the cursor in it
+	durable uint64       // the cursor at that save
 	layout  uint32
 
 	saveErr error
@@ -28,16 +28,20 @@ type saving struct {
 	urgent  chan struct{}
 }
 
-// save is a state on its way to the Store.
-type save struct {
-	bytes  []byte
-	cursor uint64
-	set    *templateSet
+// snapshot is a state on its way to the Store.
+type snapshot struct {
+	bytes   []byte
+	changed bool // the Store lacks it
+	set     *templateSet
+
+	cursor, counted uint64
+	skipped         []Range
+	skippedInAll    uint64
 }
 
 // restore takes up where the last run ended.
 func (s *session) restore() error {
-	s.set = &templateSet{1, s.Templates}
+	s.set = &templateSet{config: 1, templates: s.Templates}
 	s.layout = crc32.ChecksumIEEE(crane.RFC3423.Append(nil, 0, crane.TemplateData{Templates: withDisabled(s.Templates, nil)}))
 	last := s.Source.Last()
 	s.maybeSent = last
@@ -46,17 +50,28 @@ func (s *session) restore() error {
 			return err
 		}
 	}
-	// The backlog starts at the oldest record that is really there.
-	if s.cursor < last {
-		r := s.Source.Reader(s.cursor)
-		defer r.Close()
-		if oldest, err := r.Next(); err == nil && oldest.ID > s.cursor+1 {
-			s.log.Info().Uint64("cursor", s.cursor).Uint64("oldest_record", oldest.ID).Msg("the CRANE session resumes after a gap in the record ids")
-			s.cursor = oldest.ID - 1
-		}
-	}
-	s.tallied, s.tried = s.cursor, s.set
+	s.passGap(last)
+	s.counted, s.tried = s.cursor, s.set
 	return nil
+}
+
+// passGap moves the cursor to the oldest record that is really there.
+func (s *session) passGap(last uint64) {
+	if s.cursor >= last {
+		return
+	}
+	r := s.Source.Reader(s.cursor)
+	defer r.Close()
+	oldest, err := r.Next()
+	if err != nil || oldest.ID <= s.cursor+1 {
+		return
+	}
+	s.log.Info().Uint64("cursor", s.cursor).Uint64("oldest_record", oldest.ID).Msg("the CRANE session resumes after a gap in the record ids")
+	if s.Store != nil && s.lostErr == nil {
+		// The session was owed these, and no acknowledgement of them was saved.
+		s.noteSkipped(Range{First: s.cursor + 1, Last: oldest.ID - 1})
+	}
+	s.cursor = oldest.ID - 1
 }
 
 func (s *session) load(last uint64) error {
@@ -91,9 +106,9 @@ func (s *session) load(last uint64) error {
 }
 
 func (s *session) restoreTemplates(st state) {
-	s.set = &templateSet{st.Config, s.Templates}
-	if s.Dialect != crane.XACCT {
-		s.set.templates = withDisabled(s.Templates, st.disabled)
+	s.set = &templateSet{config: st.Config, templates: s.Templates}
+	if !s.isXACCT() {
+		s.set.templates = s.enableUndeclined(withDisabled(s.Templates, st.disabled))
 		for _, w := range st.wishes {
 			s.wishes[w.claim] = withDisabled(s.Templates, w.disabled)
 		}
@@ -108,23 +123,34 @@ func (s *session) restoreTemplates(st state) {
 // the running mark, and once for each new template set.
 func (s *session) awaitsSave() bool { return s.Store != nil && (s.clean || s.tried != s.set) }
 
-// unsaved returns the state, and whether the Store lacks it.
-func (s *session) unsaved() (save, bool) {
+// takeSnapshot returns the state, and hands over the unreported ranges. The
+// cursor in it is counted, so it never passes a skip that was not reported.
+func (s *session) takeSnapshot() snapshot {
 	st := state{
-		stateHeader: stateHeader{stateVersion, s.running, s.set.config, s.layout, s.Source.ID(), s.cursor, s.maybeSent},
-		disabled:    disabledKeys(s.set.templates),
+		stateHeader: stateHeader{
+			Version:   stateVersion,
+			Running:   s.running,
+			Config:    s.set.config,
+			Layout:    s.layout,
+			Source:    s.Source.ID(),
+			Cursor:    s.counted,
+			MaybeSent: s.maybeSent,
+		},
+		disabled: disabledKeys(s.set.templates),
 	}
 	for _, claim := range slices.SortedFunc(maps.Keys(s.wishes), netip.AddrPort.Compare) {
 		if s.configured(claim) {
-			st.wishes = append(st.wishes, savedWish{claim, disabledKeys(s.wishes[claim])})
+			st.wishes = append(st.wishes, savedWish{claim: claim, disabled: disabledKeys(s.wishes[claim])})
 		}
 	}
-	v := save{st.bytes(), s.cursor, s.set}
-	return v, !bytes.Equal(v.bytes, s.stored) || s.tried != s.set
+	v := snapshot{bytes: st.bytes(), set: s.set, cursor: s.cursor, counted: s.counted, skipped: s.unreported, skippedInAll: s.skipped}
+	v.changed = !bytes.Equal(v.bytes, s.stored) || s.tried != s.set || s.durable != s.cursor
+	s.unreported = nil
+	return v
 }
 
 // saved takes the outcome of a save.
-func (s *session) saved(v save, err error) {
+func (s *session) saved(v snapshot, err error) {
 	kind := fmt.Sprint("save", s.ID)
 	if err != nil {
 		s.core.repeats.Event(kind, s.log.Error()).Err(err).Msg("cannot save the CRANE session's state; trying again")

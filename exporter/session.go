@@ -20,13 +20,13 @@ type session struct {
 	members []*member // oldest first
 
 	active   *member   // the one that records go to, or nil
-	handover time.Time // since when a better one has waited for active to drain
+	handover time.Time // when a better member began to wait for active to finish
 	// epoch rises whenever a grant that is being filled must not be sent.
 	epoch uint64
 
 	set         *templateSet
 	target      []crane.Template // what set must become, or nil
-	renegotiate bool             // START NEGOTIATE awaits its TMPL DATA
+	renegotiate bool             // every member is due a new TMPL DATA
 	wishes      map[netip.AddrPort][]crane.Template
 
 	progress
@@ -44,9 +44,11 @@ type member struct {
 	phase phase
 	told  *templateSet // what it was sent last
 	asked time.Time    // when
-	// awaited marks one whose negotiation is worth holding records for, because
-	// the session interrupted it or has only its last word to wait for.
+	// awaited is set if records should wait for its negotiation to end, because
+	// the session began that negotiation, or only its final answer is missing.
 	awaited bool
+	// declined are the keys that it has asked to do without, on this link.
+	declined []keyRef
 
 	window  window
 	stalled time.Time // zero unless it has let the acknowledgement timeout pass
@@ -60,7 +62,7 @@ func newSession(c *core, config Session) *session {
 		saving: saving{running: true, urgent: make(chan struct{}, 1)},
 	}
 	s.Servers, s.Templates = slices.Clone(s.Servers), cloneTemplates(s.Templates)
-	if s.Dialect == crane.XACCT {
+	if s.isXACCT() {
 		s.window = max(s.window, DefaultWindow)
 		s.Templates = withDisabled(slices.DeleteFunc(s.Templates, isStatus), nil)
 	}
@@ -107,7 +109,7 @@ func (s *session) advance() {
 	s.negotiate()
 	s.choose()
 	if s.active == nil || s.active.window.caughtUp() {
-		s.tallySkipped(s.cursor)
+		s.countSkipped(s.cursor)
 	}
 	if _, ok := s.grant(); ok {
 		signal(s.active.link.work)
@@ -118,6 +120,7 @@ func (s *session) leave(m *member) {
 	s.release(m)
 	s.members = slices.DeleteFunc(s.members, func(other *member) bool { return other == m })
 	s.forgetWishes()
+	s.restoreKeys()
 	s.advance()
 }
 

@@ -192,9 +192,10 @@ func TestVersionNegotiation(t *testing.T) {
 	var log strings.Builder
 	s := testSession(1, 10)
 	s.Dialect = crane.XACCT
-	e, stop := serve(t, Options{Sessions: []Session{s}, Log: zerolog.New(zerolog.SyncWriter(&log))}, udp,
+	e, stop := serve(t, Options{Sessions: []Session{s, testSession(2, 20)}, Log: zerolog.New(zerolog.SyncWriter(&log))}, udp,
 		idleListener{listen(t), fakeAddr{&net.TCPAddr{Port: 17001}, "sctp"}},
-		idleListener{listen(t), fakeAddr{&net.TCPAddr{Port: 40000}, "tcp"}})
+		idleListener{listen(t), fakeAddr{&net.TCPAddr{IP: net.IPv4(127, 0, 0, 2), Port: 17002}, "tcp"}},
+		idleListener{listen(t), fakeAddr{&net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 40000}, "tcp"}})
 	conn, err := net.Dial("udp", udp.LocalAddr().String())
 	if err != nil {
 		t.Fatal(err)
@@ -211,12 +212,19 @@ func TestVersionNegotiation(t *testing.T) {
 		n, err := conn.Read(b)
 		return b[:n], err
 	}
-	want := testrig.Hex(t, "00000001 00000001 9c40 0000  00000001  00000002 00000001 4269 0000")
-	if got, err := ask(30 * time.Second); err != nil || !reflect.DeepEqual(got, want) {
-		t.Errorf("got %x, %v; want %x", got, err, want)
-	}
-	if err := e.SetServers(map[uint8][]Server{1: nil}); err != nil {
-		t.Fatal(err)
+	for _, c := range []struct {
+		session uint8
+		want    string
+	}{
+		{1, "00000001 00000001 9c40 0000  00000000"}, // xacct
+		{2, "00000001 00000001 9c40 0000  00000002  00000001 00000001 426a 0000  00000002 00000001 4269 0000"},
+	} {
+		if got, err := ask(30 * time.Second); err != nil || !reflect.DeepEqual(got, testrig.Hex(t, c.want)) {
+			t.Errorf("session %d: got %x, %v; want %s", c.session, got, err, c.want)
+		}
+		if err := e.SetServers(map[uint8][]Server{c.session: nil}); err != nil {
+			t.Fatal(err)
+		}
 	}
 	if got, err := ask(200 * time.Millisecond); err == nil {
 		t.Errorf("a stranger, or a bad request, was answered with %x", got)

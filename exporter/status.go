@@ -14,7 +14,7 @@ type SessionStatus struct {
 	// Sent counts DATA messages, so a record that is sent again counts again.
 	Sent, Acknowledged, Skipped uint64
 	// Cursor is the id up to which every record is acknowledged or skipped, and
-	// Saved the cursor that a restart would find.
+	// Saved the cursor as of the last save: the Source may drop the records up to it.
 	Cursor, Saved uint64
 	// Backlog is the number of record ids after Cursor.
 	Backlog uint64
@@ -25,6 +25,8 @@ type SessionStatus struct {
 	// KeysDisabled is set while records wait because every key of a data
 	// template is disabled.
 	KeysDisabled bool
+	// DisabledKeys names the keys of the data templates that records go without.
+	DisabledKeys []string
 	// SaveError is set while the Store fails, and SourceError while the Source does.
 	SaveError, SourceError error
 	// StateLost says why the session started again from the oldest record. It is
@@ -70,7 +72,8 @@ func (s *session) status() SessionStatus {
 	st := SessionStatus{
 		ID: s.ID, Name: s.Name, Sent: s.sent, Acknowledged: s.acknowledged, Skipped: s.skipped,
 		Cursor: s.cursor, Saved: s.durable, Backlog: max(s.Source.Last(), s.cursor) - s.cursor,
-		KeysDisabled: s.set.empty(), SaveError: s.saveErr, SourceError: s.sourceErr,
+		KeysDisabled: s.set.empty(), DisabledKeys: s.set.disabledNames(),
+		SaveError: s.saveErr, SourceError: s.sourceErr,
 	}
 	st.Skipping = s.skipAlarm > 0 && (st.Backlog > 0 || s.active == nil || !s.active.healthy())
 	if s.acknowledged == 0 && st.Backlog > 0 {
@@ -80,12 +83,12 @@ func (s *session) status() SessionStatus {
 		listed := len(st.Servers)
 		for _, m := range s.members {
 			if m.server.Address == server.Address {
-				st.Servers = append(st.Servers, ServerStatus{m.link.claim, server.Priority, m.state(), m == s.active})
+				st.Servers = append(st.Servers, ServerStatus{Address: m.link.claim, Priority: server.Priority, State: m.state(), Active: m == s.active})
 			}
 		}
 		slices.SortFunc(st.Servers[listed:], func(a, b ServerStatus) int { return a.Address.Compare(b.Address) })
 		if len(st.Servers) == listed {
-			st.Servers = append(st.Servers, ServerStatus{server.Address, server.Priority, Down, false})
+			st.Servers = append(st.Servers, ServerStatus{Address: server.Address, Priority: server.Priority, State: Down})
 		}
 	}
 	return st

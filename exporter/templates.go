@@ -27,6 +27,18 @@ func (t *templateSet) empty() bool {
 	return false
 }
 
+// disabledNames names the disabled keys of the data templates.
+func (t *templateSet) disabledNames() (names []string) {
+	for _, template := range t.templates {
+		for _, k := range template.Keys {
+			if k.Disabled && !template.Status {
+				names = append(names, k.Name)
+			}
+		}
+	}
+	return names
+}
+
 func isStatus(t crane.Template) bool { return t.Status }
 
 func cloneTemplates(templates []crane.Template) []crane.Template {
@@ -54,6 +66,8 @@ func disabledKeys(templates []crane.Template) []keyRef {
 	}
 	return refs
 }
+
+func sameKeys(a, b []crane.Template) bool { return slices.Equal(disabledKeys(a), disabledKeys(b)) }
 
 // withDisabled returns a copy in which exactly those keys are disabled.
 func withDisabled(templates []crane.Template, refs []keyRef) []crane.Template {

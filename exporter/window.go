@@ -9,7 +9,7 @@ const resendPause = time.Second
 // records after base, up to high. It holds no records, only their ids.
 //
 // S is sent only when all before it is acknowledged or skipped. So the ids in a
-// window have no gap, and an acknowledgement vouches for everything before it.
+// window have no gap, and an acknowledgement covers everything before it.
 type window struct {
 	first uint64 // the id that last carried S
 	base  uint64
@@ -22,8 +22,8 @@ type window struct {
 	since time.Time // of the last progress
 
 	resent     time.Time // when a repeated acknowledgement last caused a retransmission
-	resentFrom uint64    // the first and
-	resentTo   uint64    // the last id of that, or of those that a restart sends again
+	resentFrom uint64    // the first id of that retransmission
+	resentTo   uint64    // its last id, or the last that a restart sends again
 }
 
 // caughtUp reports whether all that this pass has sent is acknowledged.

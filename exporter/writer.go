@@ -36,7 +36,8 @@ func (w *writer) turn() (busy, closed bool, err error) {
 		w.pumps[s].close()
 		delete(w.pumps, s)
 	}
-	if busy = len(w.outbox) > 0; busy {
+	busy = len(w.outbox) > 0
+	if busy {
 		if _, err := w.conn.Write(w.outbox); err != nil {
 			return false, false, err
 		}
@@ -48,7 +49,8 @@ func (w *writer) turn() (busy, closed bool, err error) {
 		var r run
 		var send bool
 		w.batch, r = w.pumps[g.session].fill(w.batch[:0], g)
-		if w.exporter.with(func(*core) { send = g.session.commit(g, r) }); send {
+		w.exporter.with(func(*core) { send = g.session.commit(g, r) })
+		if send {
 			if _, err := w.conn.Write(w.batch); err != nil {
 				return false, false, err
 			}

@@ -31,7 +31,7 @@ func (Data) parseBody(d *decoder) Message { return d.data() }
 
 func (d *decoder) data() Data {
 	template, config, flags := d.u16(), d.u8(), d.u8()
-	return Data{template, config, flags&1 != 0, flags&2 != 0, d.u32(), d.rest()}
+	return Data{Template: template, Config: config, Sync: flags&1 != 0, Duplicate: flags&2 != 0, DSN: d.u32(), Record: d.rest()}
 }
 
 // AppendData is Append for a DATA message, without an allocation.

@@ -10,6 +10,8 @@ type Session struct {
 	BacklogRecords uint64   `json:"backlog_records"`
 	BacklogBytes   int64    `json:"backlog_bytes"`
 	Skipped        uint64   `json:"skipped"`
+	// DisabledKeys names the keys that its collectors have turned off.
+	DisabledKeys []string `json:"disabled_keys"`
 }
 
 // ServerState says how far a CRANE server is from taking records.

@@ -4,30 +4,58 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter"
-	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
+
+// shedEvery spaces the skips of a session that stays past crane.max_backlog,
+// since each is a line in the log and a note in the ledger.
+const shedEvery = 2 * time.Second
 
 // cranePart follows the journal into the CRANE sessions.
 type cranePart struct {
-	stream *stream.Stream
+	stream   *stream.Stream
+	lastShed time.Time
 }
 
 func (a *App) openCRANE() (err error) {
 	if a.stream, err = stream.New(a.streamOptions()); err != nil {
 		return err
 	}
-	a.addTask(stageDelivering, "crane", func(ctx context.Context) error { return a.stream.Run(ctx, a.ports.crane, a.ports.discovery) })
+	a.addTask(stageDelivering, "crane", func(ctx context.Context) error { return a.stream.Run(ctx, a.craneListeners(), a.ports.discovery) })
 	a.reporters = append(a.reporters, a.reportCRANE)
 	a.followers = append(a.followers, a.stream.Needed)
-	a.chores = append(a.chores, func(s survey) { a.stream.Shed(a.publishedThrough(), s.space.Tight) })
+	a.chores = append(a.chores, a.shedBacklog)
 	return nil
+}
+
+func (a *App) shedBacklog(s survey) {
+	if s.space.Tight || time.Since(a.lastShed) >= shedEvery {
+		a.lastShed = time.Now()
+		a.stream.Shed(a.publishedThrough(), s.space.Tight)
+	}
+}
+
+// craneListeners puts TLS last. The version negotiation cannot tell it from TCP,
+// and an xacct collector is told only the first.
+func (a *App) craneListeners() []net.Listener {
+	var plain, encrypted []net.Listener
+	for i, listener := range a.ports.crane {
+		if a.cfg.CRANE.Listen[i].Scheme == transport.TLS {
+			encrypted = append(encrypted, listener)
+		} else {
+			plain = append(plain, listener)
+		}
+	}
+	return append(plain, encrypted...)
 }
 
 func (a *App) streamOptions() stream.Options {
@@ -36,18 +64,14 @@ func (a *App) streamOptions() stream.Options {
 		Journal: a.journal, NodeID: a.cfg.Node.ID, DataDir: a.inData(), Sessions: craneSessions(c.Sessions),
 		AckTimeout: time.Duration(c.AckTimeout), Window: c.Window, MaxConnections: c.MaxConnections, MaxBacklog: int64(c.MaxBacklog),
 		FilesWaiting: func() int { return a.sftp.Status().FilesWaiting },
+		Ledger:       a.ledger,
 		Log:          a.part("crane"),
 	}
 }
 
 func craneSessions(configured []config.Session) (sessions []stream.Session) {
 	for _, c := range configured {
-		dialect, _ := crane.ParseDialect(c.Dialect) // config has checked it
-		s := stream.Session{ID: uint8(c.ID), Name: c.Name, Description: c.Description, Dialect: dialect}
-		for _, server := range c.Servers {
-			s.Servers = append(s.Servers, exporter.Server{Address: server.Address.AddrPort, Priority: server.Priority, Sources: config.Prefixes(server.Source)})
-		}
-		sessions = append(sessions, s)
+		sessions = append(sessions, c.ForExporter())
 	}
 	return sessions
 }
@@ -64,6 +88,7 @@ func craneSession(s stream.SessionStatus) admin.Session {
 	session := admin.Session{
 		ID: s.ID, Name: s.Name, Sent: s.Sent, Acknowledged: s.Acknowledged,
 		BacklogRecords: s.Backlog, BacklogBytes: s.BacklogBytes, Skipped: s.Skipped,
+		DisabledKeys: append([]string{}, s.DisabledKeys...),
 	}
 	for _, server := range s.Servers {
 		address := server.Address.String()
@@ -85,17 +110,21 @@ func sessionAlarms(s stream.SessionStatus) (alarms alarmList) {
 	if s.Skipping {
 		alarms.critical(admin.AlarmCRANESkipped, s.Name,
 			fmt.Sprintf("CRANE session %q fell too far behind, and has skipped %d record(s) that are in closed files.", s.Name, s.Skipped),
-			"Take the skipped records from the CCR files, and restore the collector.")
+			"Take the skipped records from the CCR files; `gyfallback ledger` lists them. Restore the collector.")
 	}
 	if s.KeysDisabled {
 		alarms.critical(admin.AlarmCRANEKeysDisabled, s.Name,
 			fmt.Sprintf("CRANE session %q has every key disabled by its collectors, so its records wait.", s.Name),
 			"Have a collector enable at least one key.")
+	} else if names := s.DisabledIdentity(); names != nil {
+		alarms.warn(admin.AlarmCRANEKeysDisabled, s.Name,
+			fmt.Sprintf("CRANE session %q goes without %s, so its duplicates cannot be removed safely.", s.Name, strings.Join(names, ", ")),
+			"Have its collectors leave keys 1 to 4 enabled.")
 	}
 	if err := errors.Join(s.StateLost, s.SaveError, s.SourceError); err != nil {
 		alarms.warn(admin.AlarmCRANECursor, s.Name,
 			fmt.Sprintf("CRANE session %q cannot keep its place, and may send records again: %v.", s.Name, err),
-			"Check the volume. Collectors remove duplicates by keys 1 to 3.")
+			"Check the volume. Collectors remove duplicates by keys 1 to 4.")
 	}
 	return alarms
 }

@@ -2,10 +2,10 @@ package config
 
 import (
 	"fmt"
-	"math"
 	"reflect"
-	"slices"
 
+	"github.com/gyfallback/gyfallback/exporter"
+	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -13,69 +13,59 @@ import (
 const maxSessionText = 255
 
 func (c checker) checkCRANE() {
-	crane := &c.CRANE
-	if crane.Sessions == nil {
-		crane.Sessions = []Session{{Name: "billing"}}
-		c.decoder.setDefaults(field{value: reflect.ValueOf(&crane.Sessions[0]).Elem()})
+	section := &c.CRANE
+	if section.Sessions == nil {
+		section.Sessions = []Session{{Name: "billing"}}
+		c.decoder.setDefaults(field{value: reflect.ValueOf(&section.Sessions[0]).Elem()})
 	}
-	if len(crane.Sessions) == 0 {
-		crane.Listen, crane.Discovery = nil, Endpoint{}
+	if len(section.Sessions) == 0 {
+		section.Listen, section.Discovery = nil, Endpoint{}
 		return
 	}
-	if !c.isSet("crane.discovery") && len(crane.Listen) > 0 && crane.Listen[0].Scheme != "" {
-		crane.Discovery = Endpoint{true, crane.Listen[0].Hosts[0], crane.Listen[0].Port}
+	if !c.isSet("crane.discovery") && len(section.Listen) > 0 && section.Listen[0].Scheme != "" {
+		section.Discovery = Endpoint{On: true, Host: section.Listen[0].Hosts[0], Port: section.Listen[0].Port}
 	}
-	c.loadServerTLS("crane", crane.Listen, &crane.TLS)
-	for i := range crane.Sessions {
-		c.checkSession(i)
-		c.checkServers(i)
+	c.loadServerTLS("crane", section.Listen, &section.TLS)
+	c.checkSessions()
+}
+
+func (c checker) checkSessions() {
+	var sessions []exporter.Session
+	for i := range c.CRANE.Sessions {
+		s := &c.CRANE.Sessions[i]
+		if s.Name == "" {
+			s.Name = fmt.Sprintf("session-%d", s.ID)
+		}
+		if len(s.Name) > maxSessionText || len(s.Description) > maxSessionText {
+			c.fail(index("crane.sessions", i), "a name or a description is at most %d bytes", maxSessionText)
+		}
+		sessions = append(sessions, s.ForExporter())
 	}
-	if slices.ContainsFunc(crane.Sessions, Session.xacct) {
-		for i, u := range crane.Listen {
-			if u.Scheme != transport.SCTP && u.Port > math.MaxInt16 {
-				c.warn(index("crane.listen", i), "an xacct collector misreads a port above 32767 in the version negotiation")
-			}
+	tcpPorts := make([]uint16, len(c.CRANE.Listen))
+	for i, u := range c.CRANE.Listen {
+		if u.Scheme != transport.SCTP {
+			tcpPorts[i] = u.Port
+		}
+	}
+	for _, p := range exporter.Check(sessions, tcpPorts) {
+		if p.Warning {
+			c.warn("crane."+p.Setting, "%s", p.Text)
+		} else {
+			c.fail("crane."+p.Setting, "%s", p.Text)
 		}
 	}
 }
 
-func (s Session) xacct() bool { return s.Dialect == "xacct" }
-
-func (c checker) checkSession(i int) {
-	s, key := &c.CRANE.Sessions[i], index("crane.sessions", i)
-	if s.Name == "" {
-		s.Name = fmt.Sprintf("session-%d", s.ID)
+// ForExporter returns the session's settings, without templates or a source.
+func (s Session) ForExporter() exporter.Session {
+	dialect, _ := crane.ParseDialect(s.Dialect) // the decoder reports an unknown one
+	session := exporter.Session{ID: uint8(s.ID), Name: s.Name, Description: s.Description, Dialect: dialect}
+	for _, server := range s.Servers {
+		session.Servers = append(session.Servers, exporter.Server{
+			Address:  server.Address.AddrPort,
+			Priority: server.Priority,
+			Sources:  Prefixes(server.Source),
+		})
 	}
-	if len(s.Name) > maxSessionText || len(s.Description) > maxSessionText {
-		c.fail(key, "a name or a description is at most %d bytes", maxSessionText)
-	}
-	for j, earlier := range c.CRANE.Sessions[:i] {
-		if earlier.ID == s.ID {
-			c.fail(key+".id", "crane.sessions[%d] has id %d too; give each session its own", j, s.ID)
-		} else if earlier.Name == s.Name {
-			c.fail(key+".name", "crane.sessions[%d] has this name too", j)
-		}
-	}
-}
-
-func (c checker) checkServers(i int) {
-	s := c.CRANE.Sessions[i]
-	for j, server := range s.Servers {
-		key, claim := index(index("crane.sessions", i)+".servers", j), server.Address
-		if !claim.IsValid() {
-			c.fail(key, "needs an address")
-			continue
-		}
-		if slices.ContainsFunc(s.Servers[:j], func(o Server) bool { return o.Address == claim }) {
-			c.fail(key, "is listed twice")
-		}
-		overlaps := func(o Server) bool {
-			return o.Address.Addr() == claim.Addr() && (o.Address == claim || o.Address.Port() == 0 || claim.Port() == 0)
-		}
-		for _, earlier := range c.CRANE.Sessions[:i] {
-			if (s.xacct() || earlier.xacct()) && slices.ContainsFunc(earlier.Servers, overlaps) {
-				c.fail(key, "is also in session %d, and an xacct collector takes one session only", earlier.ID)
-			}
-		}
-	}
+	return session
 }

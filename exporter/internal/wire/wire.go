@@ -76,7 +76,8 @@ func (r *Reader) fill() error {
 		r.buf = append(r.buf, make([]byte, len(r.buf))...)
 	}
 	n, err := r.from.Read(r.buf[r.end:])
-	if r.end += n; n > 0 {
+	r.end += n
+	if n > 0 {
 		return nil
 	}
 	return err

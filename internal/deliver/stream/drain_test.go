@@ -11,7 +11,7 @@ func TestReadingAllocatesNothing(t *testing.T) {
 	r := newRig(t)
 	r.store(2000, request())
 	for _, base64 := range []bool{false, true} {
-		reader := source{Journal: r.options.Journal, nodes: tenures{{}}, base64: base64}.Reader(0)
+		reader := source{Journal: r.options.Journal, nodes: nodeIDRanges{{}}, base64: base64}.Reader(0)
 		allocs := testing.AllocsPerRun(1000, func() {
 			if _, err := reader.Next(); err != nil {
 				t.Fatal(err)

@@ -2,6 +2,7 @@ package stream
 
 import (
 	"encoding/base64"
+	"fmt"
 
 	"github.com/gyfallback/gyfallback/exporter"
 	"github.com/gyfallback/gyfallback/exporter/crane"
@@ -12,7 +13,7 @@ import (
 // source shows the journal as records of the CCR template.
 type source struct {
 	*journal.Journal
-	nodes  tenures
+	nodes  nodeIDRanges
 	base64 bool
 }
 
@@ -24,7 +25,7 @@ func (s source) Reader(after uint64) exporter.Reader {
 
 type reader struct {
 	from    *journal.Reader
-	nodes   tenures
+	nodes   nodeIDRanges
 	base64  bool
 	request ccr.Request
 	values  [KeyCCR + 1]crane.Value // by key id, so the first is unused
@@ -58,13 +59,40 @@ func (r *reader) Next() (exporter.Record, error) {
 	v[KeyOutputOctets].Number = q.Output
 	v[KeyTotalOctets].Number = q.Total
 	v[KeyTimeSeconds].Number = q.Seconds
-	v[KeyUsage].Bytes = q.AppendUsage(v[KeyUsage].Bytes[:0])
+	v[KeyUsage].Bytes = appendUsage(v[KeyUsage].Bytes[:0], q.Units)
 	if r.base64 {
 		v[KeyCCR].Bytes = base64.StdEncoding.AppendEncode(v[KeyCCR].Bytes[:0], stored.CCR)
 	} else {
 		v[KeyCCR].Bytes = stored.CCR
 	}
 	return exporter.Record{ID: stored.ID, Template: TemplateCCR, Values: v[1:]}, nil
+}
+
+// maxUsage bounds the entries of key 23. Each repeats its MSCC's service ids, so
+// unbounded they could outgrow any collector's limit on a message.
+const maxUsage = 64 << 10
+
+// appendUsage appends the JSON array of the units that fit maxUsage. If some do
+// not, its last entry says how many.
+func appendUsage(dst []byte, units []ccr.Unit) []byte {
+	if len(units) == 0 {
+		return append(dst, "[]"...)
+	}
+	limit := len(dst) + maxUsage
+	separator := byte('[')
+	for i := range units {
+		start := len(dst)
+		one := ccr.Request{Units: units[i : i+1]}
+		dst = one.AppendUsage(dst)
+		if len(dst) > limit {
+			return fmt.Appendf(dst[:start], `%c{"omitted_units":%d}]`, separator, len(units)-i)
+		}
+		// Turn the array of one into an entry.
+		dst[start] = separator
+		dst = dst[:len(dst)-1]
+		separator = ','
+	}
+	return append(dst, ']')
 }
 
 func (r *reader) Close() { r.from.Close() }

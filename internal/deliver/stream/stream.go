@@ -8,6 +8,7 @@ package stream
 import (
 	"context"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -33,16 +34,19 @@ type Options struct {
 
 	// FilesWaiting feeds the status template. It must not call the Stream.
 	FilesWaiting func() int
+	Ledger       Ledger // may be nil
 	Log          zerolog.Logger
 	FS           disk.FS
 }
 
-// Session is a configured CRANE session.
-type Session struct {
-	ID                uint8
-	Name, Description string
-	Dialect           crane.Dialect
-	Servers           []exporter.Server
+// Session is a configured CRANE session. New fills in the fields from Templates on.
+type Session = exporter.Session
+
+// Ledger keeps account of each session.
+type Ledger interface {
+	// Skipped returns once the range is stored.
+	Skipped(session uint8, first, last uint64)
+	Acknowledged(session uint8, name string, through uint64)
 }
 
 // Stream is safe for concurrent use.
@@ -54,12 +58,19 @@ type Stream struct {
 // New loads the cursors, and notes the node id. Call it before any new record is
 // stored: after a crash, all that the journal holds by then is sent with D.
 func New(o Options) (*Stream, error) {
-	nodes, err := beginTenure(o)
+	nodes, err := recordNodeID(o)
 	if err != nil {
 		return nil, err
 	}
 	s := &Stream{opt: o}
-	config := exporter.Options{Vendor: "gyfallback", AckTimeout: o.AckTimeout, Window: o.Window, MaxConnections: o.MaxConnections, Log: o.Log}
+	config := exporter.Options{
+		Vendor:         "gyfallback",
+		AckTimeout:     o.AckTimeout,
+		Window:         o.Window,
+		MaxConnections: o.MaxConnections,
+		Log:            o.Log,
+		Checked:        true, // with the configuration
+	}
 	for _, session := range o.Sessions {
 		c, err := openCursor(o.FS, o.DataDir, session.ID)
 		if err != nil {
@@ -69,13 +80,19 @@ func New(o Options) (*Stream, error) {
 			o.Log.Warn().Uint8("session", session.ID).Err(c.loaded.Trouble).Bool("other_copy_is_sound", c.loaded.Value != nil).
 				Msg("a copy of a CRANE cursor was damaged, and is written again")
 		}
-		config.Sessions = append(config.Sessions, exporter.Session{
-			ID: session.ID, Name: session.Name, Description: session.Description, Dialect: session.Dialect, Servers: session.Servers,
-			Templates:    []crane.Template{ccrTemplate(session.Dialect), statusTemplate()},
-			Source:       source{o.Journal, nodes, !session.Dialect.Carries(crane.Blob)},
-			Store:        c,
-			StatusRecord: s.statusRecord,
-		})
+		session.Templates = []crane.Template{ccrTemplate(session.Dialect), statusTemplate()}
+		session.Source = source{Journal: o.Journal, nodes: nodes, base64: !session.Dialect.Carries(crane.Blob)}
+		session.Store = c
+		session.StatusRecord = s.statusRecord
+		if o.Ledger != nil {
+			session.Progress = func(through uint64, skipped []exporter.Range) {
+				for _, r := range skipped {
+					o.Ledger.Skipped(session.ID, r.First, r.Last)
+				}
+				o.Ledger.Acknowledged(session.ID, session.Name, through)
+			}
+		}
+		config.Sessions = append(config.Sessions, session)
 	}
 	if s.exporter, err = exporter.New(config); err != nil {
 		return nil, err
@@ -138,11 +155,21 @@ type SessionStatus struct {
 	BacklogBytes int64
 }
 
+// DisabledIdentity names the disabled keys among those that identify a record.
+func (s SessionStatus) DisabledIdentity() (names []string) {
+	for _, k := range ccrTemplate(crane.RFC3423).Keys[:KeyStoredAt] {
+		if slices.Contains(s.DisabledKeys, k.Name) {
+			names = append(names, k.Name)
+		}
+	}
+	return names
+}
+
 // Status returns the state of each session, in the order of Options.Sessions.
 func (s *Stream) Status() []SessionStatus {
 	var all []SessionStatus
 	for _, st := range s.exporter.Status() {
-		all = append(all, SessionStatus{st, s.opt.Journal.Behind(st.Cursor)})
+		all = append(all, SessionStatus{SessionStatus: st, BacklogBytes: s.opt.Journal.Behind(st.Cursor)})
 	}
 	return all
 }

@@ -3,6 +3,8 @@ package stream
 import (
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -234,5 +236,63 @@ func TestNewerCursorIsRefusedByName(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), "crane-1: the saved state has format version 2") {
 			t.Errorf("got %v", err)
 		}
+	}
+}
+
+func TestUsageIsBoundedAndSaysWhatItOmits(t *testing.T) {
+	avp := func(code uint32, data []byte) []byte {
+		b := binary.BigEndian.AppendUint32(nil, code)
+		return append(binary.BigEndian.AppendUint32(b, 0x40<<24|uint32(8+len(data))), data...)
+	}
+	const units = 45_000
+	for _, serviceIDs := range []int{0, 32, 10_000} {
+		mscc := bytes.Repeat(avp(439, []byte{0xff, 0xff, 0xff, 0xff}), serviceIDs)
+		mscc = append(mscc, bytes.Repeat(avp(446, nil), units)...)
+		huge := append(request()[:20], avp(456, mscc)...)
+		binary.BigEndian.PutUint32(huge, 1<<24|uint32(len(huge)))
+
+		r := newRig(t, session(1))
+		r.start()
+		r.store(1, huge)
+		var usage, whole []byte
+		r.drain(1, sinkFunc(func(record *collector.Record) {
+			usage, whole = bytes.Clone(record.Value(KeyUsage).Bytes), bytes.Clone(record.Value(KeyCCR).Bytes)
+		}))
+		var entries []struct {
+			Omitted int `json:"omitted_units"`
+		}
+		if err := json.Unmarshal(usage, &entries); err != nil {
+			t.Fatal(err)
+		}
+		kept := len(entries) - 1
+		if len(usage) > maxUsage+30 || kept+entries[kept].Omitted != units || !bytes.Equal(whole, huge) {
+			t.Errorf("with %d service ids: %d bytes of usage, %d entries and %d omitted", serviceIDs, len(usage), kept, entries[kept].Omitted)
+		}
+	}
+}
+
+// notes is a Ledger that keeps what it is told.
+type notes struct {
+	skipped string
+	through uint64
+}
+
+func (n *notes) Skipped(session uint8, first, last uint64) {
+	n.skipped += fmt.Sprintf("%d:%d-%d ", session, first, last)
+}
+
+func (n *notes) Acknowledged(_ uint8, _ string, through uint64) { n.through = through }
+
+func TestTheLedgerLearnsSkipsAndTheLastPosition(t *testing.T) {
+	var got notes
+	r := newRig(t, session(1))
+	r.options.Ledger = &got
+	r.start()
+	r.store(5, request())
+	r.Shed(3, true)
+	r.wantRecords("4 5")
+	r.halt()
+	if got != (notes{skipped: "1:1-3 ", through: 5}) {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -48,9 +48,9 @@ func ccrTemplate(dialect crane.Dialect) crane.Template {
 	return crane.Template{ID: TemplateCCR, Description: "A Gy credit-control request that the OCS did not take", Keys: []crane.Key{
 		key(KeyNodeID, crane.String, "node_id", "Node", "The node that stored the request."),
 		key(KeyJournalID, crane.Uint64, "journal_id", "Journal", "New for each new data folder of the node."),
-		key(KeyRecordID, crane.Uint64, "record_id", "Record", "Counts from 1 in each journal. Keys 1 to 3 identify a record for good."),
+		key(KeyRecordID, crane.Uint64, "record_id", "Record", "Counts from 1 in each journal. Keys 1 to 4 identify a record for good."),
 		key(KeyStoredAt, crane.TimeMsec64, "stored_at", "Stored at", "When the request was stored."),
-		key(KeyFailureReason, crane.String, "failure_reason", "Failure reason", "no_ocs, timeout, link_lost or rejected. After timeout and link_lost the OCS may have charged already."),
+		key(KeyFailureReason, crane.String, "failure_reason", "Failure reason", "no_ocs or rejected: uncharged. timeout, link_lost, unconfirmed or gateway: the OCS may have charged already."),
 		key(KeyOCSResultCode, crane.Uint32, "ocs_result_code", "OCS result code", "The Result-Code with which the OCS rejected the request, or 0."),
 		key(KeySessionID, crane.String, "session_id", "Session", "Session-Id."),
 		key(KeyOriginHost, crane.String, "origin_host", "Gateway", "Origin-Host."),
@@ -68,7 +68,7 @@ func ccrTemplate(dialect crane.Dialect) crane.Template {
 		key(KeyOutputOctets, crane.Uint64, "output_octets", "Output octets", "CC-Output-Octets, summed over every Used-Service-Unit."),
 		key(KeyTotalOctets, crane.Uint64, "total_octets", "Total octets", "CC-Total-Octets, summed. A unit without a total counts input plus output."),
 		key(KeyTimeSeconds, crane.Uint64, "time_seconds", "Seconds", "CC-Time, summed over every Used-Service-Unit."),
-		key(KeyUsage, crane.String, "usage", "Usage", "A JSON array with an entry for each Used-Service-Unit."),
+		key(KeyUsage, crane.String, "usage", "Usage", "A JSON array with an entry for each Used-Service-Unit. Past 64 KiB, a last entry counts the omitted_units."),
 		request,
 	}}
 }

@@ -29,9 +29,9 @@ func TestARecordKeepsTheNodeIDThatItWasStoredUnder(t *testing.T) {
 	}
 }
 
-func TestTenuresFormatVersion1(t *testing.T) {
+func TestNodeIDRangesFormatVersion1(t *testing.T) {
 	want := testrig.Hex(t, "01  0000000000000005 0001 62  0000000000000009 0002 6364")
-	old := parseTenures(testrig.Hex(t, "0000000000000000 0001 61  0000000000000005 0001 62"))
+	old := parseNodeIDRanges(testrig.Hex(t, "0000000000000000 0001 61  0000000000000005 0001 62"))
 	if got := old.next(5, 9, []byte("cd")).bytes(); !bytes.Equal(got, want) {
 		t.Errorf("got %X", got)
 	}
