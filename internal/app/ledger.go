@@ -1,13 +1,101 @@
 package app
 
-import "github.com/gyfallback/gyfallback/internal/store/ledger"
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/admin/control"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
+	"github.com/gyfallback/gyfallback/internal/store/space"
+)
 
 // ledgerPart follows the journals into the ledger, which the other parts tell what they do.
 type ledgerPart struct {
 	ledger *ledger.Ledger
+	// commands are those of the control socket.
+	commands map[control.Command]control.Handler
 }
 
 func (a *App) openLedger() error {
-	a.ledger = new(ledger.Ledger)
+	filed, err := a.filedThrough()
+	if err != nil {
+		return err
+	}
+	a.ledger = ledger.Open(ledger.Options{
+		Dir:      a.inData("ledger"),
+		Billing:  a.journal,
+		Settled:  a.store.Settled(),
+		Node:     a.cfg.Node.ID,
+		Filed:    filed,
+		List:     func() (ledger.Listing, error) { return ListWaiting(string(a.cfg.Files.Dir)) },
+		Keep:     time.Duration(a.cfg.Ledger.Keep),
+		MaxBytes: int64(a.cfg.Ledger.MaxBytes),
+		PartSize: space.SegmentSize(a.inData(), ledger.DefaultPartSize),
+		Log:      a.part("ledger"),
+	})
+	a.closers = append(a.closers, a.ledger.Close)
+	a.addTask(stageAccounting, "ledger", func(ctx context.Context) error {
+		<-ctx.Done()
+		a.ledger.Filed(a.publishedThrough())
+		a.ledger.Close()
+		return nil
+	})
+	a.followers = append(a.followers, func() uint64 { return a.ledger.Needed(ledger.Billing) })
+	a.settledFollowers = append(a.settledFollowers, func() uint64 { return a.ledger.Needed(ledger.Settled) })
+	a.chores = append(a.chores, func(s survey) {
+		a.ledger.Filed(a.publishedThrough())
+		a.ledger.Shed(s.space.Tight)
+	})
+	a.reporters = append(a.reporters, a.reportLedger)
 	return nil
+}
+
+// ListWaiting reads the names in the places of files.dir where a file waits for billing.
+func ListWaiting(dir string) (ledger.Listing, error) {
+	const pushingFolder = "pushing" // has a folder for each server
+	listing := ledger.Listing{Begun: time.Now(), Names: map[string]bool{}}
+	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if !entry.IsDir() {
+			listing.Names[entry.Name()] = true
+			return nil
+		}
+		folder := strings.TrimPrefix(name, manifest.DoubtFolder+"/")
+		if folder == "." || folder == manifest.DoubtFolder || folder == pushingFolder || path.Dir(folder) == pushingFolder {
+			return nil
+		}
+		return fs.SkipDir
+	})
+	return listing, err
+}
+
+func (a *App) reportLedger(status *admin.Status) (alarms alarmList) {
+	s := a.ledger.Status()
+	status.Ledger = admin.Ledger{
+		Bytes:              s.Bytes,
+		Since:              s.Since,
+		FilesCollected:     s.Collected,
+		FilesRemovedUnread: s.RemovedUnread,
+		FilesUnknown:       s.Unknown,
+	}
+	if s.Err != nil {
+		alarms.warn(admin.AlarmLedgerStalled, "",
+			fmt.Sprintf("The ledger cannot be written: %v. Charging and delivery go on.", s.Err),
+			"Check the volume and the permissions of the ledger's folder in data_dir. It catches up automatically.")
+	}
+	if s.JustRemoved > 0 {
+		alarms.warn(admin.AlarmFilesRemovedUnread, "",
+			fmt.Sprintf("%d closed file(s) were removed in the last day before billing had read them, most recently %s.", s.JustRemoved, s.LastRemoved),
+			"Run gyfallback ledger to see the files and their usage. Check that billing downloads a file before it deletes it, and files.retention.")
+	}
+	return alarms
 }

@@ -1,58 +1,218 @@
 // Package ledger says where each caught record went.
+//
+// It follows the two journals, in large batches, and keeps an entry for each
+// record. The journals keep what it has not synced yet, so a crash costs it no
+// record. Beside the entries it keeps notes of what it is told: which file has
+// which records, and what became of the file.
+//
+// No answer to a gateway waits for the ledger, and no fault of its own stops
+// anything else. What it has given up or missed, a Reader can tell.
 package ledger
 
 import (
+	"cmp"
+	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/rs/zerolog"
+
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
-
-// Range is the record ids from First to Last.
-type Range struct{ First, Last uint64 }
-
-// Ledger takes notes. Its methods are safe for concurrent use.
-type Ledger struct {
-	mu       sync.Mutex
-	queue    []note
-	progress struct{ sessions [256]sessionProgress }
-}
-
-type sessionProgress struct {
-	name    string
-	through uint64
-}
 
 const (
-	kindFile = iota + 1
-	kindEvent
-	kindSkipped
-	kindChargedTwice
-	kindRefused
+	// maxWait bounds how long a caller waits for a sync.
+	maxWait = 2 * time.Second
+	// hungAfter is how long one turn of the writer may take without an alarm.
+	hungAfter = 10 * time.Second
+	// maxQueued bounds the notes that are not written yet. Later ones are lost, and counted.
+	maxQueued = 1 << 16
+	// maxStalledLag bounds the bytes of a journal that a stalled ledger holds back.
+	maxStalledLag = 1 << 30
+
+	// DefaultPartSize suits a large volume.
+	DefaultPartSize = 16 << 20
 )
 
-type note struct {
-	kind        uint8
-	at          time.Time
-	ids         Range
-	code        uint32
-	name, where string
-	who         [3]string
-	refused     []RefusedUsage
+var errHung = errors.New("the disk does not respond")
+
+// Options configure a Ledger. Dir and Billing are required.
+type Options struct {
+	Dir              string
+	Billing, Settled *journal.Journal
+	Node             string
+	// Filed is the last record in a closed file. A new ledger knows that it has not seen those files' lives.
+	Filed uint64
+	// List, if set, reads the served folder. It may hang.
+	List func() (Listing, error)
+
+	// Keep and MaxBytes bound the ledger; zero sets no bound.
+	Keep     time.Duration
+	MaxBytes int64
+	// PartSize is the most that is given up at once.
+	PartSize int64
+
+	Log zerolog.Logger
+	FS  disk.FS
 }
 
-type identity [3][]byte
+// Status is the state of a Ledger.
+type Status struct {
+	Bytes int64
+	// Since is the time before which records have been given up, if any have.
+	Since time.Time
+	// These count the files that the ledger knows, by fate.
+	Collected, RemovedUnread, Unknown uint64
+	// JustRemoved counts those of RemovedUnread that went in the last day, and
+	// LastRemoved names the latest.
+	JustRemoved uint64
+	LastRemoved string
+	// Err is why the ledger cannot be written, until it can again.
+	Err error
+}
 
-func identityOf(r *ccr.Request) identity { return identity{r.SessionID, r.IMSI, r.MSISDN} }
+// Ledger is an open ledger. Its methods are safe for concurrent use.
+type Ledger struct {
+	opt      Options
+	journals [sources]*journal.Journal
+	position [sources]atomic.Uint64 // synced
+	tight    atomic.Bool
+	wake     chan struct{}
+	stop     chan struct{}
+	stopOnce sync.Once
+	stopped  chan struct{}
 
-func (i identity) texts() [3]string { return [3]string{string(i[0]), string(i[1]), string(i[2])} }
+	mu        sync.Mutex
+	inbox     inbox
+	progress  Progress
+	status    Status
+	busySince time.Time // zero between turns
+}
+
+// inbox is what the writer has yet to take.
+type inbox struct {
+	notes   []note
+	lost    uint32
+	waiters []chan struct{}
+	flush   bool // save the progress too
+	shed    bool // the volume has been found tight
+}
+
+// Open starts the ledger's writer, and does not wait for the disk. Whatever
+// goes wrong shows in Status, and is tried again.
+func Open(o Options) *Ledger {
+	o.PartSize = cmp.Or(o.PartSize, DefaultPartSize)
+	if o.MaxBytes > 0 {
+		o.PartSize = min(o.PartSize, o.MaxBytes/partsPerLimit)
+	}
+	l := &Ledger{
+		opt:      o,
+		journals: [sources]*journal.Journal{Billing: o.Billing, Settled: o.Settled},
+		wake:     make(chan struct{}, 1),
+		stop:     make(chan struct{}),
+		stopped:  make(chan struct{}),
+		progress: Progress{Node: o.Node, JournalID: o.Billing.ID()},
+	}
+	l.note(note{kind: noteStarted, at: time.Now(), ids: Range{Last: o.Filed}})
+	go newWriter(l).run()
+	return l
+}
+
+// Close writes what is left, unless the disk hangs. It may be called twice.
+func (l *Ledger) Close() {
+	l.stopOnce.Do(func() {
+		l.note(note{kind: noteStopped, at: time.Now()})
+		close(l.stop)
+		select {
+		case <-l.stopped:
+		case <-time.After(2 * maxWait):
+			l.opt.Log.Warn().Msg("the ledger is left unfinished; it catches up at the next start")
+		}
+	})
+}
+
+// Status returns a snapshot, and waits for no disk.
+func (l *Ledger) Status() Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := l.status
+	if l.busyFor(hungAfter) {
+		s.Err = errHung
+	}
+	return s
+}
+
+func (l *Ledger) busyFor(d time.Duration) bool {
+	return !l.busySince.IsZero() && time.Since(l.busySince) > d
+}
+
+// Needed returns the record after which the ledger still needs a journal. A
+// stalled ledger lets go of the oldest rather than fill the volume.
+func (l *Ledger) Needed(source Source) uint64 {
+	position := l.position[source].Load()
+	if l.Status().Err == nil {
+		return position
+	}
+	lag := int64(maxStalledLag)
+	if l.tight.Load() {
+		lag = l.opt.PartSize
+	}
+	return max(position, l.journals[source].Within(lag))
+}
+
+// Shed takes each new measurement of the volume. While that is about to fill,
+// the ledger gives up its oldest parts, faster with each call.
+func (l *Ledger) Shed(tight bool) {
+	l.tight.Store(tight)
+	if tight {
+		l.mu.Lock()
+		l.inbox.shed = true
+		l.mu.Unlock()
+		l.wakeWriter()
+	}
+}
+
+// Flush waits until a Reader would see all that the ledger has been told.
+func (l *Ledger) Flush() {
+	l.mu.Lock()
+	l.inbox.flush = true
+	l.mu.Unlock()
+	l.wait()
+}
 
 func (l *Ledger) note(n note) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(l.queue) < 1<<16 {
-		l.queue = append(l.queue, n)
+	if len(l.inbox.notes) >= maxQueued {
+		l.inbox.lost++
+		return
+	}
+	l.inbox.notes = append(l.inbox.notes, n)
+}
+
+// wait waits until the notes so far are synced, unless the ledger is stalled.
+func (l *Ledger) wait() {
+	synced := make(chan struct{})
+	l.mu.Lock()
+	if l.status.Err != nil || l.busyFor(maxWait) {
+		l.mu.Unlock()
+		return
+	}
+	l.inbox.waiters = append(l.inbox.waiters, synced)
+	l.mu.Unlock()
+	l.wakeWriter()
+	select {
+	case <-synced:
+	case <-l.stopped:
+	case <-time.After(maxWait):
 	}
 }
 
-func (l *Ledger) noteAndWait(n note) { l.note(n) }
+func (l *Ledger) wakeWriter() {
+	select {
+	case l.wake <- struct{}{}:
+	default:
+	}
+}

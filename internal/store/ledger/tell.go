@@ -1,7 +1,9 @@
 package ledger
 
 import (
+	"cmp"
 	"path"
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
@@ -43,6 +45,17 @@ const (
 	Vanished
 )
 
+func (e Event) String() string {
+	names := [...]string{
+		Sending: "sending", Read: "read", Pushed: "pushed", Marked: "marked",
+		Restored: "restored", Deleted: "deleted", Expired: "expired", Vanished: "vanished",
+	}
+	if int(e) >= len(names) {
+		return "unknown"
+	}
+	return names[e]
+}
+
 // RefusedUsage is the usage of one rating group that an OCS refused.
 type RefusedUsage struct {
 	RatingGroup uint32 `json:"rating_group"`
@@ -53,24 +66,32 @@ type RefusedUsage struct {
 // FileClosed notes a file that has appeared in the served folder, and waits
 // until that is synced. Like every note, it may be repeated.
 func (l *Ledger) FileClosed(f File) {
-	l.noteAndWait(note{kind: kindFile, at: time.Now(), name: path.Base(f.Name), ids: Range{f.First, f.Last}, code: uint32(f.Holds)})
+	l.note(note{kind: noteFile, at: time.Now(), name: path.Base(f.Name), ids: Range{First: f.First, Last: f.Last}, code: uint32(f.Holds)})
+	l.wait()
 }
 
 // FileEvent notes what happened to the file that was closed under this name.
 // where is the server of a push, and otherwise the user or empty. It waits for
 // the sync of Sending and Pushed, and of no other event.
 func (l *Ledger) FileEvent(name string, what Event, where string, at time.Time) {
-	n := note{kind: kindEvent, at: at, name: path.Base(name), code: uint32(what), where: where}
+	l.note(note{kind: noteEvent, at: at, name: path.Base(name), code: uint32(what), where: where})
 	if what == Sending || what == Pushed {
-		l.noteAndWait(n)
-		return
+		l.wait()
 	}
-	l.note(n)
+}
+
+// Filed notes that every record up to through is in a closed file, of which
+// FileClosed has told. It is cheap.
+func (l *Ledger) Filed(through uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.progress.Filed = through
 }
 
 // Skipped notes records that a CRANE session will never get, and waits until that is synced.
 func (l *Ledger) Skipped(session uint8, first, last uint64) {
-	l.noteAndWait(note{kind: kindSkipped, at: time.Now(), code: uint32(session), ids: Range{first, last}})
+	l.note(note{kind: noteSkipped, at: time.Now(), code: uint32(session), ids: Range{First: first, Last: last}})
+	l.wait()
 }
 
 // Acknowledged notes that a CRANE session has had or skipped every record up to
@@ -78,12 +99,20 @@ func (l *Ledger) Skipped(session uint8, first, last uint64) {
 func (l *Ledger) Acknowledged(session uint8, name string, through uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.progress.sessions[session] = sessionProgress{name: name, through: through}
+	all := &l.progress.Sessions
+	i, known := slices.BinarySearchFunc(*all, session, func(s Session, id uint8) int { return cmp.Compare(s.ID, id) })
+	if !known {
+		*all = slices.Insert(*all, i, Session{})
+	}
+	(*all)[i] = Session{ID: session, Name: name[:min(len(name), maxSessionName)], Through: through}
 }
+
+// maxSessionName lets 256 sessions fit into a checkpoint.
+const maxSessionName = 200
 
 // ChargedTwice notes that an OCS accepted a record which billing has been given. It never waits.
 func (l *Ledger) ChargedTwice(recordID uint64, result uint32, at time.Time) {
-	l.note(note{kind: kindChargedTwice, at: at, ids: Range{recordID, recordID}, code: result})
+	l.note(note{kind: noteChargedTwice, at: at, ids: Range{First: recordID, Last: recordID}, code: result})
 }
 
 // UsageRefused notes usage that an OCS refused inside an answer that accepted
@@ -91,5 +120,5 @@ func (l *Ledger) ChargedTwice(recordID uint64, result uint32, at time.Time) {
 func (l *Ledger) UsageRefused(request []byte, refused []RefusedUsage, at time.Time) {
 	var r ccr.Request
 	r.Parse(request)
-	l.note(note{kind: kindRefused, at: at, code: r.Number, who: identityOf(&r).texts(), refused: append([]RefusedUsage(nil), refused...)})
+	l.note(note{kind: noteRefused, at: at, code: r.Number, who: identityOf(&r), refused: slices.Clone(refused)})
 }

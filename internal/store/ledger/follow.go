@@ -1,0 +1,117 @@
+package ledger
+
+import (
+	"errors"
+	"io"
+	"path"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// Nobody waits for the entries, since a Reader's user takes the newest records
+// from the journals. So they gather for followEvery, or until there are followLag.
+const (
+	followEvery = 2 * time.Second
+	followLag   = 1 << 15
+	// maxBatch bounds the bytes of one write, and so the time that a note waits behind it.
+	maxBatch = 1 << 20
+)
+
+// follower is the writer's state for reading the journals.
+type follower struct {
+	readers  [sources]*journal.Reader
+	caughtUp time.Time
+	request  ccr.Request
+	frame    frameBuilder
+	batch    []byte
+}
+
+// follow writes a batch from each journal if that is due, and reports whether
+// it has left records for which it was.
+func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
+	overdue := stopping || w.tight.Load() || now.Sub(w.caughtUp) >= followEvery
+	for source := range sources {
+		j := w.journals[source]
+		if j == nil {
+			continue
+		}
+		lag := j.Last() - w.records.sum.position[source]
+		if lag == 0 || lag < followLag && !overdue {
+			continue
+		}
+		full, err := w.writeBatch(source)
+		if err != nil {
+			return false, err
+		}
+		more = more || full
+	}
+	if overdue && !more {
+		w.caughtUp = now
+	}
+	return more, nil
+}
+
+func (w *writer) writeBatch(source Source) (full bool, err error) {
+	sum := w.records.sum
+	if w.readers[source] == nil {
+		w.readers[source] = w.journals[source].Reader(sum.position[source])
+	}
+	room := int(min(maxBatch, w.opt.PartSize-w.records.last().size))
+	w.batch = w.batch[:0]
+	var e Entry
+	for !full {
+		var record journal.Record
+		if record, err = w.readers[source].Next(); err != nil {
+			break
+		}
+		e.Set(source, &record, &w.request)
+		if !w.frame.takes(&e) {
+			w.batch = w.frame.finish(w.batch, &sum)
+		}
+		w.frame.add(&e)
+		w.noteImport(&e)
+		full = len(w.batch)+len(w.frame.body)+len(w.frame.head.index) >= room
+	}
+	w.batch = w.frame.finish(w.batch, &sum)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	if err != nil || len(w.batch) == 0 {
+		return false, err
+	}
+	if err := w.writeNotes(time.Now()); err != nil {
+		return false, err
+	}
+	// A record from a clock that was wrong must not keep its part for ever.
+	sum.newest = min(sum.newest, time.Now().UnixMilli())
+	if err := w.records.append(w.batch, sum); err != nil {
+		return false, err
+	}
+	w.position[source].Store(sum.position[source])
+	return full, nil
+}
+
+// noteImport notes the file of an imported record, with one note for a run of them.
+func (w *writer) noteImport(e *Entry) {
+	if len(e.ImportedFrom) == 0 {
+		return
+	}
+	name := path.Base(string(e.ImportedFrom))
+	if last := len(w.unwritten) - 1; last >= 0 && w.unwritten[last].name == name {
+		w.unwritten[last].ids.Last = e.ID
+		return
+	}
+	ids := Range{First: e.ID, Last: e.ID}
+	w.unwritten = append(w.unwritten, note{kind: noteFile, at: time.Now(), name: name, ids: ids, code: uint32(Imported)})
+}
+
+func (f *follower) closeReaders() {
+	for source, r := range f.readers {
+		if r != nil {
+			r.Close()
+			f.readers[source] = nil
+		}
+	}
+}

@@ -1,0 +1,137 @@
+package ledger
+
+import (
+	"errors"
+	"io/fs"
+	"math"
+	"time"
+)
+
+// Hint lets Entries leave out what is not wanted. It may still give other entries.
+type Hint struct {
+	Since  time.Time // no entry that was caught before it is wanted
+	Text   []byte    // if set, a wanted entry has it in its Identity
+	Record uint64    // if set, it is the wanted entry's id
+}
+
+// Gap is records that the ledger never got, or has lost to damage.
+type Gap struct {
+	Source Source
+	Range
+	// Until is a time by which they had been caught.
+	Until time.Time
+}
+
+// Extent says which records a ledger has.
+type Extent struct {
+	// Since is the time before which records are given up or were never followed, if any are.
+	Since time.Time
+	// GivenUp counts the entries that it once had.
+	GivenUp [sources]Tally
+	// Gaps are those after Since.
+	Gaps []Gap
+}
+
+// Scan gives visit the records of a journal after an id, in order.
+type Scan func(source Source, after uint64, visit func(*Entry)) error
+
+// Entries gives visit each record once, in no order: those that the journals
+// have and the ledger lacks from scan, and the rest from the ledger.
+//
+// The journals are read first. One drops a record only after the ledger has it,
+// so a daemon that runs meanwhile cannot make a record slip between the two.
+func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, error) {
+	w := walk{hint: hint, key: indexKey(hint.Text), visit: visit}
+	var after [sources]uint64
+	after[Billing], after[Settled] = Positions(r.dir)
+	for source := range sources {
+		if err := scan(source, after[source], w.fromJournal); err != nil {
+			return Extent{}, err
+		}
+	}
+
+	parts, err := listParts(r.dir, recordsExt)
+	if err != nil {
+		return Extent{}, err
+	}
+	var before *summary
+	for i := range parts {
+		p := &parts[i]
+		switch err := p.read(w.skips, w.fromFrame); {
+		case errors.Is(err, fs.ErrNotExist): // given up just now
+		case err != nil:
+			return Extent{}, err
+		case before == nil:
+			before = &p.before
+		}
+	}
+	if before == nil {
+		before = new(summary)
+	}
+	return w.extent(before), nil
+}
+
+// walk is one call of Entries.
+type walk struct {
+	hint  Hint
+	key   uint16
+	visit func(*Entry)
+
+	seen   [sources]Ranges
+	starts [sources]map[uint64]time.Time // when the record that began a range was stored, at the latest
+}
+
+func (w *walk) saw(source Source, ids Range, stored time.Time) {
+	if !w.seen[source].Has(ids.First - 1) {
+		if w.starts[source] == nil {
+			w.starts[source] = map[uint64]time.Time{}
+		}
+		w.starts[source][ids.First] = stored
+	}
+	w.seen[source].Add(ids)
+}
+
+func (w *walk) fromJournal(e *Entry) {
+	w.saw(e.Source, Range{First: e.ID, Last: e.ID}, e.Stored)
+	w.visit(e)
+}
+
+func (w *walk) skips(h *head) bool {
+	return !h.hasRecords() ||
+		time.UnixMilli(h.newest).Before(w.hint.Since) ||
+		w.hint.Record != 0 && !h.ids().Has(w.hint.Record) ||
+		len(w.hint.Text) > 0 && !indexHas(h.index, w.key)
+}
+
+func (w *walk) fromFrame(h *head, body []byte) {
+	if !h.hasRecords() || h.first == 0 || h.first > math.MaxInt64 {
+		return
+	}
+	seen := w.seen[h.kind]
+	sound := body == nil || parseEntries(h, body, func(e *Entry) {
+		if !seen.Has(e.ID) {
+			w.visit(e)
+		}
+	})
+	if sound {
+		w.saw(Source(h.kind), h.ids(), time.UnixMilli(h.newest))
+	}
+}
+
+func (w *walk) extent(before *summary) Extent {
+	extent := Extent{GivenUp: before.tally}
+	if before.newest > 0 {
+		extent.Since = time.UnixMilli(before.newest)
+	}
+	for source := range sources {
+		last := before.position[source]
+		for _, ids := range w.seen[source] {
+			if ids.First > last+1 {
+				missed := Range{First: last + 1, Last: ids.First - 1}
+				extent.Gaps = append(extent.Gaps, Gap{Source: source, Range: missed, Until: w.starts[source][ids.First]})
+			}
+			last = max(last, ids.Last)
+		}
+	}
+	return extent
+}

@@ -1,0 +1,204 @@
+package ledger
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+)
+
+// Loss is notes that the ledger no longer has, or never got to write.
+type Loss struct {
+	Path string // of the damaged or missing part; empty if the ledger was stalled
+	// Until is a time by which the loss had ended.
+	Until time.Time
+}
+
+// readNotes gives each sound note to files and then to visit.
+func readNotes(parts []part, files *histories, visit func(*note)) (losses []Loss, err error) {
+	var lost string // the path of a loss that no sound frame has followed yet
+	endLoss := func(until time.Time) {
+		if lost != "" {
+			losses = append(losses, Loss{Path: lost, Until: until})
+			files.doubtWaiting()
+			lost = ""
+		}
+	}
+	for i := range parts {
+		p := &parts[i]
+		if i > 0 && p.number != parts[i-1].number+1 {
+			lost = partPath(filepath.Dir(p.path), p.number-1, notesExt)
+		}
+		err := p.read(nil, func(h *head, body []byte) {
+			if h.afterDamage {
+				lost = p.path
+			}
+			endLoss(time.UnixMilli(h.newest))
+			sound := parseNotes(body, func(n *note) {
+				files.apply(n, p.number)
+				visit(n)
+			})
+			if !sound {
+				lost = p.path
+			}
+		})
+		if err != nil && !errors.Is(err, fs.ErrNotExist) { // or it was given up just now
+			return nil, err
+		}
+		// Only the last part may end in a write that is under way, or was torn.
+		if p.end < p.size && i < len(parts)-1 {
+			lost = p.path
+		}
+	}
+	endLoss(time.Now())
+	return losses, nil
+}
+
+// Twice is an OCS's acceptance of a record that billing had been given.
+type Twice struct {
+	Result uint32
+	At     time.Time
+}
+
+// Refusal is the usage that an OCS refused of one request.
+type Refusal struct {
+	At    time.Time
+	Who   Identity
+	Usage []RefusedUsage
+}
+
+// Reader reads a ledger, whether or not a daemon writes it. It locks and writes nothing.
+type Reader struct {
+	Progress
+	Skipped      map[uint8]Ranges // by CRANE session
+	ChargedTwice map[uint64]Twice // by record id
+	Refusals     []Refusal
+	Losses       []Loss
+	// NotesSince is the time before which notes have been given up, if any have.
+	NotesSince time.Time
+
+	dir   string
+	files *histories
+	spans []placedSpan
+}
+
+// placedSpan is a span in a list that is in order of First.
+type placedSpan struct {
+	span
+	file  *History
+	reach uint64 // the highest Last up to here in the list
+}
+
+// NewReader reads all but the entries. If the served folder was listed before,
+// the files that are not in that listing count as gone.
+func NewReader(dir string, listing *Listing) (*Reader, error) {
+	r := &Reader{dir: dir, files: newHistories(), Skipped: map[uint8]Ranges{}, ChargedTwice: map[uint64]Twice{}}
+	var err error
+	if _, r.Progress, err = openProgress(disk.FS{}, dir); err != nil {
+		return nil, err
+	}
+	parts, err := listParts(dir, notesExt)
+	if err != nil {
+		return nil, err
+	}
+	refused := map[refusalKey]bool{}
+	damaged, err := readNotes(parts, r.files, func(n *note) { r.take(n, refused) })
+	if err != nil {
+		return nil, err
+	}
+	r.Losses = append(r.Losses, damaged...)
+	if len(parts) > 0 && parts[0].before.newest > 0 {
+		r.NotesSince = time.UnixMilli(parts[0].before.newest)
+	}
+	if listing != nil {
+		for _, n := range r.files.compare(*listing) {
+			h := r.files.byName[n.name]
+			h.unsure = h.unsure || h.sending
+			r.files.apply(&n, 0)
+		}
+	}
+	r.placeSpans()
+	return r, nil
+}
+
+// refusalKey is the same for a note and its repeat.
+type refusalKey struct {
+	who    [len(Identity{})]string
+	number uint32
+}
+
+func (r *Reader) take(n *note, refused map[refusalKey]bool) {
+	switch n.kind {
+	case noteSkipped:
+		ranges := r.Skipped[uint8(n.code)]
+		ranges.Add(n.ids)
+		r.Skipped[uint8(n.code)] = ranges
+	case noteChargedTwice:
+		if _, known := r.ChargedTwice[n.ids.First]; !known {
+			r.ChargedTwice[n.ids.First] = Twice{Result: n.code, At: n.at}
+		}
+	case noteRefused:
+		key := refusalKey{number: n.code}
+		for i, text := range n.who {
+			key.who[i] = string(text)
+		}
+		if !refused[key] {
+			refused[key] = true
+			r.Refusals = append(r.Refusals, Refusal{At: n.at, Who: n.who, Usage: n.refused})
+		}
+	case noteLost:
+		r.Losses = append(r.Losses, Loss{Until: n.at})
+	}
+}
+
+func (r *Reader) placeSpans() {
+	for _, h := range r.files.byName {
+		for _, s := range h.spans {
+			r.spans = append(r.spans, placedSpan{span: s, file: h})
+		}
+	}
+	slices.SortFunc(r.spans, func(a, b placedSpan) int {
+		return cmp.Or(cmp.Compare(a.First, b.First), a.file.closed.Compare(b.file.closed), cmp.Compare(a.file.Name, b.file.Name))
+	})
+	var reach uint64
+	for i := range r.spans {
+		reach = max(reach, r.spans[i].Last)
+		r.spans[i].reach = reach
+	}
+}
+
+// FileOf returns the file that has a record of the billing journal, or nil, and
+// the record's fate. Of a record that was filed again it returns the later file,
+// unless only the earlier was collected.
+func (r *Reader) FileOf(e *Entry) (*History, Fate) {
+	var best *History
+	if len(e.ImportedFrom) > 0 {
+		best = r.files.named(path.Base(string(e.ImportedFrom)), 0)
+	}
+	i := sort.Search(len(r.spans), func(i int) bool { return r.spans[i].First > e.ID })
+	for i--; i >= 0 && r.spans[i].reach >= e.ID; i-- {
+		if s := &r.spans[i]; s.Has(e.ID) && s.holds.includes(e.Reason) && (best == nil || s.file.outranks(best)) {
+			best = s.file
+		}
+	}
+	switch {
+	case best != nil:
+		return best, best.Fate()
+	case e.ID <= r.Filed:
+		return nil, Unknown
+	}
+	return nil, Waiting
+}
+
+func (h *History) outranks(other *History) bool {
+	if collected := h.Fate() == Collected; collected != (other.Fate() == Collected) {
+		return collected
+	}
+	return h.closed.After(other.closed)
+}
