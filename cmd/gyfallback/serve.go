@@ -28,16 +28,15 @@ With no file it listens on loopback only, keeps its data in ./gyfallback-data,
 and prints how to connect. GYFALLBACK_* variables override the file.
 
 SIGTERM stops it cleanly, SIGUSR1 closes the open CCR file, and SIGHUP reloads
-users, allow lists, certificates and the log level.`,
+users, allow lists, certificates and the log level. The rotate and reload
+commands do the same, and report the result.`,
 		Example: `  gyfallback serve
   gyfallback serve --config /etc/gyfallback/gyfallback.yaml
   GYFALLBACK_GY_OCS=tcp://192.0.2.50:3868 gyfallback serve`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// Before any slow step: unhandled, these would end the process.
-			reload, rotate := make(chan os.Signal, 1), make(chan os.Signal, 1)
-			signal.Notify(reload, syscall.SIGHUP)
-			signal.Notify(rotate, syscall.SIGUSR1)
+			signals := listenForSignals()
 			signal.Ignore(syscall.SIGPIPE) // a log reader that dies must not stop charging
 
 			load := func() (*config.Config, error) { return loadConfig(cmd, path) }
@@ -51,23 +50,20 @@ users, allow lists, certificates and the log level.`,
 				return err
 			}
 
-			var helpers sync.WaitGroup
-			defer helpers.Wait()
+			reload := func() (app.ReloadResult, error) {
+				result, err := daemon.ReloadWith(load)
+				if err == nil {
+					setLogLevel(result.Config)
+				}
+				return result, err
+			}
+			daemon.OnReloadCommand(reload)
+
+			var obeying sync.WaitGroup
+			defer obeying.Wait()
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
-			helpers.Go(func() {
-				for ctx.Err() == nil {
-					select {
-					case <-rotate:
-						daemon.Rotate()
-					case <-reload:
-						if next := daemon.Reload(load); next != nil {
-							setLogLevel(next)
-						}
-					case <-ctx.Done():
-					}
-				}
-			})
+			obeying.Go(func() { signals.obey(ctx, daemon.Rotate, reload) })
 			return daemon.Run(ctx, func() {
 				if path == "" {
 					printHowToConnect(cmd.OutOrStdout(), daemon, cfg)
@@ -77,6 +73,29 @@ users, allow lists, certificates and the log level.`,
 	}
 	addConfigFlag(cmd, &path)
 	return cmd
+}
+
+// serveSignals are those that ask a running instance to do something.
+type serveSignals struct{ rotate, reload chan os.Signal }
+
+func listenForSignals() serveSignals {
+	s := serveSignals{rotate: make(chan os.Signal, 1), reload: make(chan os.Signal, 1)}
+	signal.Notify(s.rotate, syscall.SIGUSR1)
+	signal.Notify(s.reload, syscall.SIGHUP)
+	return s
+}
+
+func (s serveSignals) obey(ctx context.Context, rotate func(), reload func() (app.ReloadResult, error)) {
+	for {
+		select {
+		case <-s.rotate:
+			rotate()
+		case <-s.reload:
+			_, _ = reload() // the log and an alarm have the result
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 func setLogLevel(cfg *config.Config) {
@@ -90,14 +109,17 @@ func printHowToConnect(out io.Writer, daemon *app.App, cfg *config.Config) {
 	line := func(purpose, format string, args ...any) {
 		fmt.Fprintf(out, "  %-22s %s\n", purpose, fmt.Sprintf(format, args...))
 	}
-	line("act as a gateway", "gyfallback send --to %s", at.Gy[0])
+	if len(at.Gy) > 0 {
+		line("act as a gateway", "gyfallback send --to %s", at.Gy[0])
+	}
 	if len(at.CRANE) > 0 {
 		line("take the CRANE stream", "gyfallback collect --from %s", at.CRANE[0])
 	}
-	line("close the open file", "kill -USR1 %d", os.Getpid())
+	line("close the open file", "gyfallback rotate (or kill -USR1 %d)", os.Getpid())
 	if host, port, err := net.SplitHostPort(at.SFTP); err == nil && cfg.SFTP.Users == nil {
 		line("pull closed files", "sftp -i %q -P %s %s@%s", daemon.BillingKey(), port, app.DefaultUser, host)
 	}
+	line("see where records went", "gyfallback ledger")
 	if at.Admin != "" {
 		line("watch", "http://%s/", at.Admin)
 	}

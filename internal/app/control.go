@@ -1,3 +1,45 @@
 package app
 
-func (a *App) openControl() error { return nil }
+import (
+	"context"
+	"errors"
+
+	"github.com/gyfallback/gyfallback/internal/admin/control"
+	"github.com/gyfallback/gyfallback/internal/config"
+)
+
+// OnReloadCommand sets what the reload command does. Call it before Run.
+func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
+	a.commands[control.Reload] = func(context.Context) control.Reply {
+		result, err := reload()
+		if err != nil {
+			return control.Reply{Error: err.Error(), BadConfig: errors.As(err, new(config.Problems))}
+		}
+		return control.Reply{Warnings: result.Warnings, RestartNeeded: result.RestartNeeded}
+	}
+}
+
+// openControl needs the lock on the data folder, which the journal holds.
+func (a *App) openControl() error {
+	a.commands = map[control.Command]control.Handler{
+		control.FlushLedger: a.flushLedgerCommand,
+	}
+	log := a.part("control")
+	server, err := control.Listen(a.inData())
+	if err != nil {
+		log.Warn().Err(err).Msg("cannot make the control socket, so the rotate and reload commands will not work; SIGUSR1 and SIGHUP do")
+		return nil
+	}
+	a.closers = append(a.closers, server.Close)
+	a.addTask(stageTaking, "control socket", func(ctx context.Context) error { return server.Serve(ctx, a.commands, log) })
+	return nil
+}
+
+func (a *App) flushLedgerCommand(context.Context) control.Reply {
+	a.ledger.Filed(a.publishedThrough())
+	a.ledger.Flush()
+	if err := a.ledger.Status().Err; err != nil {
+		return control.Reply{Error: err.Error()}
+	}
+	return control.Reply{}
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gyfallback/gyfallback/internal/admin/control"
+	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
+)
+
+// daemonFlags are those of a command that talks to a running instance.
+type daemonFlags struct {
+	config  string
+	timeout time.Duration
+}
+
+func (f *daemonFlags) add(cmd *cobra.Command) {
+	addConfigFlag(cmd, &f.config)
+	cmd.Flags().DurationVar(&f.timeout, "timeout", time.Minute, "how long to wait for the result, as a `TIME`")
+}
+
+func (f *daemonFlags) ask(cmd *cobra.Command, command control.Command) (control.Reply, error) {
+	if f.timeout <= 0 {
+		return control.Reply{}, usageError{errors.New("--timeout must be more than 0")}
+	}
+	dataDir, err := findDataDir(cmd, f.config)
+	if err != nil {
+		return control.Reply{}, err
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), f.timeout)
+	defer cancel()
+	reply, err := control.Ask(ctx, dataDir, command)
+	return reply, withDataDirHint(err)
+}
+
+// findDataDir finds the data folder as serve would, even while other keys have errors.
+func findDataDir(cmd *cobra.Command, path string) (string, error) {
+	if path == "" && cmd.Flags().Changed("config") {
+		return "", usageError{errors.New("--config needs the name of a file")}
+	}
+	dir, err := config.DataDir(path, os.Environ())
+	if err != nil {
+		return "", usageError{err}
+	}
+	return dir, nil
+}
+
+// withDataDirHint adds the remedy to an error in reaching an instance or its data.
+func withDataDirHint(err error) error {
+	const hint = "give the --config or GYFALLBACK_DATA_DIR that serve has"
+	switch {
+	case errors.Is(err, control.ErrNoDaemon):
+		return fmt.Errorf("%w; if it is running, %s, or look in its log for \"control socket\"", err, hint)
+	case errors.Is(err, ledgerreport.ErrNoData):
+		return fmt.Errorf("%w; %s", err, hint)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; run this as the user that runs gyfallback serve", err)
+	}
+	return err
+}
