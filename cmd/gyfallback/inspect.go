@@ -23,7 +23,9 @@ func newInspectCommand() *cobra.Command {
 		Use:   "inspect [flags] PATH...",
 		Short: "Show the headers and records of CCR files",
 		Long: `Inspect shows the records of CCR files, gyfallback's or an EPG's. A PATH is a
-file, a gzipped file or a folder; files are read in running-count order.
+file, a folder, or a tar or zip archive, compressed or not. Files are read in
+running-count order. A file's manifest adds each record's id, when it was stored,
+why it failed, and whether it is in doubt: the OCS may have charged it.
 
 A damaged file still gives its good records. The offset of the damage goes to
 stderr, and the exit status is 1.`,
@@ -36,7 +38,8 @@ stderr, and the exit status is 1.`,
 			if err := checkOutputFormat(format); err != nil {
 				return err
 			}
-			if o.Format = inspect.Format(format); o.AVPs && o.Format == inspect.CSV {
+			o.Format = inspect.Format(format)
+			if o.AVPs && o.Format == inspect.CSV {
 				return usageError{errors.New("--avps does not fit CSV; use --format text or json")}
 			}
 			if err := cleanFilter(cmd, &o.Filter); err != nil {
@@ -46,6 +49,7 @@ stderr, and the exit status is 1.`,
 			if err != nil {
 				return err
 			}
+			defer set.Close()
 			shown := 0
 			switch {
 			case headers:
@@ -55,7 +59,9 @@ stderr, and the exit status is 1.`,
 			default:
 				shown, err = inspect.Records(cmd.Context(), set, cmd.OutOrStdout(), o)
 			}
-			if err == nil && (shown == 0 || pcap != "") {
+			if err == nil && shown == 0 {
+				fmt.Fprintln(cmd.ErrOrStderr(), "no record matched")
+			} else if err == nil && pcap != "" {
 				fmt.Fprintln(cmd.ErrOrStderr(), archive.Count(shown, "record"), "written")
 			}
 			return errors.Join(err, set.Log.Err())
@@ -68,8 +74,9 @@ stderr, and the exit status is 1.`,
 	flags.StringVar(&pcap, "pcap", "", "write the records to a new `FILE` for Wireshark instead; - is stdout")
 	flags.StringSliceVar(&o.Filter.IMSI, "imsi", nil, "only records with this `IMSI`; may be repeated")
 	flags.StringSliceVar(&o.Filter.MSISDN, "msisdn", nil, "only records with this `MSISDN`; may be repeated")
+	flags.StringArrayVar(&o.Filter.Subscriber, "subscriber", nil, "only records of the subscriber shown under this `NAME`, such as a SIP URI or an NAI; may be repeated")
 	flags.StringArrayVar(&o.Filter.SessionID, "session-id", nil, "only records with this Session-Id, a whole `ID`; may be repeated")
-	for _, other := range []string{"avps", "pcap", "imsi", "msisdn", "session-id"} {
+	for _, other := range []string{"avps", "pcap", "imsi", "msisdn", "subscriber", "session-id"} {
 		cmd.MarkFlagsMutuallyExclusive("headers", other)
 	}
 	cmd.MarkFlagsMutuallyExclusive("pcap", "format")
@@ -78,14 +85,24 @@ stderr, and the exit status is 1.`,
 }
 
 func cleanFilter(cmd *cobra.Command, f *inspect.Filter) error {
-	for i, number := range f.MSISDN {
-		f.MSISDN[i] = strings.TrimPrefix(number, "+")
-	}
+	f.IMSI, f.MSISDN = withPlainDigits(f.IMSI), withPlainDigits(f.MSISDN)
 	// An unset shell variable must not select every subscriber.
 	if cmd.Flags().Changed("imsi") && len(f.IMSI) == 0 || cmd.Flags().Changed("msisdn") && len(f.MSISDN) == 0 {
 		return usageError{errors.New("--imsi and --msisdn need a number")}
 	}
 	return nil
+}
+
+// withPlainDigits adds, for a number typed as +46 70-123 45 67, its digits alone.
+func withPlainDigits(numbers []string) []string {
+	punctuation := strings.NewReplacer("+", "", " ", "", "\u00a0", "", "-", "", ".", "", "(", "", ")", "")
+	all := slices.Clone(numbers)
+	for _, number := range numbers {
+		if digits := punctuation.Replace(number); digits != number && digits != "" {
+			all = append(all, digits)
+		}
+	}
+	return all
 }
 
 func writePcap(ctx context.Context, set *archive.Set, path string, stdout io.Writer, o inspect.Options) (int, error) {

@@ -11,12 +11,12 @@ func newVerifyCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "verify PATH...",
 		Short: "Check CCR files for damage, wrong names and missing files",
-		Long: `Verify reads every record of the files and folders given. It checks each file's
-structure, the length and record count in its header, and its name, and looks
-for gaps and repeats in each node's running count.
+		Long: `Verify reads every record of the files, folders and archives given. It checks
+each file's structure, header and name, and its SHA-256 and totals if it has a
+manifest. It looks for gaps and repeats in each node's running count.
 
 It prints a line for each fault and then a summary. The exit status is 1 if
-there is any fault.`,
+there is any fault, or no file.`,
 		Example: `  gyfallback verify gyfallback-data/gyccr
   gyfallback verify /srv/billing/incoming /srv/billing/archive`,
 		Args: needPaths,
@@ -26,6 +26,7 @@ there is any fault.`,
 			if err != nil {
 				return err
 			}
+			defer set.Close()
 			return verify.Run(cmd.Context(), set, cmd.OutOrStdout())
 		},
 	}

@@ -1,12 +1,13 @@
 package archive
 
 import (
-	"bufio"
+	"bytes"
 	"compress/gzip"
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"io"
-	"os"
+	"strings"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/naming"
@@ -14,6 +15,7 @@ import (
 
 // File is one CCR file, as far as its name and header tell.
 type File struct {
+	// Path is, for a member of an archive, the archive's path and the member's after it.
 	Path string
 	// Name is the CCR file name within the file's own, if Named. Otherwise it
 	// has only a Count, worked out from the header.
@@ -25,82 +27,64 @@ type File struct {
 	// CopyOf is the earlier file of the Set that has the very same contents.
 	CopyOf *File
 
-	gzipped bool
-	pipe    *stream // kept open, because a pipe can be read only once
+	source   source
+	pipe     *recordReader // kept open, because a pipe can be read only once
+	manifest *manifestFile
+	packed   bool
+	isText   bool // or empty
+	// failedChecksum is true if the archive that holds it failed a checksum.
+	failedChecksum bool
 }
 
-func examine(path string, regular bool) *File {
-	f := &File{Path: path}
-	f.Name, f.Named = nameIn(path)
-	in, err := open(path)
-	if err != nil {
-		f.HeaderErr = err
-		return f
-	}
-	in.records = ccrfile.NewReader(in)
-	f.Header, f.HeaderErr = in.records.Header()
-	f.gzipped = in.gzipped
+// examine reads the header, and closes in unless it is a pipe.
+func examine(it item, in *stream) *File {
+	f := &File{Path: it.path, source: it.source, packed: in.packed}
+	f.Name, f.Named = nameIn(it.path)
+	start, _ := in.Peek(tarBlock)
+	f.isText = !bytes.Contains(start, []byte{0})
+	records := newRecordReader(in, io.Discard)
+	f.Header, f.HeaderErr = records.Header()
 	if !f.Named && f.HeaderErr == nil {
 		f.Name.Count = uint64(f.Header.Sequence) + 1
 	}
-	if regular {
-		in.file.Close()
+	if it.pipe {
+		f.pipe = records
 	} else {
-		f.pipe = in
+		in.close()
 	}
 	return f
 }
 
-// stream is the contents of an open file, unpacked if need be.
-type stream struct {
-	io.Reader
-	file    *os.File
-	gzipped bool
-	records *ccrfile.Reader
-}
-
-func open(path string) (*stream, error) {
-	file, err := os.Open(path)
+// digest returns the SHA-256 of the contents in hexadecimal, and their size.
+func (f *File) digest() (sum string, size int64, err error) {
+	in, err := f.source.open()
 	if err != nil {
-		return nil, err
+		return "", 0, err
 	}
-	buffered := bufio.NewReader(file)
-	in := &stream{Reader: buffered, file: file}
-	// A plain file of about 529 MB starts with the same three bytes, as its
-	// length. Its header length then follows, which is small.
-	const gzipMagic, plainHeaderLen = "\x1f\x8b\x08", "\x00\x00\x00"
-	start, _ := buffered.Peek(8)
-	if len(start) == 8 && string(start[:3]) == gzipMagic && (string(start[4:7]) != plainHeaderLen || start[7] < 50) {
-		in.gzipped = true
-		if in.Reader, err = gzip.NewReader(buffered); err != nil {
-			file.Close()
-			return nil, err
-		}
-	}
-	return in, nil
-}
-
-// digest hashes the contents.
-func (f *File) digest() (sum [sha256.Size]byte, err error) {
-	in, err := open(f.Path)
-	if err != nil {
-		return sum, err
-	}
-	defer in.file.Close()
+	defer in.close()
 	hash := sha256.New()
-	_, err = io.Copy(hash, in)
-	return [sha256.Size]byte(hash.Sum(nil)), err
+	size, err = io.Copy(hash, in)
+	return hex.EncodeToString(hash.Sum(nil)), size, err
 }
 
-// Garbled reports whether f is gzipped and fails its checksum. Its records may
-// then look whole and yet hold wrong values. One that is only cut short is not
-// garbled.
+// Garbled reports whether f fails a checksum: that of its compression, its archive
+// or its manifest. Its records may then look whole and yet hold wrong values. One
+// that is only cut short is not garbled.
 func (f *File) Garbled() bool {
-	if !f.gzipped || f.pipe != nil {
-		return false
+	want, known := f.ManifestHeader()
+	if f.pipe != nil || !f.packed && !known {
+		return f.failedChecksum
 	}
-	_, err := f.digest()
-	return err != nil && !errors.Is(err, io.ErrUnexpectedEOF) && !errors.Is(err, gzip.ErrHeader)
+	sum, size, err := f.digest()
+	if known && size >= want.Bytes {
+		return !strings.EqualFold(sum, want.SHA256)
+	}
+	return f.failedChecksum || err != nil && !isCutShort(err)
+}
+
+// isCutShort also takes other bytes after a gzip stream whose checksum was right.
+func isCutShort(err error) bool {
+	return errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, gzip.ErrHeader)
 }
 
 // markCopies sets CopyOf. Only files with equal headers are read for it.
@@ -115,9 +99,9 @@ func (s *Set) markCopies() {
 		if len(files) == 1 {
 			continue
 		}
-		first := map[[sha256.Size]byte]*File{}
+		first := map[string]*File{}
 		for _, f := range files {
-			sum, err := f.digest()
+			sum, _, err := f.digest()
 			if err != nil {
 				continue // reading its records will report this
 			}

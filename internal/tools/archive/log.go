@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/dustin/go-humanize/english"
 )
 
 // Log tells the user what is wrong with the files, a line each, and counts it.
@@ -40,12 +42,7 @@ func (l *Log) Err() error {
 }
 
 // Count returns n and a noun, in the plural if n calls for it.
-func Count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
+func Count(n int, noun string) string { return english.Plural(n, noun, "") }
 
 // Printable quotes a path that could otherwise drive a terminal or forge a line.
 func Printable(path string) string {

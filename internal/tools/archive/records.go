@@ -2,6 +2,8 @@ package archive
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
@@ -19,6 +22,17 @@ type Record struct {
 	Offset int64
 	// Message is valid until the next record is read.
 	Message diameter.Message
+	// Entry is the record's line of the file's manifest, or nil.
+	Entry *manifest.Entry
+}
+
+// InDoubt reports whether the OCS may have charged the record. It is also true if
+// the manifest has lost the line that would tell, and false unless File.TellsDoubt.
+func (r Record) InDoubt() bool {
+	if r.Entry == nil {
+		return r.File.TellsDoubt()
+	}
+	return r.Entry.InDoubt
 }
 
 // Records yields the records of every file but the copies, until ctx ends.
@@ -30,7 +44,7 @@ func (s *Set) Records(ctx context.Context) iter.Seq[Record] {
 				s.Log.Note(f.Path, "skipped: a copy of %s", Printable(f.CopyOf.Path))
 				continue
 			}
-			if key := (copyKey{f.Name.String(), f.Header}); f.Named && earlier[key] != nil {
+			if key := (copyKey{name: f.Name.String(), header: f.Header}); f.Named && earlier[key] != nil {
 				s.Log.Fault(f.Path, fmt.Errorf("it has the name and header of %s but other contents; both are read", Printable(earlier[key].Path)))
 			} else {
 				earlier[key] = f
@@ -50,37 +64,78 @@ type copyKey struct {
 	header ccrfile.Header
 }
 
-// Records yields every record that can be read, until ctx ends, and logs each fault.
+// recordReader reads the records of an open file.
+type recordReader struct {
+	*ccrfile.Reader
+	in    *stream
+	bytes *countingReader
+}
+
+// newRecordReader copies the bytes that it reads to tee.
+func newRecordReader(in *stream, tee io.Writer) *recordReader {
+	counted := &countingReader{from: io.TeeReader(in, tee)}
+	return &recordReader{Reader: ccrfile.NewReader(counted), in: in, bytes: counted}
+}
+
+// Records yields every record that can be read, until ctx ends, and logs each
+// fault. After the last it compares the file with its manifest.
 func (f *File) Records(ctx context.Context, log *Log) iter.Seq[Record] {
 	return func(yield func(Record) bool) {
-		in := f.pipe
-		if in == nil {
-			var err error
-			if in, err = open(f.Path); err != nil {
-				log.Fault(f.Path, err)
-				return
-			}
-			in.records = ccrfile.NewReader(in)
+		if f.manifest == nil {
+			f.read(ctx, log, io.Discard, yield)
+			return
 		}
-		defer in.file.Close()
-		for ctx.Err() == nil {
-			next, err := in.records.Next()
-			if errors.Is(err, io.EOF) {
-				return
-			}
-			if err != nil {
-				log.Fault(f.Path, err)
-				continue
-			}
-			record := Record{File: f, Offset: next.Offset, Message: next.Message}
-			if err := record.check(); err != nil {
-				log.Fault(f.Path, err)
-			}
-			if !yield(record) {
-				return
-			}
+		lines := &entries{file: f, log: log}
+		reader, in, err := f.manifest.open()
+		if err != nil {
+			lines.fault(err)
+			f.read(ctx, log, io.Discard, yield)
+			return
+		}
+		defer in.close()
+		lines.reader = reader
+		lines.advance()
+		hash := sha256.New()
+		size, ended := f.read(ctx, log, hash, func(r Record) bool {
+			r.Entry = lines.at(r.Offset)
+			return yield(r)
+		})
+		if ended {
+			lines.finish(hex.EncodeToString(hash.Sum(nil)), size)
 		}
 	}
+}
+
+// read returns the file's size, and whether it came to the end.
+func (f *File) read(ctx context.Context, log *Log, tee io.Writer, yield func(Record) bool) (size int64, ended bool) {
+	records := f.pipe
+	if records == nil {
+		in, err := f.source.open()
+		if err != nil {
+			log.Fault(f.Path, err)
+			return 0, false
+		}
+		records = newRecordReader(in, tee)
+	}
+	defer records.in.close()
+	for ctx.Err() == nil {
+		next, err := records.Next()
+		if errors.Is(err, io.EOF) {
+			return records.bytes.n, true
+		}
+		if err != nil {
+			log.Fault(f.Path, err)
+			continue
+		}
+		record := Record{File: f, Offset: next.Offset, Message: next.Message}
+		if err := record.check(); err != nil {
+			log.Fault(f.Path, err)
+		}
+		if !yield(record) {
+			break
+		}
+	}
+	return 0, false
 }
 
 // check finds damage inside a record, as far as a format with no checksum allows.

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/avptree"
 )
@@ -34,10 +35,11 @@ type Options struct {
 }
 
 // Filter selects the records that match one value of each list that has any.
-type Filter struct{ IMSI, MSISDN, SessionID []string }
+type Filter struct{ IMSI, MSISDN, Subscriber, SessionID []string }
 
 func (f Filter) matches(r *ccr.Request) bool {
-	return among(r.IMSI, f.IMSI) && among(r.MSISDN, f.MSISDN) && among(r.SessionID, f.SessionID)
+	return among(r.IMSI, f.IMSI) && among(r.MSISDN, f.MSISDN) &&
+		among(r.Subscriber(), f.Subscriber) && among(r.SessionID, f.SessionID)
 }
 
 func among(value []byte, wanted []string) bool {
@@ -49,6 +51,17 @@ type entry struct {
 	archive.Record
 	ccr.Request
 	tree []avptree.Node
+}
+
+func (e *entry) hasTFlag() bool { return e.Message.Flags()&diameter.FlagRetransmitted != 0 }
+
+// manifestCells are the record's id, time, reason and result, or blanks.
+func (e *entry) manifestCells() (id, storedAt, reason, result string) {
+	if e.Entry == nil {
+		return "", "", "", ""
+	}
+	const withMilliseconds = "2006-01-02T15:04:05.000Z07:00"
+	return decimal(e.Entry.RecordID), e.Entry.StoredAt.UTC().Format(withMilliseconds), archive.Printable(e.Entry.Reason), decimal(e.Entry.Result)
 }
 
 // printer writes one format.
@@ -79,7 +92,8 @@ func Records(ctx context.Context, set *archive.Set, out io.Writer, o Options) (i
 	var e entry
 	shown := 0
 	for e.Record = range set.Records(ctx) {
-		if e.Parse(e.Message); !o.Filter.matches(&e.Request) {
+		e.Parse(e.Message)
+		if !o.Filter.matches(&e.Request) {
 			continue
 		}
 		if o.AVPs {

@@ -36,6 +36,19 @@ type jsonRecord struct {
 
 	Flawed bool           `json:"flawed,omitempty"`
 	AVPs   []avptree.Node `json:"avps,omitzero"`
+
+	Subscriber string `json:"subscriber"`
+	TFlag      bool   `json:"t_flag"`
+	*jsonManifestLine
+	InDoubt *bool `json:"in_doubt,omitempty"`
+}
+
+// jsonManifestLine has the template's keys that only a manifest holds.
+type jsonManifestLine struct {
+	RecordID uint64 `json:"record_id"`
+	StoredAt int64  `json:"stored_at"` // Unix milliseconds
+	Reason   string `json:"failure_reason"`
+	Result   uint32 `json:"ocs_result_code"`
 }
 
 type jsonPrinter struct {
@@ -47,7 +60,7 @@ func newJSONPrinter(out io.Writer) *jsonPrinter { return &jsonPrinter{encoder: j
 
 func (p *jsonPrinter) record(e *entry) error {
 	p.usage = e.AppendUsage(p.usage[:0])
-	return p.encoder.Encode(jsonRecord{
+	record := jsonRecord{
 		File: e.File.Path, RunningCount: e.File.Name.Count, Offset: e.Offset, NodeID: e.File.Name.Node,
 		SessionID: string(e.SessionID), OriginHost: string(e.OriginHost),
 		RequestType: e.Type, RequestNumber: e.Number, EventTimestamp: e.EventTime,
@@ -55,7 +68,15 @@ func (p *jsonPrinter) record(e *entry) error {
 		ChargingID: e.ChargingID, TerminationCause: e.TerminationCause,
 		InputOctets: e.Input, OutputOctets: e.Output, TotalOctets: e.Total, TimeSeconds: e.Seconds,
 		Usage: p.usage, CCR: e.Message, Flawed: e.Flawed, AVPs: e.tree,
-	})
+		Subscriber: string(e.Subscriber()), TFlag: e.hasTFlag(),
+	}
+	if line := e.Entry; line != nil {
+		record.jsonManifestLine = &jsonManifestLine{RecordID: line.RecordID, StoredAt: line.StoredAt.UnixMilli(), Reason: line.Reason, Result: line.Result}
+	}
+	if e.File.TellsDoubt() {
+		record.InDoubt = new(e.InDoubt())
+	}
+	return p.encoder.Encode(record)
 }
 
 func (p *jsonPrinter) finish() error { return nil }

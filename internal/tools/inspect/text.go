@@ -11,9 +11,13 @@ import (
 	"github.com/gyfallback/gyfallback/internal/tools/avptree"
 )
 
-// textRow has fixed widths, since measuring the columns would mean holding a
-// whole file. The Session-Id, which has no usual length, comes last.
-const textRow = "  %8v  %-20v  %-7v  %-15v  %-15v  %-12v  %12v  %12v  %12v  %7v  %v\n"
+// The columns have fixed widths, since measuring them would mean holding a whole
+// file. The Session-Id, which has no usual length, comes last.
+const (
+	requestColumns = "  %8v  %-20v  %-7v  %-15v  %-15v  %-12v  %12v  %12v  %12v  %7v  %-6v  "
+	// manifestColumns are left out for a file that has nothing to put in them.
+	manifestColumns = "%9v  %-24v  %-11v  %-8v  "
+)
 
 // textPrinter writes a file's header before the first of its records.
 type textPrinter struct {
@@ -26,8 +30,24 @@ func (p *textPrinter) record(e *entry) error {
 		p.startFile(e.File)
 	}
 	cell := func(text []byte) string { return cmp.Or(string(text), "-") }
-	_, err := fmt.Fprintf(p.out, textRow, e.Offset, cmp.Or(eventTime(e), "-"), requestLabel(e), cell(e.IMSI), cell(e.MSISDN), cell(e.APN),
-		e.Input, e.Output, e.Total, e.Seconds, cell(e.SessionID))
+	imsi, tFlag := e.IMSI, ""
+	if len(e.MSISDN) == 0 {
+		imsi = e.Subscriber()
+	}
+	if e.hasTFlag() {
+		tFlag = "set"
+	}
+	fmt.Fprintf(p.out, requestColumns, e.Offset, cmp.Or(eventTime(e), "-"), requestLabel(e), cell(imsi), cell(e.MSISDN), cell(e.APN),
+		e.Input, e.Output, e.Total, e.Seconds, tFlag)
+	if e.File.TellsDoubt() {
+		id, storedAt, reason, _ := e.manifestCells()
+		inDoubt := "no"
+		if e.InDoubt() {
+			inDoubt = "yes"
+		}
+		fmt.Fprintf(p.out, manifestColumns, cmp.Or(id, "-"), cmp.Or(storedAt, "-"), cmp.Or(reason, "-"), inDoubt)
+	}
+	_, err := fmt.Fprintln(p.out, cell(e.SessionID))
 	if err != nil || e.tree == nil {
 		return err
 	}
@@ -42,12 +62,17 @@ func (p *textPrinter) startFile(f *archive.File) {
 	if p.file != nil {
 		fmt.Fprintln(p.out)
 	}
-	if p.file = f; f.HeaderErr == nil {
+	p.file = f
+	if f.HeaderErr == nil {
 		describe(f).writeText(p.out)
 	} else {
 		fmt.Fprintf(p.out, "%s\n  the header cannot be read\n", archive.Printable(f.Path))
 	}
-	fmt.Fprintf(p.out, "\n"+textRow, "OFFSET", "EVENT TIME", "REQUEST", "IMSI", "MSISDN", "APN", "INPUT", "OUTPUT", "TOTAL", "SECONDS", "SESSION-ID")
+	fmt.Fprintf(p.out, "\n"+requestColumns, "OFFSET", "EVENT TIME", "REQUEST", "IMSI", "MSISDN", "APN", "INPUT", "OUTPUT", "TOTAL", "SECONDS", "T FLAG")
+	if f.TellsDoubt() {
+		fmt.Fprintf(p.out, manifestColumns, "RECORD ID", "STORED AT", "REASON", "IN DOUBT")
+	}
+	fmt.Fprintln(p.out, "SESSION-ID")
 }
 
 func (p *textPrinter) finish() error { return nil }

@@ -1,5 +1,5 @@
 // Package report totals the usage in CCR files. The groups of a report add up
-// to its total, and its memory grows only with their number.
+// to its total, in which a request counts once however many records hold it.
 package report
 
 import (
@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unique"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
@@ -24,22 +25,25 @@ const (
 	RatingGroup
 	APN
 	Day
+	Reason
 	dimensions
 )
 
 // String returns the name of the dimension's column.
-func (d Dimension) String() string { return [...]string{"subscriber", "rating_group", "apn", "day"}[d] }
+func (d Dimension) String() string {
+	return [...]string{"subscriber", "rating_group", "apn", "day", "reason"}[d]
+}
 
 // ParseDimensions reads names such as "rating-group".
 func ParseDimensions(names []string) ([]Dimension, error) {
 	var by []Dimension
 	for _, name := range names {
 		d := Subscriber
-		for d < dimensions && d.String() != strings.ReplaceAll(strings.ToLower(name), "-", "_") {
+		for d < dimensions && d.String() != strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_") {
 			d++
 		}
 		if d == dimensions {
-			return nil, fmt.Errorf("cannot group by %q; use subscriber, rating-group, apn or day", name)
+			return nil, fmt.Errorf("cannot group by %q; use subscriber, rating-group, apn, day or reason", name)
 		}
 		if !slices.Contains(by, d) {
 			by = append(by, d)
@@ -57,14 +61,28 @@ type Report struct {
 	zone   *time.Location
 	groups map[key]*totals
 	all    totals
+
+	// counted has each request, by its fingerprint.
+	counted map[[16]byte]countedRequest
+	// tellsDoubt is false if no file says which records are in doubt.
+	tellsDoubt bool
+	repeats    int // records left out
+	untold     int // records of files that do not tell
+}
+
+type countedRequest struct {
+	key     unique.Handle[key]
+	inDoubt bool
 }
 
 // Build reads the set. Days are those of zone.
 func Build(ctx context.Context, set *archive.Set, by []Dimension, zone *time.Location) (*Report, error) {
-	r := &Report{by: by, zone: zone, groups: map[key]*totals{}}
+	r := &Report{by: by, zone: zone, groups: map[key]*totals{}, counted: map[[16]byte]countedRequest{}}
+	r.tellsDoubt = slices.ContainsFunc(set.Files, (*archive.File).TellsDoubt)
 	var req ccr.Request
 	for record := range set.Records(ctx) {
-		if req.Parse(record.Message); req.Flawed {
+		req.Parse(record.Message)
+		if req.Flawed {
 			set.Log.Note(record.File.Path, "offset %d: the request has an AVP that cannot be read; the rest is counted", record.Offset)
 		}
 		r.add(record, &req)
@@ -75,33 +93,69 @@ func Build(ctx context.Context, set *archive.Set, by []Dimension, zone *time.Loc
 	return r, ctx.Err()
 }
 
+// Notes say what the totals leave out.
+func (r *Report) Notes() (notes []string) {
+	if r.repeats > 0 {
+		notes = append(notes, "left out "+archive.Count(r.repeats, "record")+" whose request was already counted")
+	}
+	if r.untold > 0 && (r.tellsDoubt || slices.Contains(r.by, Reason)) {
+		notes = append(notes, "no manifest gives the reason of "+archive.Count(r.untold, "record")+", or says whether the OCS may have charged")
+	}
+	return notes
+}
+
+// add counts a request under its first record. It is in doubt if any of its records is.
 func (r *Report) add(record archive.Record, req *ccr.Request) {
-	serial := r.all.records + 1
-	r.all.count(serial)
-	k := r.keyOf(record, req)
+	fingerprint := ccr.Fingerprint(record.Message)
+	first, isRepeat := r.counted[fingerprint]
+	if isRepeat {
+		r.repeats++
+	} else {
+		first.key = unique.Make(r.keyOf(record, req))
+		r.spread(first.key.Value(), req, func(t *totals) *usage { return &t.usage })
+		if !record.File.TellsDoubt() {
+			r.untold++
+		}
+	}
+	if record.InDoubt() && !first.inDoubt {
+		first.inDoubt = true
+		r.spread(first.key.Value(), req, func(t *totals) *usage { return &t.inDoubt })
+	}
+	r.counted[fingerprint] = first
+}
+
+// spread adds a request to one part of the total, and of each group that its units belong to.
+func (r *Report) spread(k key, req *ccr.Request, part func(*totals) *usage) {
+	all := part(&r.all)
+	serial := all.records + 1
+	all.count(serial)
 	if len(req.Units) == 0 {
-		r.group(k).count(serial)
+		part(r.group(k)).count(serial)
 	}
 	for i := range req.Units {
 		u := &req.Units[i]
-		if k[RatingGroup] = ""; u.Has(ccr.HasRatingGroup) && slices.Contains(r.by, RatingGroup) {
+		k[RatingGroup] = ""
+		if u.Has(ccr.HasRatingGroup) && slices.Contains(r.by, RatingGroup) {
 			k[RatingGroup] = strconv.FormatUint(uint64(u.RatingGroup), 10)
 		}
-		group := r.group(k)
+		group := part(r.group(k))
 		group.count(serial)
 		group.add(u)
-		r.all.add(u)
+		all.add(u)
 	}
 }
 
 // keyOf fills the dimensions that are the same for all of a record's units.
 func (r *Report) keyOf(record archive.Record, req *ccr.Request) (k key) {
+	when := record.Time(req)
 	for _, d := range r.by {
-		switch when := record.Time(req); {
-		case d == Subscriber && len(req.IMSI) > 0:
-			k[d] = string(req.IMSI)
-		case d == Subscriber && len(req.MSISDN) > 0:
+		switch {
+		case d == Subscriber && len(req.IMSI) == 0 && len(req.MSISDN) > 0:
 			k[d] = "msisdn:" + string(req.MSISDN)
+		case d == Subscriber:
+			k[d] = string(req.Subscriber())
+		case d == Reason && record.Entry != nil:
+			k[d] = archive.Printable(record.Entry.Reason)
 		case d == APN:
 			k[d] = strings.ToLower(string(req.APN)) // TS 23.003 section 9.1: case is not significant
 		case d == Day && !when.IsZero():

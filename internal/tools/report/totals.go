@@ -17,22 +17,28 @@ func absurdMoney(u ccr.Unit) bool {
 	return u.Money.Exponent > maxExponent || u.Money.Exponent < -maxExponent
 }
 
-// totals is the usage of one group.
+// totals is the usage of one group, and the part of it that is in doubt.
 type totals struct {
+	usage
+	inDoubt usage
+}
+
+// usage is a sum over records.
+type usage struct {
 	records, lastRecord                         uint64
 	input, output, total, seconds, serviceUnits uint64
 	money                                       map[uint32]*big.Rat // by currency; 0 is none given
 }
 
 // count counts the record with this serial number, once.
-func (t *totals) count(serial uint64) {
+func (t *usage) count(serial uint64) {
 	if t.lastRecord != serial {
 		t.lastRecord = serial
 		t.records++
 	}
 }
 
-func (t *totals) add(u *ccr.Unit) {
+func (t *usage) add(u *ccr.Unit) {
 	t.input, t.output, t.total = ccr.Sum(t.input, u.Input), ccr.Sum(t.output, u.Output), ccr.Sum(t.total, u.Total)
 	t.seconds, t.serviceUnits = ccr.Sum(t.seconds, uint64(u.Seconds)), ccr.Sum(t.serviceUnits, u.ServiceUnits)
 	if !u.Has(ccr.HasMoney) || absurdMoney(*u) {
@@ -54,7 +60,7 @@ type amount struct {
 	Currency uint32 `json:"currency_code,omitempty"`
 }
 
-func (t *totals) amounts() []amount {
+func (t *usage) amounts() []amount {
 	all := []amount{}
 	for _, currency := range slices.Sorted(maps.Keys(t.money)) {
 		digits, _ := t.money[currency].FloatPrec()
@@ -64,7 +70,7 @@ func (t *totals) amounts() []amount {
 }
 
 // moneyText gives each sum with its ISO 4217 number: "12.5 (978)".
-func (t *totals) moneyText() string {
+func (t *usage) moneyText() string {
 	var parts []string
 	for _, a := range t.amounts() {
 		if a.Currency != 0 {

@@ -15,14 +15,17 @@ import (
 	"github.com/gyfallback/gyfallback/internal/tools/sheet"
 )
 
-const sumColumns = "records input_octets output_octets total_octets time_seconds service_units money"
+const (
+	sumColumns = "records input_octets output_octets total_octets time_seconds service_units money"
+	// doubtColumns come last, and are blank if no file tells.
+	doubtColumns = "in_doubt_records in_doubt_octets"
+)
 
-func (t *totals) cells() []string {
-	var cells []string
-	for _, n := range []uint64{t.records, t.input, t.output, t.total, t.seconds, t.serviceUnits} {
+func decimals(numbers ...uint64) (cells []string) {
+	for _, n := range numbers {
 		cells = append(cells, strconv.FormatUint(n, 10))
 	}
-	return append(cells, t.moneyText())
+	return cells
 }
 
 func (r *Report) columns() []string {
@@ -30,7 +33,7 @@ func (r *Report) columns() []string {
 	for _, d := range r.by {
 		names = append(names, d.String())
 	}
-	return append(names, strings.Fields(sumColumns)...)
+	return slices.Concat(names, strings.Fields(sumColumns), strings.Fields(doubtColumns))
 }
 
 // keys returns the groups in order. With nothing to group by there is always
@@ -47,28 +50,35 @@ func (r *Report) row(k key, t *totals) []string {
 	for _, d := range r.by {
 		cells = append(cells, k[d])
 	}
-	return append(cells, t.cells()...)
+	cells = append(cells, decimals(t.records, t.input, t.output, t.total, t.seconds, t.serviceUnits)...)
+	cells = append(cells, t.moneyText())
+	if !r.tellsDoubt {
+		return append(cells, "", "")
+	}
+	return append(cells, decimals(t.inDoubt.records, t.inDoubt.total)...)
 }
 
-// WriteText writes a table with the total last. The columns for service units
-// and money are left out when there are none.
+// WriteText writes a table with the total last, and without the columns that have nothing to show.
 func (r *Report) WriteText(out io.Writer) error {
 	buffered := bufio.NewWriter(out)
 	table := tabwriter.NewWriter(buffered, 0, 0, 2, ' ', tabwriter.AlignRight)
-	width := len(r.columns())
-	if len(r.all.money) == 0 {
-		if width--; r.all.serviceUnits == 0 {
-			width--
-		}
+	columns := r.columns()
+	hidden := map[string]bool{
+		"service_units":    r.all.serviceUnits == 0 && len(r.all.money) == 0,
+		"money":            len(r.all.money) == 0,
+		"in_doubt_records": !r.tellsDoubt,
+		"in_doubt_octets":  !r.tellsDoubt,
 	}
 	line := func(cells []string) {
-		for _, cell := range cells[:width] {
-			fmt.Fprint(table, cmp.Or(cell, "-"), "\t")
+		for i, cell := range cells {
+			if !hidden[columns[i]] {
+				fmt.Fprint(table, cmp.Or(cell, "-"), "\t")
+			}
 		}
 		fmt.Fprintln(table)
 	}
 	var titles []string
-	for _, name := range r.columns() {
+	for _, name := range columns {
 		titles = append(titles, strings.ToUpper(strings.ReplaceAll(name, "_", " ")))
 	}
 	line(titles)
@@ -76,7 +86,7 @@ func (r *Report) WriteText(out io.Writer) error {
 		line(r.row(k, r.groups[k]))
 	}
 	if len(r.by) > 0 {
-		label := key{" ", " ", " ", " "}
+		label := key{" ", " ", " ", " ", " "}
 		label[r.by[0]] = "total"
 		line(r.row(label, &r.all))
 	}
@@ -109,6 +119,8 @@ func (r *Report) WriteJSON(out io.Writer) error {
 				value = []byte(cmp.Or(cell, "null"))
 			case i < len(r.by):
 				value, _ = json.Marshal(cell)
+			case cell == "":
+				continue
 			}
 			members = append(members, fmt.Sprintf("%q:%s", columns[i], value))
 		}

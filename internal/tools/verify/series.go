@@ -53,7 +53,8 @@ func seriesOf(files []*archive.File) []*series {
 // node would have addresses of its own, or use the same running counts.
 func (s *series) renamedFrom(other *series) bool {
 	ours, theirs := s.files[0].Header, other.files[0].Header
-	if s.node != "" && !strings.HasSuffix(s.node, other.node) || ours.IPv4 != theirs.IPv4 || ours.IPv6 != theirs.IPv6 {
+	isMarked := strings.HasSuffix(s.node, other.node) && s.files[0].IsDoubtSeries() == other.files[0].IsDoubtSeries()
+	if s.node != "" && !isMarked || ours.IPv4 != theirs.IPv4 || ours.IPv6 != theirs.IPv6 {
 		return false
 	}
 	return !slices.ContainsFunc(s.files, func(f *archive.File) bool {
@@ -69,7 +70,8 @@ func (s *series) renamedFrom(other *series) bool {
 func (s *series) check(log *archive.Log) {
 	for i, f := range s.files[1:] {
 		before := s.files[i]
-		switch count, last := f.Name.Count, before.Name.Count; count - last {
+		count, last := f.Name.Count, before.Name.Count
+		switch count - last {
 		case 0:
 			log.Fault(f.Path, fmt.Errorf("running count %d is also that of %s", count, archive.Printable(before.Path)))
 		case 1:

@@ -1,5 +1,5 @@
-// Package verify checks CCR files: each one's structure, counts and name, and
-// the running counts of all of them together.
+// Package verify checks CCR files: each one's structure, counts, name and manifest,
+// and the running counts of all of them together.
 package verify
 
 import (
@@ -10,26 +10,22 @@ import (
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 )
 
-// Run logs every fault of the set, and then writes a summary to out.
+// Run logs every fault of the set, and then writes a summary to out. A set with
+// no file fails, since a wrong or unmounted folder looks just like that.
 func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
-	var req ccr.Request
-	total := 0
+	total, withManifest := 0, 0
 	for _, f := range set.Files {
 		if f.CopyOf != nil {
 			set.Log.Fault(f.Path, fmt.Errorf("a copy of %s; billing both charges twice", archive.Printable(f.CopyOf.Path)))
 			continue
 		}
-		for _, err := range headerFaults(f) {
-			set.Log.Fault(f.Path, err)
-		}
-		for record := range f.Records(ctx, set.Log) {
-			total++
-			if req.Parse(record.Message); req.Flawed {
-				set.Log.Note(f.Path, "offset %d: the request has an AVP that cannot be read; see inspect --avps", record.Offset)
-			}
+		total += checkFile(ctx, f, set.Log)
+		if f.HasManifest() {
+			withManifest++
 		}
 		if err := ctx.Err(); err != nil {
 			return err
@@ -43,9 +39,42 @@ func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
 		fmt.Fprintf(out, "%s: %s, running count %d to %d\n",
 			s.label(), archive.Count(len(s.files), "file"), s.files[0].Name.Count, s.files[len(s.files)-1].Name.Count)
 	}
+	if withManifest > 0 {
+		fmt.Fprintf(out, "%s checked against a manifest\n", archive.Count(withManifest, "file"))
+	}
 	_, err := fmt.Fprintf(out, "%s, %s, %s\n",
 		archive.Count(len(set.Files), "file"), archive.Count(total, "record"), archive.Count(set.Log.Faults, "fault"))
+	if len(set.Files) == 0 {
+		err = errors.New("found no CCR file, so nothing was verified")
+	}
 	return errors.Join(err, set.Log.Err())
+}
+
+// checkFile returns the number of records.
+func checkFile(ctx context.Context, f *archive.File, log *archive.Log) int {
+	for _, err := range headerFaults(f) {
+		log.Fault(f.Path, err)
+	}
+	faultsBefore := log.Faults
+	var req ccr.Request
+	var all, inDoubt manifest.Totals
+	for record := range f.Records(ctx, log) {
+		req.Parse(record.Message)
+		if req.Flawed {
+			log.Note(f.Path, "offset %d: the request has an AVP that cannot be read; see inspect --avps", record.Offset)
+		}
+		usage := manifest.Totals{Records: 1, InputOctets: req.Input, OutputOctets: req.Output, TotalOctets: req.Total, TimeSeconds: req.Seconds}
+		all.Add(usage)
+		if record.InDoubt() {
+			inDoubt.Add(usage)
+		}
+	}
+	// Records has compared the SHA-256, so what differs now is the manifest itself.
+	want, ok := f.ManifestHeader()
+	if ok && log.Faults == faultsBefore && ctx.Err() == nil && (want.Totals != all || want.InDoubt != inDoubt) {
+		log.Fault(f.Path, errors.New("the totals in its manifest are not those of its records"))
+	}
+	return int(all.Records)
 }
 
 func headerFaults(f *archive.File) (faults []error) {
