@@ -3,8 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"time"
 
+	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/gyfallback/gyfallback/internal/config"
@@ -13,14 +16,24 @@ import (
 func newCheckCommand() *cobra.Command {
 	var path string
 	cmd := &cobra.Command{
-		Use:   "check --config FILE",
+		Use:   "check [FILE]",
 		Short: "Validate a configuration",
 		Long: `Check reads a configuration as serve would, with the GYFALLBACK_* variables and
-the key and certificate files, and gives every error at once. It binds, locks
-and writes nothing, so it is safe beside a running instance.`,
-		Example: "  gyfallback check --config /etc/gyfallback/gyfallback.yaml",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+the key and certificate files, and gives every error at once. With no file it
+checks the variables alone. It warns of settings that may lose usage or bill it
+twice. It binds, locks and writes nothing, so it is safe beside a running instance.`,
+		Example: `  gyfallback check /etc/gyfallback/gyfallback.yaml
+  GYFALLBACK_GY_OCS=tcp://192.0.2.50:3868 gyfallback check`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 1 || len(args) == 1 && cmd.Flags().Changed("config") {
+				return errors.New("check takes one file")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 {
+				_ = cmd.Flags().Set("config", args[0]) // a path is never refused
+			}
 			cfg, err := loadConfig(cmd, path)
 			if err != nil {
 				return err
@@ -28,20 +41,50 @@ and writes nothing, so it is safe beside a running instance.`,
 			for _, warning := range cfg.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
 			}
-			out := cmd.OutOrStdout()
-			fmt.Fprintf(out, "The configuration is valid.\n  node    %s\n  data    %s\n  files   %s\n  listen  %v\n", cfg.Node.ID, cfg.DataDir, cfg.Files.Dir, cfg.Gy.Listen)
-			for _, ocs := range cfg.Gy.OCS {
-				fmt.Fprintf(out, "  OCS     %v\n", ocs.URL)
+			for _, note := range cfg.Notes {
+				fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
 			}
-			if len(cfg.Gy.OCS) == 0 {
-				fmt.Fprintln(out, "  OCS     none: every CCR-T is stored")
-			}
+			describeConfig(cmd.OutOrStdout(), path, cfg)
 			return nil
 		},
 	}
 	addConfigFlag(cmd, &path)
-	_ = cmd.MarkFlagRequired("config")
 	return cmd
+}
+
+func describeConfig(out io.Writer, path string, cfg *config.Config) {
+	line := func(label, value string) { fmt.Fprintf(out, "  %-7s %s\n", label, value) }
+	fmt.Fprintln(out, "The configuration is valid.")
+	if path == "" {
+		line("from", "the defaults and the GYFALLBACK_* variables; no file was named")
+	}
+	line("node", cfg.Node.ID)
+	line("data", string(cfg.DataDir))
+	line("files", string(cfg.Files.Dir))
+	if len(cfg.Gy.Listen) == 0 {
+		line("listen", "off")
+	} else {
+		line("listen", fmt.Sprint(cfg.Gy.Listen))
+	}
+	for _, ocs := range cfg.Gy.OCS {
+		if ocs.Dialled() {
+			line("OCS", ocs.URL.String())
+		} else {
+			line("OCS", string(ocs.OriginHost)+", which dials in")
+		}
+	}
+	if len(cfg.Gy.OCS) == 0 && len(cfg.Gy.Listen) > 0 {
+		line("OCS", "none: every CCR-T is stored")
+	}
+	if cfg.Settle.Replay > 0 {
+		line("replay", "uncharged records wait up to "+time.Duration(cfg.Settle.Replay).String()+" for an OCS")
+	}
+	if in := cfg.Interim; in.Enabled {
+		line("interim", fmt.Sprintf("%s a grant, %s a subscriber", humanize.IBytes(uint64(in.Octets)), humanize.IBytes(uint64(in.MaxOctets))))
+	}
+	for _, to := range cfg.Push.To {
+		line("push", to.String())
+	}
 }
 
 func addConfigFlag(cmd *cobra.Command, path *string) {

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bytes"
-	"compress/gzip"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
@@ -47,14 +45,9 @@ func ccrOf(subscriber uint64) diameter.Message {
 	return sim.CCR{Subscriber: subscriber, Output: 100 * subscriber}.Message()
 }
 
-func zip(t *testing.T, path string) {
+func gzipBeside(t *testing.T, path string) {
 	t.Helper()
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	_, err := w.Write(readFile(t, path))
-	must(t, err)
-	must(t, w.Close())
-	must(t, os.WriteFile(path+".gz", packed.Bytes(), 0o600))
+	must(t, os.WriteFile(path+".gz", gzipped(t, readFile(t, path)), 0o600))
 }
 
 func TestInspectText(t *testing.T) {
@@ -82,7 +75,7 @@ func TestInspectJSONIsNamedAsTheTemplate(t *testing.T) {
 
 func TestInspectFilters(t *testing.T) {
 	for filter, want := range map[string]int{
-		"--imsi 001010000000001": 2, "--imsi 001010000000001 --imsi 001010000000002": 3, "--imsi 00101": 0,
+		"--imsi 001010000000001": 2, "--imsi 001010000000001 --imsi 001010000000002": 3, "--imsi 00101": 0, "--msisdn +999-000-000-002": 1,
 		"--session-id pgw.test.example;2;000000000001": 1, "--imsi 001010000000001 --msisdn 999000000002": 0,
 	} {
 		if got := strings.Count(exits(t, 0, strings.Fields("inspect --format json "+sample+" "+filter)...).stdout, "\n"); got != want {
@@ -144,9 +137,9 @@ func TestCopiesCountOnceAndOrderIsByRunningCount(t *testing.T) {
 	dir := t.TempDir()
 	done := filepath.Join(dir, "done")
 	must(t, os.Mkdir(done, 0o700))
-	zip(t, writeFile(t, dir, 10, ccrOf(10)))
+	gzipBeside(t, writeFile(t, dir, 10, ccrOf(10)))
 	onlyZipped := writeFile(t, done, 9, ccrOf(9))
-	zip(t, onlyZipped)
+	gzipBeside(t, onlyZipped)
 	must(t, os.Remove(onlyZipped))
 	must(t, os.WriteFile(filepath.Join(dir, "notes.txt"), []byte("hello"), 0o600))
 
@@ -160,7 +153,7 @@ func TestCopiesCountOnceAndOrderIsByRunningCount(t *testing.T) {
 
 func TestAGarbledCopyIsAFault(t *testing.T) {
 	path := writeFile(t, t.TempDir(), 1, ccrOf(1))
-	zip(t, path)
+	gzipBeside(t, path)
 	b := readFile(t, path+".gz")
 	b[len(b)-6]++ // in the checksum
 	must(t, os.WriteFile(path+".gz", b, 0o600))

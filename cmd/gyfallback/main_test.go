@@ -101,7 +101,8 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"serv":                              "Did you mean this?",
 		"serve --config=":                   "needs the name of a file",
 		"serve --config nowhere.yaml":       "no such file",
-		"check":                             `"config" not set`,
+		"check a b":                         "takes one file",
+		"check a --config b":                "takes one file",
 		"inspect":                           "at least one CCR file",
 		"inspect --format xml .":            "use text, json or csv",
 		"inspect --imsi= .":                 "need a number",
@@ -137,4 +138,16 @@ func TestCheckWritesNothing(t *testing.T) {
 	}
 	t.Setenv("GYFALLBACK_GY_TIMEOUT", "3")
 	exits(t, 2, "check", "--config", path).warns("GYFALLBACK_GY_TIMEOUT: gy.timeout")
+}
+
+func TestCheckTakesAFileOrTheEnvironmentAlone(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "c.yaml")
+	must(t, os.WriteFile(path, []byte("gy: {ocs: [{origin_host: ocs1}]}"), 0o600))
+	exits(t, 0, "check", path).says("OCS ocs1, which dials in").warns("note: gy.timeout: a Magma gateway")
+	exits(t, 2, "check", "").warns("needs the name of a file")
+
+	t.Setenv("GYFALLBACK_GY_OCS", "tcp://192.0.2.50:3868")
+	exits(t, 0, "check").says("no file was named", "OCS tcp://192.0.2.50:3868")
+	t.Setenv("GYFALLBACK_GY_OCS", "udp://192.0.2.50:3868")
+	exits(t, 2, "check").warns("GYFALLBACK_GY_OCS: gy.ocs[0].url")
 }

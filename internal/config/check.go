@@ -28,6 +28,10 @@ func (c checker) checkAll() {
 	c.checkPush()
 	c.checkCRANE()
 	c.checkPorts()
+	// After an error, the values are not those that were meant.
+	if len(c.errors) == 0 {
+		c.warnOfRisks()
+	}
 }
 
 func (c checker) checkNode() {
@@ -49,10 +53,17 @@ func (c checker) checkNode() {
 func (c checker) checkFiles() {
 	f := &c.Files
 	f.Dir = cmp.Or(f.Dir, Path(filepath.Join(string(c.DataDir), "gyccr")))
+	isInside := func(own string) bool {
+		return strings.HasPrefix(string(f.Dir)+"/", filepath.Join(string(c.DataDir), own)+"/")
+	}
 	for _, own := range []string{"journal", "cursors", "staging", "keys"} {
-		if strings.HasPrefix(string(f.Dir)+"/", filepath.Join(string(c.DataDir), own)+"/") {
+		if isInside(own) {
 			c.fail("files.dir", "is inside %s of data_dir, which is private; choose another folder", own)
 		}
+	}
+	// Earlier releases accepted these.
+	if isInside("hold") || isInside("ledger") || strings.HasPrefix(string(c.DataDir)+"/", string(f.Dir)+"/") {
+		c.warn("files.dir", "overlaps the private folders of data_dir; give the closed files a folder of their own")
 	}
 	for key, dir := range map[string]Path{"data_dir": c.DataDir, "files.dir": f.Dir} {
 		if info, err := os.Stat(string(dir)); err == nil && !info.IsDir() {
@@ -94,12 +105,14 @@ func (c checker) checkPorts() {
 	for i, l := range all {
 		c.checkTransport(l.key, l.URL)
 		for _, earlier := range all[:i] {
-			if blamed, other := l, earlier; collide(l.URL, earlier.URL) {
-				if !c.isSet(l.key) {
-					blamed, other = earlier, l
-				}
-				c.fail(blamed.key, "port %d is taken by %s", l.Port, other.key)
+			if !collide(l.URL, earlier.URL) {
+				continue
 			}
+			blamed, other := l, earlier
+			if !c.isSet(l.key) {
+				blamed, other = earlier, l
+			}
+			c.fail(blamed.key, "port %d is taken by %s", l.Port, other.key)
 		}
 	}
 }

@@ -37,6 +37,8 @@ type Config struct {
 
 	// Warnings are about settings that are legal, and probably not meant.
 	Warnings []Problem
+	// Notes are about defaults that are a risk at some sites. Only check shows them.
+	Notes []Problem
 
 	emptied []string
 }

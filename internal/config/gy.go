@@ -2,7 +2,6 @@ package config
 
 import (
 	"slices"
-	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
@@ -11,20 +10,15 @@ import (
 func (c checker) checkGy() {
 	g := &c.Gy
 	for i, rule := range g.Allow {
-		if key := index("gy.allow", i); !rule.Address.IsValid() {
+		key := index("gy.allow", i)
+		if !rule.Address.IsValid() {
 			c.fail(key, "needs an address")
 		} else if rule.Address.Bits() == 0 {
 			c.warn(key, "whoever reaches gy.listen can make records that get billed")
 		}
 	}
-	if !slices.Contains(g.Store, "terminate") {
-		c.warn("gy.store", "without terminate, the usage of a failed CCR-T is lost")
-	}
 	if !c.Gy.Accepted().Has(diameter.ResultSuccess) {
 		c.fail("gy.accepted_results", "lacks 2001, so what the OCS charges would be stored and billed again; this list replaces the default, so add 2xxx")
-	}
-	if time.Duration(g.Timeout) >= 7500*time.Millisecond {
-		c.warn("gy.timeout", "gateways commonly give up after 7.5 to 10 s, and would then never see our answer")
 	}
 	for i, ip := range g.HostIPAddresses {
 		if ip.IsUnspecified() || ip.IsMulticast() {

@@ -4,6 +4,7 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bytes"
+	"compress/bzip2"
 	"errors"
 	"fmt"
 	"io"
@@ -100,6 +101,8 @@ func (s *Set) addZip(archive item, in *stream) error {
 	if err != nil {
 		return err
 	}
+	const methodBzip2 = 12
+	members.RegisterDecompressor(methodBzip2, func(r io.Reader) io.ReadCloser { return io.NopCloser(bzip2.NewReader(r)) })
 	for _, m := range members.File {
 		member := archive.member(strings.ReplaceAll(m.Name, `\`, "/"))
 		switch {
