@@ -4,25 +4,26 @@
 // A file is built outside the served folder and appears there whole. Its
 // running count is never used again, and once it has been published it is never
 // made again, even if it is deleted at once and the machine then loses power.
+// One that is removed before it is published is made again: see Writer.Trouble.
 //
 // Only closed files are durable. The caller keeps each record until Published
 // has passed it, and after Open or any error goes on from Position.
 package ccrwriter
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"math"
+	"io/fs"
 	"net/netip"
-	"os"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
+	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
-	"github.com/gyfallback/gyfallback/naming"
 )
 
 // Options configure a Writer. Dir, StateDir and Node are required.
@@ -30,7 +31,8 @@ type Options struct {
 	// Dir receives the closed files.
 	Dir string
 	// StateDir holds the cursor, and the open file if it can be renamed from
-	// there into Dir. Otherwise the open file is in Dir/.staging.
+	// there into Dir. Otherwise the open file is in Dir/.staging, and a second
+	// writer with the same Dir and Node is refused.
 	StateDir string
 	// MirrorDir holds the cursor's second copy. The default is StateDir.
 	MirrorDir string
@@ -63,22 +65,25 @@ type Record struct {
 	ID uint64
 	// Time is when the request was received, from which a file's age counts.
 	Time time.Time
-	CCR  []byte
+	// CCR must be as long as its own header says. Its AVPs are not examined.
+	CCR []byte
 }
 
 // Writer is for one goroutine at a time.
 type Writer struct {
-	opt        Options
-	staging    string
-	lock       *os.File
-	checkpoint *disk.Checkpoint
-	trouble    error
+	series *series.Writer
+	closed bool
+}
 
-	cursor    cursor
-	settled   bool // the cursor is saved, and its file is published
-	published uint64
-	file      *openFile
-	buf       []byte
+func (o Options) series() series.Options {
+	return series.Options{
+		Dir: o.Dir, StateDir: o.StateDir, MirrorDir: o.MirrorDir,
+		Node: o.Node, IPv4: o.IPv4, IPv6: o.IPv6, Location: o.Location, Layout: o.Layout,
+		MaxRecords: o.MaxRecords, MaxBytes: o.MaxBytes, MaxAge: o.MaxAge,
+		Dropped: o.Dropped, Last: o.Last,
+		BufferSize: 256 << 10,
+		Log:        o.Log, FS: o.fs, Now: o.now,
+	}
 }
 
 // Open locks the writer's folders, finishes a publication that a crash
@@ -87,92 +92,97 @@ func Open(o Options) (*Writer, error) {
 	if o.Dir == "" || o.StateDir == "" {
 		return nil, errors.New("ccrwriter: Dir and StateDir are required")
 	}
-	if err := naming.CheckNode(o.Node); err != nil {
-		return nil, fmt.Errorf("ccrwriter: %w", err)
+	s, err := series.Open(o.series())
+	if err != nil {
+		return nil, wrap(err)
 	}
-	o.Location = cmp.Or(o.Location, time.Local)
-	o.MaxRecords = cmp.Or(o.MaxRecords, math.MaxInt32)
-	o.MaxBytes = min(cmp.Or(o.MaxBytes, math.MaxUint32), math.MaxUint32)
-	if o.now == nil {
-		o.now = time.Now
+	if err := s.Attach(); errors.As(err, new(series.SetupError)) {
+		s.Close()
+		return nil, wrap(err)
 	}
-	w := &Writer{opt: o}
-	if err := w.recover(); err != nil {
-		w.Close()
-		return nil, fmt.Errorf("ccrwriter: %w", err)
-	}
-	return w, nil
+	_ = s.Settle() // Append and Rotate try again, and report it
+	return &Writer{series: s}, nil
 }
+
+// Position returns the id of the last record in a closed file, but locks and
+// writes nothing. It needs only StateDir and MirrorDir. Writer.Position is the
+// same after Open, unless that file has to be made again.
+func Position(o Options) (uint64, error) { return series.Position(o.series()) }
 
 // Position returns the id of the last record that the writer has, in a closed
 // file or in the open one.
-func (w *Writer) Position() uint64 {
-	if w.file != nil {
-		return w.file.last
-	}
-	return w.cursor.through
-}
+func (w *Writer) Position() uint64 { return w.series.Position() }
 
 // Published returns the id of the last record in a published file.
-func (w *Writer) Published() uint64 { return w.published }
+func (w *Writer) Published() uint64 { return w.series.Published() }
 
 // Count returns the running count of the newest closed file, or 0.
-func (w *Writer) Count() uint64 { return w.cursor.count }
+func (w *Writer) Count() uint64 { return w.series.Count() }
 
-// Trouble describes what Open found wrong with the cursor and did about it, if anything.
-func (w *Writer) Trouble() error { return w.trouble }
+// Trouble describes why records are filed again, if any are: the cursor was lost,
+// or a closed file was removed from the staging folder. It says whether those
+// records may be in a published file already.
+func (w *Writer) Trouble() error {
+	found := w.series.Findings()
+	return errors.Join(found.Cursor, found.MaybeTwice, found.Refiled)
+}
 
 // Due returns when Rotate should be called, if at all: when the open file
 // reaches MaxAge, or now if a publication is unfinished.
 func (w *Writer) Due() (time.Time, bool) {
-	switch {
-	case !w.settled:
-		return w.opt.now(), true
-	case w.file != nil && w.opt.MaxAge > 0:
-		return w.file.due, true
+	if w.closed {
+		return time.Time{}, false
 	}
-	return time.Time{}, false
+	return w.series.Due()
 }
 
-// Append adds a record, and closes the file if that fills it.
+// Append adds a record, and closes the file if that fills it. Bytes that are not
+// one whole Diameter message are refused, and change nothing.
 func (w *Writer) Append(r Record) error {
-	if r.ID <= w.Position() {
-		return fmt.Errorf("ccrwriter: record %d does not come after record %d", r.ID, w.Position())
+	if w.closed {
+		return wrap(fs.ErrClosed)
 	}
-	if !w.settled || w.file != nil && w.size()+recordLen(r) > w.opt.MaxBytes {
-		if err := w.Rotate(); err != nil {
-			return err
-		}
+	if err := checkMessage(r.CCR); err != nil {
+		return fmt.Errorf("ccrwriter: record %d is not a Diameter message: %w", r.ID, err)
 	}
-	if err := w.add(r); err != nil {
-		w.discard()
-		return fmt.Errorf("ccrwriter: %w", err)
+	entry := manifest.Entry{RecordID: r.ID, StoredAt: r.Time}
+	return wrap(w.series.Append(&series.Record{Entry: entry, CCR: r.CCR}))
+}
+
+// checkMessage refuses what a reader of the file would take for damage.
+func checkMessage(msg []byte) error {
+	if len(msg) < diameter.HeaderLen {
+		return fmt.Errorf("it has %d bytes, and a header alone takes %d", len(msg), diameter.HeaderLen)
 	}
-	if w.file.records >= w.opt.MaxRecords || w.size() >= w.opt.MaxBytes {
-		return w.Rotate()
+	if msg[0] != 1 {
+		return fmt.Errorf("its version is %d, not 1", msg[0])
+	}
+	if length := int(msg[1])<<16 | int(msg[2])<<8 | int(msg[3]); length != len(msg) {
+		return fmt.Errorf("it has %d bytes, but its header says %d", len(msg), length)
 	}
 	return nil
 }
 
 // Rotate closes and publishes the open file. With none, it makes none.
 func (w *Writer) Rotate() error {
-	if w.file != nil {
-		if err := w.finish(); err != nil {
-			w.discard()
-			return fmt.Errorf("ccrwriter: %w", err)
-		}
+	if w.closed {
+		return wrap(fs.ErrClosed)
 	}
-	if err := w.publish(); err != nil {
-		return fmt.Errorf("ccrwriter: publish %s: %w", w.cursor.name, err)
-	}
-	return nil
+	return wrap(w.series.Rotate())
 }
 
 // Close discards the open file and releases the folders. Call Rotate first to
-// publish it instead.
+// publish it instead. After Close, Append and Rotate fail with fs.ErrClosed.
 func (w *Writer) Close() {
-	w.discard()
-	if w.lock != nil {
-		w.lock.Close()
+	if !w.closed {
+		w.closed = true
+		w.series.Close()
 	}
+}
+
+func wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("ccrwriter: %w", err)
 }

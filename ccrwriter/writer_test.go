@@ -174,11 +174,13 @@ func TestTheOrderOfPublishing(t *testing.T) {
 	must(t, w.Append(ccrwriter.Record{ID: 7, CCR: request(7)}))
 	steps = nil
 	must(t, w.Rotate())
-	const staged = "staging/00000000000000000007.open"
+	const staged, witness = "staging/00000000000000000007.open", "staging/00000000000000000007.witness"
 	if want := []string{
-		"write " + staged, "write " + staged, "sync " + staged, "syncdir staging",
+		"create " + witness, "write " + staged, "sync " + staged, "syncdir staging",
 		"write cursors/files", "sync cursors/files", "write journal/files.mirror", "sync journal/files.mirror",
-		"rename gyccr/pgw_-_1.19700101_-_0000+0000", "syncdir gyccr", "syncdir staging",
+		"rename gyccr/pgw_-_1.19700101_-_0000+0000", "syncdir gyccr",
+		"write cursors/files", "sync cursors/files", "write journal/files.mirror", "sync journal/files.mirror",
+		"remove " + witness,
 	}; !slices.Equal(steps, want) {
 		t.Errorf("steps:\n%s", strings.Join(steps, "\n"))
 	}
@@ -271,8 +273,8 @@ func TestCursorFormat(t *testing.T) {
 	wantFiles(t, o.Dir, billing{5: {10}})
 
 	checkpoint, _, err = disk.OpenCheckpoint(disk.FS{}, cursorPaths(o)[0], cursorPaths(o)[1])
-	must(t, errors.Join(err, checkpoint.Save([]byte{2})))
-	if _, err := ccrwriter.Open(o); err == nil || !strings.Contains(err.Error(), "format version 2") {
+	must(t, errors.Join(err, checkpoint.Save([]byte{3})))
+	if _, err := ccrwriter.Open(o); err == nil || !strings.Contains(err.Error(), "format version 3") {
 		t.Errorf("a newer cursor gave %v", err)
 	}
 }

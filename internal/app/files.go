@@ -1,37 +1,53 @@
 package app
 
 import (
+	"context"
 	"fmt"
 	"time"
 
-	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/filing"
+	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+)
+
+const (
+	// filesPatience is how long the start waits for files.dir. Charging does not need it.
+	filesPatience = 3 * time.Second
+	// refiledAlarmLasts is how long a harmless refiling stays on show.
+	refiledAlarmLasts = 24 * time.Hour
 )
 
 // filesPart follows the journal into CCR files.
 type filesPart struct {
-	filer         *filing.Filer
-	cursorTrouble error
+	filer *filing.Filer
 }
 
-// filedThrough returns the last record that the files' cursor knows of. It is
+// filedThrough returns the last record that the files' cursors know of. It is
 // asked before the journal is open.
-func (a *App) filedThrough() (uint64, error) { return ccrwriter.Position(a.writerOptions()) }
+func (a *App) filedThrough() (uint64, error) { return filing.Position(a.seriesOptions()) }
 
 func (a *App) openFiles() error {
-	options := a.writerOptions()
-	options.Dropped = a.journal.Dropped()
-	options.Last = a.journal.Last()
-	writer, err := ccrwriter.Open(options)
+	// An instance that only imports may have a folder that it cannot write to.
+	onlyImports := a.cfg.Files.Import && len(a.cfg.Gy.Listen) == 0
+	var err error
+	a.filer, err = filing.Open(a.journal, filing.Options{
+		Series:       a.seriesOptions(),
+		Apart:        a.cfg.Files.InDoubt == "apart",
+		OnlyOnDemand: onlyImports,
+		OnClosed:     a.ledger.FileClosed,
+	})
 	if err != nil {
 		return err
 	}
-	a.closers = append(a.closers, writer.Close)
-	a.cursorTrouble = writer.Trouble()
-	a.filer = filing.New(a.journal, writer, options.Log)
+	a.closers = append(a.closers, a.filer.Close)
+	if err := a.filer.Prepare(filesPatience); err != nil {
+		return fmt.Errorf("files.dir: %w", err)
+	}
 	a.addTask(stageFiling, "the open file could not be closed, and its records wait in the journal", a.filer.Run)
+	if !onlyImports {
+		a.addTask(stageDelivering, "manifests", a.filer.Sweep)
+	}
 	a.reporters = append(a.reporters, a.reportFiles)
 	a.followers = append(a.followers, a.publishedThrough)
 	return nil
@@ -40,39 +56,65 @@ func (a *App) openFiles() error {
 // publishedThrough returns the record up to which all are in closed files.
 func (a *App) publishedThrough() uint64 { return a.filer.Status().Published }
 
-// unfiledBytes returns the size of the records that are in no file yet.
-func (a *App) unfiledBytes() int64 { return a.journal.Behind(a.filer.Status().Written) }
+// unfiledBytes returns the room that the stored records still need in files.dir.
+func (a *App) unfiledBytes() int64 { return a.filer.Owed() }
 
-// Rotate closes the open file soon, with every record that is stored by now.
+// Rotate closes the open files soon, with every record that is stored by now.
 func (a *App) Rotate() { a.filer.Rotate() }
 
-func (a *App) writerOptions() ccrwriter.Options {
+// RotateAndWait is Rotate, and returns the closed files' names within files.dir.
+func (a *App) RotateAndWait(ctx context.Context) ([]string, error) {
+	return a.filer.RotateAndWait(ctx)
+}
+
+func (a *App) seriesOptions() series.Options {
 	node, files := a.cfg.Node, a.cfg.Files
-	return ccrwriter.Options{
-		Dir: string(files.Dir), StateDir: a.inData(), MirrorDir: a.inData("journal"),
-		Node: node.ID, IPv4: node.IPv4.Addr, IPv6: node.IPv6.Addr, Location: node.Timezone.Location,
-		Layout:     ccrfile.Layout{OmitPrivateExtension: !files.PrivateExtension, TS32297Address: files.AddressLayout == "ts32297"},
-		MaxRecords: files.MaxRecords, MaxBytes: int64(files.MaxBytes), MaxAge: time.Duration(files.MaxAge),
-		Log: a.part("files"),
+	return series.Options{
+		Dir:       string(files.Dir),
+		StateDir:  a.inData(),
+		MirrorDir: a.inData("journal"),
+		Node:      node.ID,
+		IPv4:      node.IPv4.Addr,
+		IPv6:      node.IPv6.Addr,
+		Location:  node.Timezone.Location,
+		Layout: ccrfile.Layout{
+			OmitPrivateExtension: !files.PrivateExtension,
+			TS32297Address:       files.AddressLayout == "ts32297",
+		},
+		MaxRecords: files.MaxRecords,
+		MaxBytes:   int64(files.MaxBytes),
+		MaxAge:     time.Duration(files.MaxAge),
+		Log:        a.part("files"),
 	}
 }
 
 func (a *App) reportFiles(status *admin.Status) (alarms alarmList) {
 	s := a.filer.Status()
-	last := a.journal.Last()
 	status.Files.Published = s.Files
+	status.Files.PublishedInDoubt = s.DoubtFiles
 	status.Files.LastRunningCount = s.Count
-	status.Files.PendingRecords = last - min(last, s.Published)
+	status.Files.LastDoubtRunningCount = s.DoubtCount
+	status.Files.PendingRecords = a.filer.Pending()
 
 	if s.Err != nil {
 		alarms.critical(admin.AlarmFilesStalled, "",
 			fmt.Sprintf("CCR files cannot be written, so records wait in the journal: %v.", s.Err),
 			"Check the volume and the permissions of files.dir. Writing resumes automatically.")
 	}
-	if a.cursorTrouble != nil {
+	if s.Cursor != nil {
 		alarms.critical(admin.AlarmCursorDamaged, "",
-			fmt.Sprintf("Records may be billed twice: %v.", a.cursorTrouble),
+			fmt.Sprintf("Records may be billed twice: %v.", s.Cursor),
 			"Have billing check the next files for records that it has had, then restart to clear this alarm.")
+	}
+	if s.MaybeTwice != nil {
+		alarms.critical(admin.AlarmFilesRefiled, "maybe twice",
+			fmt.Sprintf("Records may be billed twice: %v.", s.MaybeTwice),
+			"If billing has that file, have it drop the same record ids from the next files; the manifests list them. Then restart to clear this alarm.")
+	}
+	if s.Refiled != nil && status.Now.Sub(s.RefiledAt) < refiledAlarmLasts {
+		alarms.warn(admin.AlarmFilesRefiled, "",
+			fmt.Sprintf("A closed file was made again, and billing gets its records once: %v.", s.Refiled),
+			"Find out what emptied the staging folder, and stop it. This alarm clears after a day.")
 	}
 	return alarms
 }

@@ -1,0 +1,155 @@
+package filing
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/naming"
+)
+
+const (
+	// keepManifests is how long a manifest outlives its file, at least.
+	keepManifests = 7 * 24 * time.Hour
+	// A manifest's modification time shows when its file was last seen, to within
+	// refreshAfter. That way a restart does not forget it.
+	refreshAfter = 24 * time.Hour
+
+	sweepEvery = time.Hour
+	// measureEvery is also the pause between sweeps while room is short.
+	measureEvery = time.Second
+)
+
+// Sweep removes the manifests of files that have gone, until ctx ends: after
+// keepManifests, or as soon as they would otherwise cost the room for records.
+func (f *Filer) Sweep(ctx context.Context) error {
+	var swept time.Time
+	for ctx.Err() == nil {
+		space, _ := disk.SpaceOf(f.opt.Series.Dir) // no size means no shortage
+		short := shortage(space, f.Owed())
+		if short > 0 || time.Since(swept) >= sweepEvery {
+			swept = time.Now()
+			if err := f.sweep(swept, short); err != nil {
+				f.repeats.Event("sweep", f.opt.Series.Log.Warn()).Err(err).Msg("cannot remove old manifests")
+			}
+		}
+		pause(ctx, measureEvery)
+	}
+	return nil
+}
+
+// shortage returns how many bytes to free, if that is above 0. It starts well
+// before the space guard refuses records.
+func shortage(s disk.Space, owed int64) int64 {
+	if s.Total == 0 {
+		return 0
+	}
+	return min(s.Total/4, 256<<20) + owed - s.Free
+}
+
+// sweep removes the manifests that have expired, and then the oldest others
+// without a file until it has freed so many bytes.
+func (f *Filer) sweep(now time.Time, bytes int64) error {
+	orphans, err := f.orphans(now)
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(orphans, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+	early := 0
+	for _, info := range orphans {
+		if !expired(info, now) {
+			if bytes <= 0 {
+				break
+			}
+			early++
+		}
+		if err := f.opt.Series.FS.Remove(filepath.Join(f.opt.Series.Dir, manifest.Folder, info.Name())); err != nil {
+			return err
+		}
+		bytes -= info.Size()
+	}
+	if early > 0 {
+		f.repeats.Event("early", f.opt.Series.Log.Warn()).Int("manifests", early).Msg("the volume is nearly full, so manifests of collected files were removed early")
+	}
+	return nil
+}
+
+func expired(info fs.FileInfo, now time.Time) bool {
+	return now.Sub(info.ModTime()) > keepManifests+refreshAfter
+}
+
+// orphans returns the manifests that may be removed, and refreshes those whose
+// file is still there.
+func (f *Filer) orphans(now time.Time) (orphans []fs.FileInfo, err error) {
+	o := &f.opt.Series
+	// Manifests are listed first, so that only a node's newest can be ahead of its file.
+	manifests, newest, err := listManifests(o.Dir)
+	if err != nil || len(manifests) == 0 {
+		return nil, err
+	}
+	present := map[string]bool{}
+	err = series.Walk(o.Dir, func(path, name string) {
+		if !manifest.Is(path) {
+			present[withoutNode(name)] = true
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range manifests {
+		ours := m.name.Node == o.Node || m.name.Node == series.DoubtNode(o.Node)
+		switch {
+		case present[withoutNode(m.file)]:
+			if now.Sub(m.info.ModTime()) > refreshAfter {
+				_ = os.Chtimes(manifest.Path(o.Dir, m.file), now, now) // or it goes sooner after its file
+			}
+		case m.name.Count == newest[m.name.Node] && (ours || !expired(m.info, now)):
+			// Ours stays for good, as a record of the running count.
+		default:
+			orphans = append(orphans, m.info)
+		}
+	}
+	return orphans, nil
+}
+
+// withoutNode leaves the running count and the time, which a prefix does not change.
+func withoutNode(name string) string {
+	const separator = "_-_"
+	stamp := strings.LastIndex(name, separator)
+	return name[strings.LastIndex(name[:stamp], separator):]
+}
+
+type listedManifest struct {
+	file string
+	name naming.Name
+	info fs.FileInfo
+}
+
+// listManifests also returns the highest running count of each node.
+func listManifests(dir string) (manifests []listedManifest, newest map[string]uint64, err error) {
+	entries, err := os.ReadDir(filepath.Join(dir, manifest.Folder))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, nil, err
+	}
+	newest = map[string]uint64{}
+	for _, entry := range entries {
+		file, isManifest := strings.CutSuffix(entry.Name(), manifest.Ext)
+		name, err := naming.Parse(file)
+		if !isManifest || err != nil {
+			continue
+		}
+		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() {
+			manifests = append(manifests, listedManifest{file: file, name: name, info: info})
+			newest[name.Node] = max(newest[name.Node], name.Count)
+		}
+	}
+	return manifests, newest, nil
+}
