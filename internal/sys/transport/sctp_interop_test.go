@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -24,6 +25,19 @@ func TestSCTP(t *testing.T) {
 	t.Run("IPv4", func(t *testing.T) { behavesLikeTCP(t, "sctp://127.0.0.1:0", whole) })
 	t.Run("IPv6", func(t *testing.T) { behavesLikeTCP(t, "sctp://[::1]:0", whole) })
 	t.Run("messages and homes", messagesAndHomes)
+
+	t.Run("homes of both families", func(t *testing.T) {
+		listener, u := listen(t, "sctp://[::1],127.0.0.1:0", whole)
+		o := whole
+		o.Bind = []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.MustParseAddr("::1")}
+		conn, err := transport.Dial(t.Context(), u, o)
+		must(t, err)
+		defer conn.Close()
+		homes := slices.SortedFunc(slices.Values(transport.LocalIPs(conn)), netip.Addr.Compare)
+		if !slices.Equal(homes, o.Bind) {
+			t.Errorf("dialled %v from %v", listener.Addr(), homes)
+		}
+	})
 
 	t.Run("failed dials", func(t *testing.T) {
 		listener, u := listen(t, "sctp://127.0.0.1:0", whole)

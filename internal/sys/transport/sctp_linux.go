@@ -3,7 +3,6 @@ package transport
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -16,9 +15,8 @@ import (
 	"github.com/ishidawataru/sctp"
 )
 
-// The library binds, connects and sets options. Its own connections block a
-// thread, have no deadlines and cannot be interrupted, so the descriptor is ours:
-// non-blocking, and in Go's poller as an os.File.
+// The library's own connections block a thread, have no deadlines and cannot be
+// interrupted, so the descriptor is ours: non-blocking, and in Go's poller as an os.File.
 
 const socketFlags = syscall.SOCK_NONBLOCK | syscall.SOCK_CLOEXEC
 
@@ -88,7 +86,7 @@ func (l *sctpListener) listen(fd int, addr *sctp.SCTPAddr) (err error) {
 	if err = syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1); err != nil {
 		return err
 	}
-	if err = sctp.SCTPBind(fd, addr, sctp.SCTP_BINDX_ADD_ADDR); err != nil {
+	if err = bindAll(fd, addr); err != nil {
 		return err
 	}
 	if err = syscall.Listen(fd, syscall.SOMAXCONN); err != nil {
@@ -152,11 +150,11 @@ func dialSCTP(ctx context.Context, u URL, o Options) (net.Conn, error) {
 
 func (c *sctpConn) connect(ctx context.Context, fd int, local, remote *sctp.SCTPAddr) error {
 	if len(local.IPAddrs) > 0 {
-		if err := sctp.SCTPBind(fd, local, sctp.SCTP_BINDX_ADD_ADDR); err != nil {
+		if err := bindAll(fd, local); err != nil {
 			return err
 		}
 	}
-	if _, err := sctp.SCTPConnect(fd, remote); err != nil && !errors.Is(err, syscall.EINPROGRESS) {
+	if err := connectAll(fd, remote); err != nil && !errors.Is(err, syscall.EINPROGRESS) {
 		return err
 	}
 	raw, err := c.SyscallConn()
@@ -187,18 +185,10 @@ func (c *sctpConn) connect(ctx context.Context, fd int, local, remote *sctp.SCTP
 	return c.establish(fd)
 }
 
-func established(fd int) bool {
-	const cookieEchoed = 3 // the last state of the handshake in linux/sctp.h
-	status, err := sctp.NewSCTPConn(fd, nil).GetStatus()
-	return err == nil && status.State > cookieEchoed
-}
-
 // establish sets a connected socket up.
 func (c *sctpConn) establish(fd int) (err error) {
-	// The kernel sends these four bytes as they lie in memory.
-	ppid := binary.NativeEndian.Uint32(binary.BigEndian.AppendUint32(nil, c.options.PPID))
 	if err = errors.Join(
-		sctp.NewSCTPConn(fd, nil).SetDefaultSentParam(&sctp.SndRcvInfo{PPID: ppid}),
+		setPPID(fd, c.options.PPID),
 		syscall.SetsockoptInt(fd, sctp.SOL_SCTP, sctp.SCTP_NODELAY, 1),
 		syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_SNDBUF, 1<<20), // the kernel may grant less
 	); err != nil {
@@ -218,10 +208,10 @@ func (c *sctpConn) establish(fd int) (err error) {
 
 func fromSockaddr(addr syscall.Sockaddr) sctpAddr {
 	if v4, ok := addr.(*syscall.SockaddrInet4); ok {
-		return sctpAddr{[]netip.Addr{netip.AddrFrom4(v4.Addr)}, uint16(v4.Port)}
+		return sctpAddr{ips: []netip.Addr{netip.AddrFrom4(v4.Addr)}, port: uint16(v4.Port)}
 	}
 	v6 := addr.(*syscall.SockaddrInet6)
-	return sctpAddr{[]netip.Addr{netip.AddrFrom16(v6.Addr).Unmap()}, uint16(v6.Port)}
+	return sctpAddr{ips: []netip.Addr{netip.AddrFrom16(v6.Addr).Unmap()}, port: uint16(v6.Port)}
 }
 
 func localAddr(fd int) (sctpAddr, error) {
@@ -230,13 +220,9 @@ func localAddr(fd int) (sctpAddr, error) {
 		return sctpAddr{}, err
 	}
 	addr := fromSockaddr(primary)
-	all, err := sctp.NewSCTPConn(fd, nil).SCTPLocalAddr(0)
-	if err != nil {
-		return addr, nil //nolint:nilerr // a host with very many addresses still has its primary one
-	}
-	for _, other := range all.IPAddrs {
-		if ip, ok := netip.AddrFromSlice(other.IP); ok && ip.Unmap() != addr.ips[0] {
-			addr.ips = append(addr.ips, ip.Unmap())
+	for _, ip := range boundIPs(fd) {
+		if ip != addr.ips[0] {
+			addr.ips = append(addr.ips, ip)
 		}
 	}
 	return addr, nil

@@ -5,7 +5,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"os"
+
+	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 )
 
 // Files name the PEM files of one end of a TLS link.
@@ -44,7 +45,7 @@ func (f Files) load() (*tls.Config, *x509.CertPool, error) {
 		return config, nil, errors.New("a cert and its key go together; give both")
 	}
 	if f.Cert != "" {
-		pair, err := tls.LoadX509KeyPair(f.Cert, f.Key)
+		pair, err := f.loadPair()
 		if err != nil {
 			return config, nil, fmt.Errorf("load %s with its key: %w", f.Cert, err)
 		}
@@ -53,13 +54,31 @@ func (f Files) load() (*tls.Config, *x509.CertPool, error) {
 	if f.CA == "" {
 		return config, nil, nil
 	}
-	text, err := os.ReadFile(f.CA)
+	authorities, err := readBundle(f.CA, usableAsCA)
 	if err != nil {
 		return config, nil, err
 	}
 	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(text) {
-		return config, nil, fmt.Errorf("%s holds no PEM certificate", f.CA)
-	}
+	pool.AppendCertsFromPEM(authorities.pem())
 	return config, pool, nil
+}
+
+func (f Files) loadPair() (tls.Certificate, error) {
+	chain, err := readBundle(f.Cert, usableInChain)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := textfile.ReadPEM(f.Key)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(chain.pem(), key)
+}
+
+// Warnings names each certificate that loading the files leaves out, and why.
+func (f Files) Warnings() []string {
+	// A file that cannot be read is an error of ServerTLS or ClientTLS.
+	authorities, _ := readBundle(f.CA, usableAsCA)
+	chain, _ := readBundle(f.Cert, usableInChain)
+	return append(authorities.leftOut, chain.leftOut...)
 }

@@ -91,10 +91,11 @@ func LocalIPs(conn net.Conn) []netip.Addr {
 	if addr, ok := conn.LocalAddr().(sctpAddr); ok {
 		return addr.ips
 	}
-	return []netip.Addr{SourceIP(conn.LocalAddr())}
+	return []netip.Addr{netaddr.Of(conn.LocalAddr()).Addr()}
 }
 
-// sctpAddr is one end of an association. Its primary address is first.
+// sctpAddr is one end of an association. Its primary address is first. A peer has
+// only the address that the handshake proved, not any that it merely lists.
 type sctpAddr struct {
 	ips  []netip.Addr
 	port uint16

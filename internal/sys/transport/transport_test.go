@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/internal/test/testrig/certs"
 )
@@ -123,7 +124,7 @@ func behavesLikeTCP(t *testing.T, url string, o transport.Options) {
 	peer, err := listener.Accept()
 	must(t, err)
 	defer peer.Close()
-	if from := transport.SourceIP(peer.RemoteAddr()); !from.IsLoopback() || !slices.Contains(transport.LocalIPs(conn), from) {
+	if from := netaddr.Of(peer.RemoteAddr()).Addr(); !from.IsLoopback() || !slices.Contains(transport.LocalIPs(conn), from) {
 		t.Errorf("a connection from %v came from %v", transport.LocalIPs(conn), from)
 	}
 	must(t, conn.SetReadDeadline(time.Now().Add(time.Millisecond)))
