@@ -1,6 +1,6 @@
 ## gyfallback's configuration. Every key is optional, and docs/configuration.md
 ## has them all. A line behind one # is an example to switch on. Paths count
-## from this file's folder. Try a change with: gyfallback check --config FILE
+## from this file's folder. Try a change with: gyfallback check FILE
 
 node:
   ## In every file name, so each instance needs its own. Default: the host name.
@@ -10,8 +10,8 @@ node:
   #ipv6: 2001:db8::10
   #timezone: Europe/Stockholm
 
-## The journal, the cursors and the keys. Unbilled usage lives here, so it must
-## outlast the container, on a disk that honours a sync.
+## The journal, the hold, the ledger and the keys. Unbilled usage lives here, so
+## it must outlast the container, on a disk that honours a sync.
 data_dir: /var/lib/gyfallback
 
 gy:
@@ -23,7 +23,7 @@ gy:
   allow:
     - 127.0.0.0/8
     #- {address: 192.0.2.10, origin_host: pgw.example.net}
-  ## For a request in all. Keep it below the gateway's own.
+  ## For a request in all. Keep it below the gateway's own: 2s for Magma.
   timeout: 3s
   ## Add update only for a gateway that never reports failed usage again.
   store: [terminate]
@@ -34,6 +34,20 @@ gy:
   #  - url: tls://ocs.example.net:5868
   #    tls: {ca: ca.crt, cert: gy.crt, key: gy.key}
 
+settle:
+  ## How long a request that timed out waits for a late answer from the OCS.
+  wait: 30s
+  ## Lets the OCS catch up after an outage. Billing gets only what it has not
+  ## taken in this time.
+  #replay: 24h
+
+## Keeps subscribers online while no OCS answers. Set settle.replay with it.
+interim:
+  enabled: false
+  octets: 50MiB
+  ## The most that one subscriber gets without a credit check.
+  max_octets: 1GiB
+
 ## A file closes at the first of these limits.
 files:
   max_records: 10000
@@ -41,6 +55,8 @@ files:
   max_age: 5m
   ## Removes files by age, even those that billing has not collected.
   #retention: 90d
+  ## Keeps records that the OCS may have charged out of the ordinary files.
+  #in_doubt: apart
 
 sftp:
   listen: 127.0.0.1:2022
@@ -50,6 +66,12 @@ sftp:
   #    authorized_keys: billing.pub
   #    allow: [192.0.2.30]
   #    delete: true
+
+## Uploads closed files, if billing does not pull them.
+#push:
+#  to: [sftp://billing@192.0.2.30/incoming]
+#  key: push_key
+#  known_hosts: known_hosts
 
 crane:
   listen: [tcp://127.0.0.1:17000]

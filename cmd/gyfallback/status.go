@@ -5,11 +5,13 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
 
 const statusTimeout = 5 * time.Second
@@ -51,7 +53,7 @@ that needs no shell, and that an OCS or CRANE outage does not fail.`,
 			return admin.WriteText(cmd.OutOrStdout(), status)
 		},
 	}
-	cmd.Flags().StringVar(&address, "admin", cmp.Or(os.Getenv("GYFALLBACK_ADMIN_LISTEN"), "127.0.0.1:9868"),
+	cmd.Flags().StringVar(&address, "admin", cmp.Or(typed.Unquote(strings.TrimSpace(os.Getenv("GYFALLBACK_ADMIN_LISTEN"))), "127.0.0.1:9868"),
 		"the instance's admin.listen, as `HOST:PORT`; GYFALLBACK_ADMIN_LISTEN sets the default")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the JSON of /status")
 	cmd.Flags().BoolVar(&ready, "ready", false, "print nothing; exit with 0 only if the instance is ready")

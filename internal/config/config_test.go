@@ -21,6 +21,9 @@ func folder(t testing.TB) string {
 	t.Helper()
 	dir := t.TempDir()
 	_, err := sshkey.Client(filepath.Join(dir, "billing"))
+	_, pushErr := sshkey.Client(filepath.Join(dir, "push_key"))
+	err = errors.Join(err, pushErr)
+	write(t, dir, "known_hosts", "192.0.2.*,*.example.net "+keyOpenSSH)
 	for _, name := range []string{"gy", "ca"} {
 		err = errors.Join(err, certs.Write(filepath.Join(dir, name+".crt"), filepath.Join(dir, name+".key"), name))
 	}
