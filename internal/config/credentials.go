@@ -12,7 +12,9 @@ import (
 func (c checker) loadServerTLS(section string, listen []transport.URL, t *ServerTLS) {
 	var err error
 	if slices.ContainsFunc(listen, func(u transport.URL) bool { return u.Scheme == transport.TLS }) {
-		t.Loaded, err = transport.ServerTLS(transport.Files{CA: string(t.ClientCA), Cert: string(t.Cert), Key: string(t.Key)})
+		files := transport.Files{CA: string(t.ClientCA), Cert: string(t.Cert), Key: string(t.Key)}
+		t.Loaded, err = transport.ServerTLS(files)
+		c.warnOfCertificates(section+".tls", files)
 	} else if *t != (ServerTLS{}) {
 		c.warn(section+".tls", "has no effect, because %s.listen has no tls:// URL", section)
 	}
@@ -24,12 +26,20 @@ func (c checker) loadServerTLS(section string, listen []transport.URL, t *Server
 func (c checker) loadClientTLS(key string, u transport.URL, t *ClientTLS) {
 	var err error
 	if u.Scheme == transport.TLS {
-		t.Loaded, err = transport.ClientTLS(transport.Files{CA: string(t.CA), Cert: string(t.Cert), Key: string(t.Key)}, t.ServerName)
+		files := transport.Files{CA: string(t.CA), Cert: string(t.Cert), Key: string(t.Key)}
+		t.Loaded, err = transport.ClientTLS(files, t.ServerName)
+		c.warnOfCertificates(key, files)
 	} else if *t != (ClientTLS{}) {
 		err = errors.New("is set, but the link would not be encrypted; start the url with tls://")
 	}
 	if err != nil {
 		c.fail(key, "%v", err)
+	}
+}
+
+func (c checker) warnOfCertificates(key string, files transport.Files) {
+	for _, warning := range files.Warnings() {
+		c.warn(key, "%s", warning)
 	}
 }
 

@@ -119,3 +119,13 @@ func TestPushMistakes(t *testing.T) {
 		}
 	}
 }
+
+func TestABrokenCertificateInABundleIsWarnedOf(t *testing.T) {
+	dir := folder(t)
+	good, _ := os.ReadFile(filepath.Join(dir, "ca.crt"))
+	write(t, dir, "bundle", string(good)+"-----BEGIN CERTIFICATE-----\nAQID\n-----END CERTIFICATE-----\n")
+	c := valid(t, dir, "gy: {listen: 'tls://:1', tls: {cert: gy.crt, key: gy.key, client_ca: bundle}, ocs: [{url: 'tls://a:1', tls: {ca: bundle}}]}")
+	if keysOf(c.Warnings) != "gy.tls gy.ocs[0].tls" {
+		t.Error(c.Warnings)
+	}
+}

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"maps"
+	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -59,11 +60,12 @@ func decodeAll(path string, env []string) (*Config, decoder, error) {
 	d := decoder{findings: found, dir: filepath.Dir(path)}
 	d.setDefaults(c.root())
 	if path != "" {
-		text, err := textfile.Read(path)
+		raw, err := os.ReadFile(path)
 		if err != nil {
 			return nil, d, err
 		}
-		root, ok := document{findings: found, path: path, anchors: map[string]node{}}.parse(text)
+		doc := document{findings: found, path: path, anchors: map[string]node{}, guessed: textfile.IsGuess(raw)}
+		root, ok := doc.parse(textfile.Text(raw))
 		if !ok {
 			return nil, d, found.errors
 		}

@@ -158,11 +158,12 @@ func readPassword(name string) (string, error) {
 }
 
 func readKnownHosts(name string) (ssh.HostKeyCallback, error) {
-	text, err := textfile.Read(name)
+	raw, err := os.ReadFile(name)
 	if err != nil {
 		return nil, err
 	}
-	if raw, err := os.ReadFile(name); err == nil && string(raw) == text {
+	text := textfile.Text(raw)
+	if text == string(raw) {
 		return knownhosts.New(name)
 	}
 	// The library takes only a file's name, and Load writes no file.

@@ -47,7 +47,8 @@ func TestAPathIsExpandedUnlessItsOldFolderHoldsData(t *testing.T) {
 		{path: "~/gy", existing: "~/gy/journal", want: "DIR/~/gy", warning: "already holds data"},
 		{path: "~/gy", existing: "~/gy", want: "/home/op/gy", warning: "remove the empty folder"},
 		{path: "$UNSET/gy", want: "DIR/$UNSET/gy", warning: "$UNSET is not set"},
-		{path: "v\xe4xj\xf6", want: "DIR/växjö"},
+		{path: "v\xe4xj\xf6", want: "DIR/växjö", warning: `not in UTF-8, so this was read as "växjö"`},
+		{path: "/gy # v\xe4xj\xf6", want: "/gy"},
 		{path: "v\xe4xj\xf6", existing: "v\ufffdxj\ufffd/journal", want: "DIR/v\ufffdxj\ufffd", warning: "already holds data"},
 	} {
 		dir := t.TempDir()

@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -17,6 +18,7 @@ type document struct {
 	*findings
 	path    string
 	anchors map[string]node
+	guessed bool // the file's code page is not known
 }
 
 // parse returns false if the text cannot be read as YAML at all.
@@ -34,7 +36,8 @@ func (d document) parse(text string) (root node, ok bool) {
 		return root, false
 	}
 	for _, doc := range file.Docs {
-		if n := d.convert(doc.Body); n.kind != nullNode && root.kind != nullNode {
+		n := d.convert(doc.Body)
+		if n.kind != nullNode && root.kind != nullNode {
 			d.failAt(n.place, "", "a second YAML document starts here; remove the --- above")
 		} else if n.kind != nullNode {
 			root = n
@@ -81,6 +84,9 @@ func (d document) convert(source ast.Node) node {
 		n.kind, n.text = scalarNode, source.Value.Value
 	default:
 		n.kind, n.text = scalarNode, source.GetToken().Value
+	}
+	if d.guessed && strings.Map(replaceNonASCII, n.text) != n.text {
+		d.warnAt(n.place, "", fmt.Sprintf("the file is not in UTF-8, so this was read as %q; save it as UTF-8", n.text))
 	}
 	return n
 }

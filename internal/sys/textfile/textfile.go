@@ -16,16 +16,24 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// Read returns the text of a file. Beyond Decode, it undoes what a paste from a
-// web page or a mail adds: no-break and zero-width spaces, and blanks at the end
-// of a line.
+// Read returns the Text of a file.
 func Read(path string) (string, error) {
 	raw, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
+	return Text(raw), err
+}
+
+// Text is Decode, and also undoes what a paste from a web page or a mail adds:
+// no-break and zero-width spaces, and blanks at the end of a line.
+func Text(raw []byte) string {
 	text := strings.NewReplacer("\u00a0", " ", "\u202f", " ", "\u200b", "").Replace(Decode(raw))
-	return trimLines(text, strings.TrimRight), nil
+	return trimLines(text, strings.TrimRight)
+}
+
+// IsGuess reports whether raw is in no form of Unicode. Nothing then says which
+// code page it is in, so its letters beyond ASCII may be decoded wrongly.
+func IsGuess(raw []byte) bool {
+	found := encodingOf(raw)
+	return found == charmap.Windows1252 || found == unicode.UTF8 && !utf8.Valid(raw)
 }
 
 // ReadPEM is Read for certificates and private keys. It also takes blocks that
