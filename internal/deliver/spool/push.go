@@ -19,8 +19,16 @@ func (s *Spool) LockPush() (io.Closer, error) {
 	if err := s.makeFolder(pushingFolder); err != nil {
 		return nil, err
 	}
-	return disk.Lock(s.onDisk(pushingFolder))
+	lock, err := disk.Lock(s.onDisk(pushingFolder))
+	if err != nil {
+		return nil, err
+	}
+	return lock, nil
 }
+
+// IsBeingPulled reports whether a client that may delete a waiting file is
+// reading it, or has just done so.
+func (s *Spool) IsBeingPulled(f File) bool { return s.downloads.isBeingPulled(f.Name) }
 
 // Reserve keeps a waiting file from clients and retention until release is
 // called, which must be before the next Reserve. It fails with ErrPulled if a
@@ -31,7 +39,7 @@ func (s *Spool) Reserve(f File) (release func(), err error) {
 	if _, err := s.examine(f.dir, f.Name); err != nil {
 		return nil, err
 	}
-	if s.downloads.isBeingPulled(f.Name) {
+	if s.IsBeingPulled(f) {
 		return nil, ErrPulled
 	}
 	s.index.reserve(f.Path())

@@ -1,0 +1,173 @@
+package push
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/naming"
+)
+
+var errNoServer = errors.New("no server takes files now")
+
+// round does all that can be done now. It starts nothing once ctx has ended, and
+// its connections end with links. It returns only faults of our own side.
+func (p *Pusher) round(ctx, links context.Context) error {
+	if len(p.targets) == 0 {
+		return p.lookWhileOff()
+	}
+	if err := p.takeLock(); err != nil {
+		return err
+	}
+	if err := p.loadBound(); err != nil {
+		return err
+	}
+	defer func() {
+		for _, t := range p.targets {
+			t.disconnect()
+		}
+	}()
+	interrupted := func() bool { return ctx.Err() != nil || p.next.Load() != nil }
+	if err := p.pushWaiting(links, interrupted); err != nil {
+		return err
+	}
+	for _, t := range p.targets {
+		if interrupted() || !t.needsVisit() && len(p.toSettle(t)) == 0 {
+			continue
+		}
+		if err := p.use(links, t, nil); isLocal(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+// lookWhileOff finds the files that were left bound when push was turned off.
+func (p *Pusher) lookWhileOff() error {
+	defer p.unlock()
+	// A folder that cannot be read has its own report, and push is not in use.
+	if bound, _ := p.spool.AllBound(); len(bound) == 0 || errors.Is(p.takeLock(), disk.ErrLocked) {
+		p.setBound(nil)
+		return nil
+	}
+	return p.loadBound()
+}
+
+func (p *Pusher) loadBound() error {
+	bound, err := p.spool.AllBound()
+	if err == nil {
+		p.setBound(bound)
+	}
+	return local(err)
+}
+
+func (p *Pusher) setBound(bound []spool.Bound) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.bound = bound
+	maps.DeleteFunc(p.stranded, func(path string, _ error) bool {
+		return !slices.ContainsFunc(bound, func(b spool.Bound) bool { return b.Path() == path })
+	})
+	for _, b := range bound {
+		if url, _ := splitBinding(b.Server); p.targetAt(url) == nil {
+			p.stranded[b.Path()] = fmt.Errorf("%s is no longer in push.to", url)
+		}
+	}
+}
+
+// toSettle returns the files that are bound to a server, and that it can settle.
+func (p *Pusher) toSettle(t *target) []spool.Bound {
+	return slices.DeleteFunc(slices.Clone(p.bound), func(b spool.Bound) bool {
+		url, _ := splitBinding(b.Server)
+		return url != t.URL || p.stranded[b.Path()] != nil
+	})
+}
+
+// pushWaiting goes through the files in order. One that is not ready holds back
+// the later ones of its node. One in conflict does not: its count is taken.
+func (p *Pusher) pushWaiting(links context.Context, interrupted func() bool) error {
+	files := p.spool.Waiting()
+	p.forgetConflictsBut(files)
+	heldBack := map[string]bool{}
+	for _, f := range files {
+		if interrupted() {
+			break
+		}
+		name, _ := naming.Parse(f.Name) // a waiting file has such a name
+		if heldBack[name.Node] || p.spool.Withheld(f) {
+			heldBack[name.Node] = true
+			continue
+		}
+		if conflict := p.conflicts[f.Path()]; conflict != nil && !conflict.due() {
+			continue
+		}
+		switch err := p.pushFile(links, f); {
+		case errors.Is(err, spool.ErrPulled):
+			heldBack[name.Node] = true
+		case errors.Is(err, errNoServer):
+			return nil
+		case err != nil && !errors.Is(err, spool.ErrNoFile):
+			return err
+		}
+	}
+	return nil
+}
+
+// pushFile offers a file to each server in turn. Once it is bound it no longer
+// waits, so the next server's turn ends in spool.ErrNoFile.
+func (p *Pusher) pushFile(links context.Context, f spool.File) error {
+	if p.spool.IsBeingPulled(f) {
+		return spool.ErrPulled // before a login that would be in vain
+	}
+	for _, t := range p.targets {
+		err := p.use(links, t, func(r *remote) error { return p.deliver(t, r, f) })
+		switch {
+		case err == nil || isLocal(err):
+			return err
+		case errors.Is(err, errTakenBack):
+			return errNoServer // the next round begins with that file
+		}
+	}
+	return errNoServer
+}
+
+func (p *Pusher) noteConflict(f spool.File, err error) {
+	p.mu.Lock()
+	if p.conflicts[f.Path()] == nil {
+		p.conflicts[f.Path()] = &retry{}
+	}
+	p.conflicts[f.Path()].fail(err, p.pause)
+	p.mu.Unlock()
+	p.repeats.Event("conflict", p.log.Error()).Err(err).Str("file", f.Path()).Msg("a file is not pushed")
+}
+
+func (p *Pusher) forgetConflictsBut(waiting []spool.File) {
+	if len(p.conflicts) == 0 {
+		return
+	}
+	paths := map[string]bool{}
+	for _, f := range waiting {
+		paths[f.Path()] = true
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	maps.DeleteFunc(p.conflicts, func(path string, _ *retry) bool { return !paths[path] })
+}
+
+// localError is a fault of our own side, for which no server is to blame.
+type localError struct{ error }
+
+func (e localError) Unwrap() error { return e.error }
+
+func local(err error) error {
+	if err == nil {
+		return nil
+	}
+	return localError{err}
+}
+
+func isLocal(err error) bool { return errors.As(err, new(localError)) }
