@@ -15,12 +15,18 @@ import (
 type reloadPart struct {
 	certs     certificates
 	reloadErr atomic.Pointer[error]
+
 	reloading sync.Mutex
+	// applied is the configuration of the last reload that succeeded, or of the start.
+	applied *config.Config
+	// usersNamed says that some configuration of this run has had sftp.users.
+	usersNamed bool
 }
 
 func (a *App) openSettings() error {
 	a.logWarnings(a.cfg)
 	a.certs.take(a.cfg)
+	a.applied, a.usersNamed = a.cfg, a.cfg.SFTP.Users != nil
 	a.reporters = append(a.reporters, a.reportReload)
 	return nil
 }
@@ -29,7 +35,7 @@ func (a *App) reportReload(*admin.Status) (alarms alarmList) {
 	if err := a.reloadErr.Load(); err != nil && *err != nil {
 		alarms.warn(admin.AlarmReloadFailed, "",
 			fmt.Sprintf("The last reload failed, so the earlier settings still apply: %v", *err),
-			"Correct the configuration, try it with gyfallback check, and send SIGHUP again.")
+			"Correct the configuration, try it with gyfallback check, and run gyfallback reload.")
 	}
 	return alarms
 }
@@ -48,9 +54,9 @@ func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
 	return result.Config
 }
 
-// ReloadWith applies the users, allow lists and certificates that load returns,
-// and drops no link that is still allowed. On an error nothing changes, and an
-// alarm is raised.
+// ReloadWith applies the users, allow lists, certificates and push settings that
+// load returns, and drops no link that is still allowed. On an error nothing
+// changes, and an alarm is raised.
 func (a *App) ReloadWith(load func() (*config.Config, error)) (ReloadResult, error) {
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
@@ -65,6 +71,9 @@ func (a *App) ReloadWith(load func() (*config.Config, error)) (ReloadResult, err
 	}
 	a.logWarnings(next)
 	result := ReloadResult{Config: next, RestartNeeded: a.cfg.RestartNeeded(next)}
+	if a.usersNamed && next.SFTP.Users == nil {
+		result.RestartNeeded = append(result.RestartNeeded, "sftp.users")
+	}
 	for _, warning := range next.Warnings {
 		result.Warnings = append(result.Warnings, warning.String())
 	}
@@ -78,18 +87,30 @@ func (a *App) ReloadWith(load func() (*config.Config, error)) (ReloadResult, err
 
 // apply does first what can fail. SetUsers cannot, on users that config has passed.
 func (a *App) apply(next *config.Config) error {
-	users, err := a.sftpUsers(next.SFTP)
+	if err := checkAccess(a.applied, next); err != nil {
+		return err
+	}
+	accounts := next.SFTP
+	if a.usersNamed && accounts.Users == nil {
+		// Taking out the last user must not bring the generated key back.
+		accounts.Users = []config.User{}
+	}
+	users, err := a.sftpUsers(accounts)
 	if err != nil {
 		return err
 	}
-	running := slices.DeleteFunc(slices.Clone(next.CRANE.Sessions), func(s config.Session) bool {
-		return !slices.ContainsFunc(a.cfg.CRANE.Sessions, func(o config.Session) bool { return o.ID == s.ID })
-	})
+	// A session that was taken out runs on until a restart, but admits nobody.
+	running := slices.Clone(a.cfg.CRANE.Sessions)
+	for i := range running {
+		running[i].Servers = serversOf(next, running[i].ID)
+	}
 	if err := a.stream.SetServers(craneSessions(running)); err != nil {
 		return err
 	}
 	a.relay.SetAllow(gyRules(next.Gy.Allow))
 	a.certs.take(next)
+	a.pusher.Set(pushSettings(next.Push))
+	a.applied, a.usersNamed = next, accounts.Users != nil
 	return a.sftp.SetUsers(users)
 }
 
