@@ -110,6 +110,7 @@ func Run(ctx context.Context, o Options) error {
 		}
 		if time.Since(began) > 2*maxPause {
 			pause = firstPause
+			repeats.Reset("link")
 		}
 		repeats.Event("link", o.Log.Warn()).Err(err).Msg("no link to the exporter; trying again")
 		select {

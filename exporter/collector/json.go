@@ -12,27 +12,49 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/crane"
 )
 
-// fieldNames returns `"name":` for each key. One whose name is taken goes by its id.
-func fieldNames(t *crane.Template) [][]byte {
+// fields is how the records of one template are written.
+type fields struct {
+	names [][]byte // `"name":` for each key
+	// reason is the index of the key that in_doubt follows from, or -1.
+	reason int
+}
+
+// fieldNames names the keys. One whose name is taken goes by its id.
+func fieldNames(t *crane.Template) fields {
 	taken := map[string]bool{"dsn": true, "duplicate": true, "crane_session": true, "crane_template": true}
-	names := make([][]byte, len(t.Keys))
+	f := fields{names: make([][]byte, len(t.Keys)), reason: -1}
 	for i, k := range t.Keys {
 		if taken[k.Name] {
 			k.Name = fallbackName(k)
 		}
 		taken[k.Name] = true
-		names[i] = append(appendString(nil, []byte(k.Name)), ':')
+		f.names[i] = append(appendString(nil, []byte(k.Name)), ':')
+		if k.Name == "failure_reason" && k.Type == crane.String && !k.Disabled {
+			f.reason = i
+		}
 	}
-	return names
+	if taken["in_doubt"] {
+		f.reason = -1
+	}
+	return f
 }
 
+// inDoubt reports whether the OCS may have charged a record with this
+// failure_reason. So it is for one that a later release adds.
+func inDoubt(reason []byte) bool { return string(reason) != "no_ocs" && string(reason) != "rejected" }
+
 // appendLine appends a record as a JSON object and a newline.
-func appendLine(dst []byte, r *Record, names [][]byte) []byte {
+func appendLine(dst []byte, r *Record, f fields) []byte {
 	dst = append(dst, '{')
 	for i := range r.Template.Keys {
 		if k := &r.Template.Keys[i]; !k.Disabled {
-			dst = append(appendValue(append(dst, names[i]...), k, r.Values[i]), ',')
+			dst = append(dst, f.names[i]...)
+			dst = append(appendValue(dst, k, r.Values[i]), ',')
 		}
+	}
+	if f.reason >= 0 {
+		dst = append(dst, `"in_doubt":`...)
+		dst = append(strconv.AppendBool(dst, inDoubt(r.Values[f.reason].Bytes)), ',')
 	}
 	dst = strconv.AppendUint(append(dst, `"crane_session":`...), uint64(r.Session), 10)
 	dst = strconv.AppendUint(append(dst, `,"crane_template":`...), uint64(r.Template.ID), 10)
@@ -86,7 +108,9 @@ func appendString(dst, text []byte) []byte {
 		for plain < len(text) && text[plain] >= ' ' && text[plain] <= '~' && text[plain] != '"' && text[plain] != '\\' {
 			plain++
 		}
-		if dst, text = append(dst, text[:plain]...), text[plain:]; len(text) == 0 {
+		dst = append(dst, text[:plain]...)
+		text = text[plain:]
+		if len(text) == 0 {
 			break
 		}
 		r, size := utf8.DecodeRune(text)

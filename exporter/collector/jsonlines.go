@@ -1,38 +1,42 @@
 package collector
 
 import (
-	"bufio"
-	"bytes"
-	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-const writeBehind = 256 << 10
+const (
+	writeBehind = 256 << 10
+	// maxTemplates bounds the templates whose field names are kept.
+	maxTemplates = 1024
+)
 
 // JSONLines is a Sink that writes one JSON object a line: the enabled keys by
-// name, then crane_session, crane_template, dsn and duplicate.
+// name, in_doubt if one of them is failure_reason, then crane_session,
+// crane_template, dsn and duplicate.
 //
-// If a template begins with node_id, journal_id and record_id, those identify a
-// record, and it is written once however often it comes.
+// If a template begins with node_id, journal_id and record_id, those and a
+// stored_at after them identify a record, and it is written once however often
+// it comes. It is safe for concurrent use, so several Runs can share it.
 type JSONLines struct {
+	mu       sync.Mutex
 	out      io.Writer
 	sync     func() error // nil if out is not a file
-	close    func() error
+	output   *output      // nil unless it was opened by its path
 	buf      []byte
-	unsynced int64 // bytes
+	unsynced bool
 	err      error // it sticks: after a failed write or sync nothing may be acknowledged
 
-	seen     seen
-	template *crane.Template
-	names    [][]byte
-	counts   Counts
+	seen   seen
+	fields map[*crane.Template]fields
+	counts Counts
 }
 
 // Counts says what a JSONLines has done.
@@ -43,13 +47,30 @@ type Counts struct {
 	TornBytes, DamagedLines uint64
 }
 
-// NewJSONLines writes to w, and syncs it if it is a regular file. It knows only
-// the duplicates of what it has written itself.
+// FileOptions configure OpenRotatingJSONLines. A limit of 0 is none.
+type FileOptions struct {
+	// MaxBytes rotates the file before a line would take it past this size.
+	MaxBytes int64
+	// MaxAge rotates a file that is not empty at each multiple of this time, in UTC.
+	MaxAge time.Duration
+	Log    zerolog.Logger
+}
+
+// NewJSONLines writes to w. If that is a regular file it syncs it, and fails
+// once it is deleted. It knows only the duplicates of what it has written itself.
 func NewJSONLines(w io.Writer) *JSONLines {
-	s := &JSONLines{out: w, close: func() error { return nil }}
-	if file, ok := w.(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			s.sync = file.Sync
+	s := &JSONLines{out: w, fields: map[*crane.Template]fields{}}
+	file, ok := w.(*os.File)
+	if !ok {
+		return s
+	}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		hadName := !isDeleted(file)
+		s.sync = func() error {
+			if hadName && isDeleted(file) {
+				return fmt.Errorf("the file behind %s has been deleted", file.Name())
+			}
+			return file.Sync()
 		}
 	}
 	return s
@@ -57,128 +78,123 @@ func NewJSONLines(w io.Writer) *JSONLines {
 
 // OpenJSONLines locks a file and appends to it, creating it if need be. It first
 // reads the file to learn which records it holds, and cuts off a torn last line.
+// It refuses a file that no collector wrote. If the file is later moved, deleted
+// or truncated, it goes on in the one at the path.
 func OpenJSONLines(path string) (*JSONLines, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	}
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o640)
-	if err != nil {
+	s := newFileSink(path, FileOptions{Log: zerolog.Nop()})
+	return s.open()
+}
+
+// OpenRotatingJSONLines is OpenJSONLines for a file that is rotated, within the
+// limits of o or by another program. A rotated NAME.EXT becomes NAME-TIME.EXT. The
+// hidden file .NAME.EXT.seen remembers the records that have been rotated away.
+func OpenRotatingJSONLines(path string, o FileOptions) (*JSONLines, error) {
+	s := newFileSink(path, o)
+	var err error
+	if s.output.seenFile, err = openSeenFile(path, &s.seen, o.Log); err != nil {
 		return nil, err
 	}
-	lock, err := disk.Lock(path)
-	if err != nil {
-		file.Close()
-		return nil, fmt.Errorf("%w; each collector needs a file of its own", err)
+	return s.open()
+}
+
+func newFileSink(path string, o FileOptions) *JSONLines {
+	s := NewJSONLines(nil)
+	s.output = &output{FileOptions: o, path: path, seen: &s.seen, counts: &s.counts, now: time.Now}
+	s.out, s.sync = s.output, s.output.sync
+	return s
+}
+
+func (s *JSONLines) open() (*JSONLines, error) {
+	if err := s.output.open(); err != nil {
+		s.output.close()
+		return nil, err
 	}
-	s := NewJSONLines(file)
-	s.close = func() error { return errors.Join(file.Close(), lock.Close()) }
-	// A killed collector leaves lines that are written and not synced. Their
-	// duplicates are about to be acknowledged on the strength of them.
-	if err = s.recover(file); err == nil {
-		err = errors.Join(file.Sync(), disk.FS{}.SyncDir(filepath.Dir(path)))
-	}
-	if err != nil {
-		return nil, errors.Join(err, s.close())
-	}
-	s.sync = func() error {
-		err := file.Sync()
-		if info, statErr := file.Stat(); err != nil && statErr == nil {
-			// The kernel may drop these lines and still show them to the next run.
-			err = errors.Join(err, file.Truncate(info.Size()-s.unsynced))
-		}
-		return err
-	}
+	s.output.seenFile.compact(&s.seen)
 	return s, nil
-}
-
-func (s *JSONLines) recover(file *os.File) error {
-	r := bufio.NewReaderSize(file, writeBehind)
-	var head []byte
-	for offset := int64(0); ; {
-		line, err := readLine(r, head[:0])
-		if head = line.head; err != nil && !errors.Is(err, io.EOF) {
-			return err
-		}
-		switch {
-		case line.size == 0:
-			return nil
-		case offset == 0 && head[0] != '{' && head[0] != 0:
-			return fmt.Errorf("%s does not hold JSON Lines; give a new file, or one that a collector wrote", file.Name())
-		case err != nil:
-			s.counts.TornBytes = uint64(line.size)
-			return file.Truncate(offset)
-		case line.sound:
-			s.seen.add(head)
-		default:
-			s.counts.DamagedLines++
-		}
-		offset += line.size
-	}
-}
-
-// storedLine is what matters of a line of any length.
-type storedLine struct {
-	head  []byte
-	size  int64
-	sound bool // it has both its braces, and none of the zeros that a power loss leaves
-}
-
-func readLine(r *bufio.Reader, head []byte) (storedLine, error) {
-	line := storedLine{head: head, sound: true}
-	var end [2]byte
-	for {
-		part, err := r.ReadSlice('\n')
-		if line.size == 0 {
-			line.head = append(line.head, part[:min(len(part), maxOrigin)]...)
-		}
-		line.size += int64(len(part))
-		line.sound = line.sound && bytes.IndexByte(part, 0) < 0
-		for _, c := range part[max(0, len(part)-len(end)):] {
-			end = [2]byte{end[1], c}
-		}
-		if !errors.Is(err, bufio.ErrBufferFull) {
-			line.sound = line.sound && end == [2]byte{'}', '\n'} && line.head[0] == '{'
-			return line, err
-		}
-	}
 }
 
 // Write implements Sink.
 func (s *JSONLines) Write(r *Record) error {
-	if r.Template != s.template {
-		s.template, s.names = r.Template, fieldNames(r.Template)
-	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	start := len(s.buf)
-	if s.buf = appendLine(s.buf, r, s.names); !s.seen.add(s.buf[start:]) {
+	s.buf = appendLine(s.buf, r, s.fieldsOf(r.Template))
+	if !s.seen.addLine(s.buf[start:]) {
 		s.buf = s.buf[:start]
 		s.counts.Duplicates++
 		return s.err
 	}
-	if s.counts.Written++; len(s.buf) >= writeBehind {
+	s.counts.Written++
+	if len(s.buf) >= writeBehind {
 		s.flush()
 	}
 	return s.err
 }
 
+func (s *JSONLines) fieldsOf(t *crane.Template) fields {
+	f, ok := s.fields[t]
+	if !ok {
+		if len(s.fields) == maxTemplates {
+			clear(s.fields)
+		}
+		f = fieldNames(t)
+		s.fields[t] = f
+	}
+	return f
+}
+
 func (s *JSONLines) flush() {
 	if s.err == nil && len(s.buf) > 0 {
-		n, err := s.out.Write(s.buf)
-		s.unsynced, s.err = s.unsynced+int64(n), err
+		_, s.err = s.out.Write(s.buf)
+		s.unsynced = true
 	}
 	s.buf = s.buf[:0]
 }
 
 // Sync implements Sink.
 func (s *JSONLines) Sync() error {
-	if s.flush(); s.err == nil && s.unsynced > 0 && s.sync != nil {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.flush()
+	if s.err == nil && s.unsynced && s.sync != nil {
 		s.err = s.sync()
-		s.unsynced = 0
+		s.unsynced = false
 	}
 	return s.err
 }
 
-// Counts must not be called while Run uses the sink.
-func (s *JSONLines) Counts() Counts { return s.counts }
+// Reopen does now what would wait for the next record: it follows the path to a
+// new file, and rotates one that is past its age. It is cheap when neither is due.
+func (s *JSONLines) Reopen() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil || s.output == nil || s.output.file == nil {
+		return s.err
+	}
+	s.err = s.output.follow(0)
+	if s.err == nil && s.output.expired() {
+		s.err = s.output.rotate()
+	}
+	return s.err
+}
 
-// Close syncs, and releases the file of OpenJSONLines.
-func (s *JSONLines) Close() error { return cmp.Or(s.Sync(), s.close()) }
+// Counts returns the counts so far.
+func (s *JSONLines) Counts() Counts {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.counts
+}
+
+// Close syncs, and releases a file that was opened by its path.
+func (s *JSONLines) Close() error {
+	err := s.Sync()
+	if err == nil {
+		err = s.Reopen() // a truncation may have taken the last lines
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.output != nil {
+		s.output.close()
+	}
+	return err
+}

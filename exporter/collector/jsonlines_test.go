@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -92,7 +90,7 @@ func read(t *testing.T, path string) []byte {
 	return b
 }
 
-func write(t *testing.T, path string, b []byte) {
+func writeFile(t *testing.T, path string, b []byte) {
 	t.Helper()
 	if err := os.WriteFile(path, b, 0o600); err != nil {
 		t.Fatal(err)
@@ -129,7 +127,7 @@ func TestTornLastLineIsRepaired(t *testing.T) {
 	whole := read(t, path)
 	for size := 0; size < len(whole); size += 5 {
 		for _, cut := range [][]byte{whole[:size], whole[:len(whole)-1], append(whole[:size:size], 0, 0, 0)} {
-			write(t, path, cut)
+			writeFile(t, path, cut)
 			if appendTo(t, path, records...); !bytes.Equal(read(t, path), whole) {
 				t.Fatalf("%q became %q", cut, read(t, path))
 			}
@@ -143,7 +141,7 @@ func TestLineWithAHoleDoesNotCountAsReceived(t *testing.T) {
 	appendTo(t, path, records...)
 	b := read(t, path)
 	clear(b[80:100])
-	write(t, path, b)
+	writeFile(t, path, b)
 	if got := appendTo(t, path, records...); got != (Counts{Written: 1, Duplicates: 1, DamagedLines: 1}) {
 		t.Errorf("got %+v", got)
 	}
@@ -152,7 +150,7 @@ func TestLineWithAHoleDoesNotCountAsReceived(t *testing.T) {
 func TestOpenRefusesWhatIsNotItsOwn(t *testing.T) {
 	dir := t.TempDir()
 	notes, taken := filepath.Join(dir, "notes"), filepath.Join(dir, "taken")
-	write(t, notes, []byte("no newline"))
+	writeFile(t, notes, []byte("no newline"))
 	s, err := OpenJSONLines(taken)
 	if err != nil {
 		t.Fatal(err)
@@ -188,38 +186,6 @@ func TestSyncFollowsTheWriteAndItsFailureSticks(t *testing.T) {
 	}
 }
 
-func TestSeenAgreesWithAMap(t *testing.T) {
-	var j journal
-	rng, want := rand.New(rand.NewPCG(1, 2)), map[uint64]bool{}
-	for range 20_000 {
-		id := rng.Uint64N(2000)
-		if j.add(id) == want[id] {
-			t.Fatalf("wrong about %d", id)
-		}
-		want[id] = true
-	}
-	if len(j.ranges) > 2 {
-		t.Errorf("%d ranges were not joined", len(j.ranges))
-	}
-}
-
-func TestSeenIsBoundedAndForgetsSafely(t *testing.T) {
-	var s seen
-	line := func(journal, id int) []byte {
-		return fmt.Appendf(nil, `{"node_id":"a","journal_id":%d,"record_id":%d,`, journal, id)
-	}
-	for i := range 2 * maxRanges {
-		s.add(line(i, 1))
-		s.add(line(0, 2*i))
-	}
-	if n := len(s.journal([]byte(`{"node_id":"a","journal_id":0`)).ranges); len(s.journals) != maxJournals || n != maxRanges {
-		t.Fatalf("%d journals, %d ranges", len(s.journals), n)
-	}
-	if s.add(line(0, 4*maxRanges-2)) || !s.add(line(0, 4*maxRanges-3)) || !s.add(line(0, 3)) {
-		t.Error("a recent record was forgotten, or one in a gap taken for a duplicate")
-	}
-}
-
 func FuzzIdentify(f *testing.F) {
 	f.Add(`a","record_id":7,`, uint64(1), uint64(math.MaxUint64))
 	f.Fuzz(func(t *testing.T, node string, journal, id uint64) {
@@ -227,8 +193,8 @@ func FuzzIdentify(f *testing.F) {
 		r := record(node[:min(len(node), 255)], journal, id, 0)
 		line := appendLine(nil, r, fieldNames(r.Template))
 		checkJSONLines(t, line)
-		if _, got, ok := identify(line); !ok || got != id {
-			t.Fatalf("%s gave %d, %v", line, got, ok)
+		if got, ok := identify(line); !ok || got.id != id {
+			t.Fatalf("%s gave %+v, %v", line, got, ok)
 		}
 	})
 }

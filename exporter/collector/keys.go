@@ -74,6 +74,18 @@ func (l *link) changes(templates []crane.Template) []crane.TemplateChange {
 	return changes
 }
 
+// warnOfLostIdentity warns if Disable has a key by which duplicates are known.
+func (l *link) warnOfLostIdentity(templates []crane.Template) {
+	for _, t := range templates {
+		for _, k := range t.Keys {
+			if !t.Status && l.unwanted(k) && slices.Contains(identityKeys, k.Name) {
+				l.repeats.Event("identity", l.Log.Warn()).Str("key", k.Name).
+					Msg("disabling this key turns duplicate removal off; a record that is sent again is written again")
+			}
+		}
+	}
+}
+
 // checkDisable finds a misspelt key, once every session has its templates.
 func (l *link) checkDisable() error {
 	var keys []crane.Key

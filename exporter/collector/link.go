@@ -99,8 +99,8 @@ func (l *link) nextRequest() uint16 {
 	return l.request
 }
 
-// settle syncs the sink, and only then queues the acknowledgements.
-func (l *link) settle() error {
+// syncAndAcknowledge syncs the sink, and only then queues the acknowledgements.
+func (l *link) syncAndAcknowledge() error {
 	if l.unsynced {
 		if err := l.Sink.Sync(); err != nil {
 			return fatal{err}
@@ -119,7 +119,7 @@ func (l *link) settle() error {
 }
 
 func (l *link) flush() error {
-	if err := l.settle(); err != nil || len(l.outbox) == 0 {
+	if err := l.syncAndAcknowledge(); err != nil || len(l.outbox) == 0 {
 		return err
 	}
 	_ = l.conn.SetWriteDeadline(time.Now().Add(answerTime)) // Write reports a closed link

@@ -75,12 +75,14 @@ func (l *link) data(b []byte) error {
 	if err != nil {
 		return err
 	}
-	l.record = Record{id, template, values, m.DSN, m.Duplicate}
+	l.record = Record{Session: id, Template: template, Values: values, DSN: m.DSN, Duplicate: m.Duplicate}
 	if err := l.Sink.Write(&l.record); err != nil {
 		return fatal{err}
 	}
 	s.last = crane.DataAck{DSN: m.DSN, Config: m.Config}
-	s.synced, s.ackDue, s.repeatDue, l.unsynced, l.complaint = true, true, false, true, ""
+	s.synced, s.ackDue, s.repeatDue = true, true, false
+	l.unsynced = true
+	l.complaint = ""
 	return nil
 }
 
@@ -91,7 +93,7 @@ func (l *link) templates(id uint8, set crane.TemplateData, final bool) error {
 		l.send(id, crane.Error{Time: uint32(time.Now().Unix()), Description: fmt.Sprintf("session %d was not started", id)})
 		return nil
 	}
-	if err := l.settle(); err != nil {
+	if err := l.syncAndAcknowledge(); err != nil {
 		return err
 	}
 	first := s.current.Templates == nil
@@ -101,12 +103,13 @@ func (l *link) templates(id uint8, set crane.TemplateData, final bool) error {
 	if set.Config != s.current.Config {
 		s.previous = s.current
 	}
-	if s.current = set; first {
+	s.current = set
+	if first {
 		if err := l.checkDisable(); err != nil {
 			return fatal{err}
 		}
 		l.handshake.Stop()
-		l.repeats.Reset("link")
+		l.warnOfLostIdentity(set.Templates)
 		l.repeats.Event(fmt.Sprint("start", id), l.Log.Info()).Stringer("exporter", l.conn.RemoteAddr()).Stringer("as", l.claim).
 			Uint8("session", id).Msg("collecting")
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -62,7 +63,7 @@ func TestEveryKeyInBothDialects(t *testing.T) {
 			`"request_type":3,"request_number":4,"event_timestamp":1000000000,"imsi":"001010000000007","msisdn":"999000000007",`+
 			`"imei":"0010000000000701","apn":"internet","ue_address":"198.51.100.7","charging_id":7,"termination_cause":1,`+
 			`"input_octets":100,"output_octets":2000,"total_octets":2100,"time_seconds":60,"usage":%s,`+
-			`"ccr":"%s","crane_session":%d,"crane_template":1,"dsn":1,"duplicate":false}`+"\n",
+			`"ccr":"%s","in_doubt":false,"crane_session":%d,"crane_template":1,"dsn":1,"duplicate":false}`+"\n",
 			r.options.Journal.ID(), stored.Time.UnixMilli(), parsed.AppendUsage(nil), base64.StdEncoding.EncodeToString(request()), id)
 		if got.String() != want {
 			t.Errorf("got  %swant %s", &got, want)
@@ -294,5 +295,29 @@ func TestTheLedgerLearnsSkipsAndTheLastPosition(t *testing.T) {
 	r.halt()
 	if got != (notes{skipped: "1:1-3 ", through: 5}) {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestCollectedLinesAgreeWithTheJournalOnDoubt(t *testing.T) {
+	r := newRig(t, session(1))
+	r.start()
+	var batch []journal.Entry
+	for reason := journal.NoOCS; reason <= journal.Gateway; reason++ {
+		batch = append(batch, journal.Entry{Record: journal.Record{Reason: reason, Key: journal.Key{byte(reason)}, CCR: request()}})
+	}
+	if err := r.options.Journal.Append(batch); err != nil {
+		t.Fatal(err)
+	}
+	var out bytes.Buffer
+	r.drain(1, collector.NewJSONLines(&out))
+	lines := json.NewDecoder(&out)
+	for _, entry := range batch {
+		var got struct {
+			Reason  string `json:"failure_reason"`
+			InDoubt bool   `json:"in_doubt"`
+		}
+		if err := lines.Decode(&got); err != nil || got.Reason != entry.Reason.String() || got.InDoubt != entry.Reason.InDoubt() {
+			t.Errorf("%v came as %+v, %v", entry.Reason, got, err)
+		}
 	}
 }
