@@ -71,6 +71,7 @@ func New(o Options) (*Stream, error) {
 		Log:            o.Log,
 		Checked:        true, // with the configuration
 	}
+	isNew := map[uint8]bool{}
 	for _, session := range o.Sessions {
 		c, err := openCursor(o.FS, o.DataDir, session.ID)
 		if err != nil {
@@ -80,24 +81,35 @@ func New(o Options) (*Stream, error) {
 			o.Log.Warn().Uint8("session", session.ID).Err(c.loaded.Trouble).Bool("other_copy_is_sound", c.loaded.Value != nil).
 				Msg("a copy of a CRANE cursor was damaged, and is written again")
 		}
+		isNew[session.ID] = c.loaded.Value == nil && c.loaded.Trouble == nil
 		session.Templates = []crane.Template{ccrTemplate(session.Dialect), statusTemplate()}
 		session.Source = source{Journal: o.Journal, nodes: nodes, base64: !session.Dialect.Carries(crane.Blob)}
 		session.Store = c
 		session.StatusRecord = s.statusRecord
-		if o.Ledger != nil {
-			session.Progress = func(through uint64, skipped []exporter.Range) {
-				for _, r := range skipped {
-					o.Ledger.Skipped(session.ID, r.First, r.Last)
-				}
-				o.Ledger.Acknowledged(session.ID, session.Name, through)
-			}
-		}
+		session.Progress = func(through uint64, skipped []exporter.Range) { s.account(session, through, skipped) }
 		config.Sessions = append(config.Sessions, session)
 	}
 	if s.exporter, err = exporter.New(config); err != nil {
 		return nil, err
 	}
+	for _, st := range s.exporter.Status() {
+		// A new session never gets the records that had left the journal. One whose
+		// cursor is damaged had passed them, or they would still be there.
+		if isNew[st.ID] && st.Cursor > 0 && o.Ledger != nil {
+			o.Ledger.Skipped(st.ID, 1, st.Cursor)
+		}
+	}
 	return s, nil
+}
+
+func (s *Stream) account(session Session, through uint64, skipped []exporter.Range) {
+	if s.opt.Ledger == nil {
+		return
+	}
+	for _, r := range skipped {
+		s.opt.Ledger.Skipped(session.ID, r.First, r.Last)
+	}
+	s.opt.Ledger.Acknowledged(session.ID, session.Name, through)
 }
 
 func (s *Stream) statusRecord(st exporter.SessionStatus) []crane.Value {

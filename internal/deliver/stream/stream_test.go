@@ -321,3 +321,21 @@ func TestCollectedLinesAgreeWithTheJournalOnDoubt(t *testing.T) {
 		}
 	}
 }
+
+func TestASessionAddedLaterHasSkippedWhatIsGone(t *testing.T) {
+	var got notes
+	r := newRig(t, session(1))
+	j, err := journal.Open(journal.Options{Dir: t.TempDir(), After: 7})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(j.Close)
+	r.options.Journal, r.options.Ledger = j, &got
+	r.store(1, request())
+	r.start()
+	r.start()
+	r.halt()
+	if gone := j.Last() - 1; got != (notes{skipped: fmt.Sprintf("1:1-%d ", gone), through: gone}) {
+		t.Errorf("with record %d alone left, got %+v", j.Last(), got)
+	}
+}

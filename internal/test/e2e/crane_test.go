@@ -2,13 +2,16 @@ package e2e
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
+	"regexp"
 	"syscall"
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestRecordsReachCRANEAfterBillingDeletedTheirFile(t *testing.T) {
@@ -96,5 +99,43 @@ func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
 	}
 	if len(seen) != 3*batch {
 		t.Errorf("%d records arrived", len(seen))
+	}
+}
+
+func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
+	d := serve(t, "files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
+	must(t, d.load(0, 500))
+	d.until("a skip", func(s admin.Status) bool { return s.CRANE[0].Skipped > 0 })
+	d.awaitLog("skipped records that", 1)
+	must(t, d.load(500, 500))
+	d.until("the backlog to fit", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
+	d.Kill()
+	log := d.Log()
+
+	d = start(t, d.Options)
+	c := collect(t, d.Listen.CRANE[0])
+	d.awaitCRANEDrained()
+	must(t, d.Stop())
+	accounted := map[uint64]bool{}
+	for _, l := range c.await(1) {
+		accounted[l.RecordID] = true
+	}
+	var lastSkipped uint64
+	for _, match := range regexp.MustCompile(`"first_record":(\d+),"last_record":(\d+),"skipped_in_all"`).FindAllStringSubmatch(log+d.Log(), -1) {
+		for id := testrig.Sum(match[1]); id <= testrig.Sum(match[2]); id++ {
+			accounted[id], lastSkipped = true, max(lastSkipped, id)
+		}
+	}
+	if len(accounted) != 1000 {
+		t.Errorf("%d records are collected or logged as skipped", len(accounted))
+	}
+
+	t.Setenv("GYFALLBACK_DATA_DIR", d.DataDir())
+	var report struct {
+		CRANE []struct{ Acknowledged, Skipped struct{ Records uint64 } }
+	}
+	must(t, json.Unmarshal([]byte(command(t, 0, "ledger", "--format", "json")), &report))
+	if got := report.CRANE[0]; got.Skipped.Records != lastSkipped || got.Acknowledged.Records != 1000-lastSkipped {
+		t.Errorf("the log has %d records skipped, and the ledger %+v", lastSkipped, got)
 	}
 }
