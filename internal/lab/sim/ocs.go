@@ -24,7 +24,7 @@ type OCS struct {
 	books  *Books
 	links  map[*diameter.Conn]struct{}
 	down   bool
-	thaw   chan struct{} // not nil while frozen
+	thaw   chan struct{} // not nil while frozen; closing it lets the OCS read again
 }
 
 // NewOCS serves the listener until Close. An empty host is OCSHost, and a nil
@@ -87,7 +87,7 @@ func (o *OCS) serve(socket net.Conn) {
 		socket.Close()
 		return
 	}
-	conn, err := diameter.Accept(o.life, freezable{socket, o}, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
+	conn, err := diameter.Accept(o.life, freezable{Conn: socket, ocs: o}, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
 	if err != nil {
 		return
 	}

@@ -26,7 +26,8 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
-const patience = time.Minute
+// waitLimit ends a test whose daemon hangs.
+const waitLimit = time.Minute
 
 // Options describe one run of "gyfallback serve".
 type Options struct {
@@ -95,19 +96,20 @@ func Start(o Options) (*Daemon, error) {
 		return nil, err
 	}
 	ready := make(chan admin.Listen, 1)
-	go d.follow(stderr, ready)
+	go d.readLog(stderr, ready)
 	select {
 	case d.Listen = <-ready:
 		return d, nil
 	case <-d.exited:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		d.Kill()
 	}
 	return nil, fmt.Errorf("gyfallback did not start: %w\n%s", d.err, d.Log())
 }
 
-func (d *Daemon) follow(stderr io.Reader, ready chan<- admin.Listen) {
-	for lines := bufio.NewScanner(stderr); lines.Scan(); {
+func (d *Daemon) readLog(stderr io.Reader, ready chan<- admin.Listen) {
+	lines := bufio.NewScanner(stderr)
+	for lines.Scan() {
 		d.mu.Lock()
 		d.log.WriteString(lines.Text() + "\n")
 		d.mu.Unlock()
@@ -141,7 +143,7 @@ func (d *Daemon) Stop() error {
 	err := d.Signal(syscall.SIGTERM)
 	select {
 	case <-d.exited:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		_ = d.Signal(syscall.SIGQUIT) // for the goroutines in the log
 		<-d.exited
 	}
@@ -159,7 +161,7 @@ func (d *Daemon) Kill() {
 
 // Get returns the status code and the body of an admin route.
 func (d *Daemon) Get(route string) (int, []byte, error) {
-	client := http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
+	client := http.Client{Timeout: waitLimit, Transport: &http.Transport{DisableKeepAlives: true}}
 	response, err := client.Get("http://" + d.Listen.Admin + route)
 	if err != nil {
 		return 0, nil, err

@@ -37,7 +37,7 @@ func Captures(t testing.TB, glob string) []Capture {
 		if err != nil {
 			t.Fatal(err)
 		}
-		all = append(all, Capture{filepath.Base(path), b})
+		all = append(all, Capture{Name: filepath.Base(path), Bytes: b})
 	}
 	return all
 }

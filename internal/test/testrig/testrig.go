@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -50,14 +51,31 @@ func Root(t testing.TB) string {
 	return ""
 }
 
+// built is this process's gyfallback. Asking the go command again would take
+// longer than most runs of the binary do.
+var built struct {
+	sync.Mutex
+	path string
+}
+
 // Binary returns the path of a gyfallback built from this tree: a static one, or
-// with the race detector if the test has it. Its path is the same for every test,
-// so the go command links it only once.
+// with the race detector if the test has it.
 func Binary(t testing.TB) string {
 	t.Helper()
 	if IsRerun() {
 		return os.Getenv(RerunVariable)
 	}
+	built.Lock()
+	defer built.Unlock()
+	if built.path == "" {
+		built.path = build(t)
+	}
+	return built.path
+}
+
+// build uses one path for the tests of every package, so the go command links it only once.
+func build(t testing.TB) string {
+	t.Helper()
 	root := Root(t)
 	dir := filepath.Join(root, ".build")
 	if err := os.MkdirAll(dir, 0o755); err != nil {
@@ -91,10 +109,12 @@ func Binary(t testing.TB) string {
 // not to measure anything.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for limit := time.Now().Add(30 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
+	limit := time.Now().Add(30 * time.Second)
+	for !holds() {
 		if time.Now().After(limit) {
 			t.Fatalf("gave up waiting for %s", what)
 		}
+		time.Sleep(5 * time.Millisecond)
 	}
 }
 

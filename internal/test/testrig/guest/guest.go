@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -42,7 +43,7 @@ type Image struct{ kernel, initrd string }
 func Build(t testing.TB, script string, files ...string) Image {
 	t.Helper()
 	parts, dir := filepath.Join(testrig.Root(t), ".build", "guest"), t.TempDir()
-	image := Image{filepath.Join(parts, "vmlinuz"), filepath.Join(t.TempDir(), "initrd")}
+	image := Image{kernel: filepath.Join(parts, "vmlinuz"), initrd: filepath.Join(t.TempDir(), "initrd")}
 	if _, err := os.Stat(image.kernel); err != nil {
 		testrig.Missing(t, "there is no guest kernel; .ci/guest-kernel fetches it")
 	}
@@ -52,7 +53,8 @@ func Build(t testing.TB, script string, files ...string) Image {
 	modules, _ := filepath.Glob(filepath.Join(parts, "*.ko"))
 	testrig.Tool(t, "cpio")
 	pack := exec.Command("sh", "-c", `cp "$@" . && find . | cpio --quiet -o -H newc >"$0"`, image.initrd, testrig.Tool(t, "busybox"))
-	pack.Args, pack.Dir = append(append(pack.Args, modules...), files...), dir
+	pack.Args = slices.Concat(pack.Args, modules, files)
+	pack.Dir = dir
 	if out, err := pack.CombinedOutput(); err != nil {
 		t.Fatalf("pack the guest: %v\n%s", err, out)
 	}
