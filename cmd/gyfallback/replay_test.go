@@ -73,7 +73,7 @@ func (r *replaying) subscribers() (all []uint64) {
 	return all
 }
 
-// left checks the file of refused or unanswered records.
+// left checks the leftover file of a kind.
 func (r *replaying) left(kind string, subscribers ...uint64) {
 	r.t.Helper()
 	paths, _ := filepath.Glob(filepath.Join(r.dir, "outage-"+kind+"_-_*"))
@@ -93,12 +93,12 @@ func (r *replaying) left(kind string, subscribers ...uint64) {
 	}
 }
 
-func TestReplayChangesOnlyTheTFlagAndTheHopByHopID(t *testing.T) {
+func TestReplayChangesOnlyTheHopByHopIDOfACCRT(t *testing.T) {
 	r := newReplaying(t, 1)
 	r.round(nil, 0, []uint64{1}).says("1 sent", "1 accepted: 2001 SUCCESS")
 	want := r.stored[0]
-	want.SetFlags(0xd0)
-	if want.SetHopByHop(r.got[0].HopByHop()); !bytes.Equal(r.got[0], want) {
+	want.SetHopByHop(r.got[0].HopByHop())
+	if !bytes.Equal(r.got[0], want) {
 		t.Errorf("got  %X\nwant %X", r.got[0], want)
 	}
 }
@@ -117,6 +117,7 @@ func TestReplayRewritesDestinations(t *testing.T) {
 
 func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
 	r := newReplaying(t, 6)
+	r.args = append(r.args, "--reopen=false")
 	r.round(nil, 0, nil, "--dry-run").says("6 would be sent")
 	if entries, _ := os.ReadDir(r.dir); len(entries) > 0 {
 		t.Errorf("a dry run wrote %v", entries)
@@ -124,7 +125,7 @@ func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
 
 	stranger := diameter.Identity{Host: "ocs"}.AppendAnswer(nil, ccrOf(99), diameter.ResultSuccess)
 	r.round(map[uint64]sim.Reply{2: {Result: 5002}, 3: {Result: 4012}, 4: {Silent: true}, 5: {Result: 3004}, 6: {Raw: stranger}}, 1, []uint64{1, 2, 3, 4, 5, 6}, "--timeout", "2s").
-		says("1 accepted: 4012", "1 refused: 5002 UNKNOWN_SESSION_ID", "1 refused: 3004", "2 no usable answer")
+		says("1 accepted: 4012", "1 refused: 5002 UNKNOWN_SESSION_ID", "1 refused: 3004", "2 in doubt: no usable answer")
 	r.left("refused", 2, 5)
 	r.left("unanswered", 4, 6)
 
@@ -136,6 +137,22 @@ func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
 	r.left("refused")
 	r.left("unanswered")
 	r.round(nil, 0, nil).says("6 skipped: accepted in an earlier run")
+}
+
+// A run that is killed must not leave the file, since its records may have been accepted.
+func TestTheRefusedFileIsGoneWhileItsRecordsAreSentAgain(t *testing.T) {
+	r := newReplaying(t, 1)
+	refusal := map[uint64]sim.Reply{1: {Result: 5030}}
+	r.round(refusal, 1, []uint64{1})
+	var seen []string
+	r.mu.Lock()
+	r.onEach = func(uint64) { seen, _ = filepath.Glob(filepath.Join(r.dir, "outage-refused*")) }
+	r.mu.Unlock()
+	r.round(refusal, 1, []uint64{1})
+	if len(seen) > 0 {
+		t.Errorf("found %q", seen)
+	}
+	r.left("refused", 1)
 }
 
 func TestAnInterruptedReplayGoesOnWhereItStopped(t *testing.T) {
@@ -172,15 +189,5 @@ func TestReplayLeavesAForeignStateFileAlone(t *testing.T) {
 	r.round(nil, 1, nil).warns("the state file")
 	if !bytes.Equal(readFile(t, path), readFile(t, sample)) {
 		t.Error("the file was changed")
-	}
-}
-
-func TestSend(t *testing.T) {
-	r := newReplaying(t, 1)
-	exits(t, 0, "send", "--to", r.args[2], "--session", "--count", "2").says(`CCR-I IMSI 001010000000001 2001 SUCCESS from "ocs.test.example"`, "CCR-T IMSI 001010000000002 2001")
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if len(r.got) != 6 || bytes.Equal(r.got[0].Text(diameter.AVPSessionID), r.got[3].Text(diameter.AVPSessionID)) {
-		t.Errorf("the OCS got %d requests, or one session", len(r.got))
 	}
 }

@@ -1,7 +1,7 @@
 package replay
 
 import (
-	"crypto/sha256"
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,45 +12,35 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 // The state file is a bbolt database, so that it needs no memory however many
-// records it knows. Version 1 has three buckets; all numbers are big-endian.
+// records it knows. It has three buckets; all numbers are big-endian.
 //
 //	meta      "version": 1 byte; "created": 8 bytes of Unix time; its sequence counts the runs
-//	records   key (16 bytes): outcome (1), run (8), place (8)
+//	records   key (16 bytes): outcome (1), the run that saved it (8), place (8)
 //	requests  place (8): outcome (1), the request; only for those that are not accepted
+//
+// Version 2 has the layout of version 1, with another key and the outcome doubted.
 const (
-	stateVersion = 1
+	stateVersion = 2
 
 	metaBucket, recordsBucket, requestsBucket = "meta", "records", "requests"
 )
 
-// outcome is what became of a record.
-type outcome uint8
-
-const (
-	unsent outcome = iota
-	// unanswered is saved before a request is sent, so it is also what a crash leaves.
-	unanswered
-	refused
-	accepted
-)
-
-// key identifies a record by its contents, in whatever file it is found.
+// key identifies a request, in whatever file it is found and by whatever route it came.
 type key [16]byte
 
-func keyOf(m diameter.Message) key {
-	sum := sha256.Sum256(m.AVPs())
-	return key(sum[:])
-}
+func keyOf(m diameter.Message) key { return ccr.Fingerprint(m) }
 
-// mark is what the state knows of a record.
-type mark struct {
-	outcome    outcome
-	run, place uint64
+// request is what the state saves.
+type request struct {
+	key     key
+	message diameter.Message // as stored
+	outcome outcome
 }
 
 type state struct {
@@ -109,7 +99,12 @@ func (s *state) beginRun(tx *bbolt.Tx) (err error) {
 		created = binary.BigEndian.AppendUint64(nil, uint64(time.Now().Unix()))
 	}
 	s.created = time.Unix(int64(binary.BigEndian.Uint64(created)), 0).UTC()
-	s.run, err = meta.NextSequence()
+	if s.run, err = meta.NextSequence(); err != nil {
+		return err
+	}
+	if version := meta.Get([]byte("version")); version != nil && version[0] == 1 {
+		err = s.migrate(tx)
+	}
 	return errors.Join(err, meta.Put([]byte("version"), []byte{stateVersion}), meta.Put([]byte("created"), created))
 }
 
@@ -120,39 +115,44 @@ func (s *state) close() error {
 	return s.db.Close()
 }
 
-func (s *state) lookup(k key) (m mark, err error) {
+// lookup returns the outcome under a request's key, and that joined with any under its key of version 1.
+func (s *state) lookup(k key, m diameter.Message) (saved, known outcome, err error) {
 	if s.db == nil {
-		return m, nil
+		return unsent, unsent, nil
 	}
 	err = s.db.View(func(tx *bbolt.Tx) error {
-		if records := tx.Bucket([]byte(recordsBucket)); records != nil {
-			if v := records.Get(k[:]); v != nil {
-				m = mark{outcome(v[0]), binary.BigEndian.Uint64(v[1:]), binary.BigEndian.Uint64(v[9:])}
-			}
-		}
+		saved, _ = find(tx, k)
+		older, _ := find(tx, keyOfVersion1(m))
+		known = saved.or(older)
 		return nil
 	})
-	return m, err
+	return saved, known, err
 }
 
-// save makes each request's present outcome durable.
-func (s *state) save(batch []*request) error {
-	return s.db.Update(func(tx *bbolt.Tx) (err error) {
-		records, requests := tx.Bucket([]byte(recordsBucket)), tx.Bucket([]byte(requestsBucket))
+// find returns a nil place for a key that is not there.
+func find(tx *bbolt.Tx, k key) (o outcome, place []byte) {
+	records := tx.Bucket([]byte(recordsBucket))
+	if records == nil {
+		return unsent, nil
+	}
+	value := records.Get(k[:])
+	switch {
+	case value == nil:
+		return unsent, nil
+	case len(value) != 17 || outcome(value[0]) > doubted: // damaged, so it may have been anything
+		return unanswered, nil
+	}
+	return outcome(value[0]), bytes.Clone(value[9:])
+}
+
+// save makes the outcomes durable.
+func (s *state) save(batch []request) error {
+	if len(batch) == 0 {
+		return nil
+	}
+	return s.db.Update(func(tx *bbolt.Tx) error {
 		for _, r := range batch {
-			if r.place == 0 {
-				if r.place, err = requests.NextSequence(); err != nil {
-					return err
-				}
-			}
-			place := binary.BigEndian.AppendUint64(nil, r.place)
-			value := append(binary.BigEndian.AppendUint64([]byte{byte(r.outcome)}, s.run), place...)
-			if r.outcome == accepted || r.outcome == unsent {
-				err = requests.Delete(place)
-			} else {
-				err = requests.Put(place, append([]byte{byte(r.outcome)}, r.message...))
-			}
-			if err = errors.Join(err, records.Put(r.key[:], value)); err != nil {
+			if err := s.put(tx, r); err != nil {
 				return err
 			}
 		}
@@ -160,7 +160,26 @@ func (s *state) save(batch []*request) error {
 	})
 }
 
-// each calls f with the requests that have an outcome, in the order of first sending.
+func (s *state) put(tx *bbolt.Tx, r request) (err error) {
+	records, requests := tx.Bucket([]byte(recordsBucket)), tx.Bucket([]byte(requestsBucket))
+	_, place := find(tx, r.key)
+	if place == nil {
+		next, err := requests.NextSequence()
+		if err != nil {
+			return err
+		}
+		place = binary.BigEndian.AppendUint64(nil, next)
+	}
+	if r.outcome == accepted || r.outcome == unsent {
+		err = requests.Delete(place)
+	} else {
+		err = requests.Put(place, append([]byte{byte(r.outcome)}, r.message...))
+	}
+	value := append(binary.BigEndian.AppendUint64([]byte{byte(r.outcome)}, s.run), place...)
+	return errors.Join(err, records.Put(r.key[:], value))
+}
+
+// each calls f with the requests that have an outcome, in the order of first saving.
 func (s *state) each(o outcome, f func(diameter.Message) error) error {
 	return s.db.View(func(tx *bbolt.Tx) error {
 		return tx.Bucket([]byte(requestsBucket)).ForEach(func(_, v []byte) error {

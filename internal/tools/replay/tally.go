@@ -7,48 +7,113 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/gyfallback/gyfallback/internal/gy/catchup"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/avptree"
 )
 
-// Complete reports whether the OCS has accepted every CCR of the run's files.
-func (t Tally) Complete() bool {
-	for answer := range t.Answers {
-		if !answer.Accepted {
-			return false
+// Answer is a kind of answer, and what it meant.
+type Answer struct {
+	Meaning string
+	Result  uint32 // 0 for none
+}
+
+// Tally says what a run did.
+type Tally struct {
+	Sent, Accepted, Reopened int
+	Answers                  map[Answer]int
+	// Unsent records were due, but the run ended first or was a dry one.
+	Unsent int
+	// HeldBack records follow one of their session that the OCS did not take.
+	HeldBack int
+	// These were skipped.
+	AcceptedBefore, UnansweredBefore, LeftInDoubt, Repeated, NotCCRs int
+	// WithoutManifest counts the new records of which nothing tells whether they are in doubt.
+	WithoutManifest int
+	// Leftovers cover every run of the state, not only this one.
+	Leftovers []Leftover
+}
+
+func (t *Tally) count(d *delivery) {
+	if d.conclusion.Outcome == 0 {
+		return
+	}
+	t.Sent++
+	t.Unsent--
+	t.Answers[Answer{Meaning: meaning(d), Result: d.conclusion.Result}]++
+	if d.outcome() == accepted {
+		t.Accepted++
+		if d.reopened {
+			t.Reopened++
 		}
 	}
-	return t.Unanswered+t.UnansweredBefore == 0
+}
+
+func meaning(d *delivery) string {
+	switch {
+	case d.outcome() == accepted:
+		return "accepted"
+	case d.outcome() == refused:
+		return "refused"
+	case d.conclusion.Outcome == catchup.Charged:
+		return "charged only in part"
+	case d.before.inDoubt():
+		return "still in doubt"
+	}
+	return "in doubt"
+}
+
+// Complete reports whether the OCS has accepted every CCR of the run's files.
+func (t Tally) Complete() bool {
+	return t.Accepted == t.Sent && t.Unsent+t.HeldBack+t.UnansweredBefore+t.LeftInDoubt == 0
 }
 
 // Write prints the tally, without the rows that are zero.
 func (t Tally) Write(out io.Writer, dryRun bool) {
+	const format = "%9d  %s\n"
 	row := func(count int, text string) {
 		if count > 0 {
-			fmt.Fprintf(out, "%9d  %s\n", count, text)
+			fmt.Fprintf(out, format, count, text)
 		}
 	}
-	verb := "sent"
 	if dryRun {
-		verb = "would be sent"
-	}
-	fmt.Fprintf(out, "%9d  %s\n", t.Due, verb)
-	for _, answer := range slices.SortedFunc(maps.Keys(t.Answers), func(a, b Answer) int { return cmp.Compare(a.Result, b.Result) }) {
-		verdict := "refused"
-		if answer.Accepted {
-			verdict = "accepted"
+		fmt.Fprintf(out, format, t.Unsent, "would be sent")
+	} else {
+		fmt.Fprintf(out, format, t.Sent, "sent")
+		for _, answer := range slices.SortedFunc(maps.Keys(t.Answers), compareAnswers) {
+			row(t.Answers[answer], "  "+answer.String())
 		}
-		row(t.Answers[answer], fmt.Sprintf("  %s: %s", verdict, avptree.Result(answer.Result)))
+		row(t.Reopened, "of those accepted needed their session reopened")
+		row(t.HeldBack, "not sent: the OCS did not take an earlier request of the session")
+		row(t.Unsent, "not sent: the run ended first")
 	}
-	row(t.Unanswered, "  no usable answer")
+	row(t.LeftInDoubt, "skipped: in doubt")
 	row(t.AcceptedBefore, "skipped: accepted in an earlier run")
 	row(t.UnansweredBefore, "skipped: unanswered in an earlier run")
 	row(t.Repeated, "skipped: the same as a record before it")
 	row(t.NotCCRs, "skipped: not a CCR")
-	if f := t.RefusedFile; f.Records > 0 {
-		fmt.Fprintf(out, "\n%s holds %s that the OCS refused.\nBill that file or replay again, never both.\n", f.Path, archive.Count(f.Records, "record"))
+	for _, f := range t.Leftovers {
+		fmt.Fprintf(out, "\n%s holds %s %s\n", f.Path, archive.Count(f.Records, "record"), advice(f.outcome))
 	}
-	if f := t.UnansweredFile; f.Records > 0 {
-		fmt.Fprintf(out, "\n%s holds %s that the OCS may have charged.\nLook them up there before you use --resend-unanswered.\n", f.Path, archive.Count(f.Records, "record"))
+}
+
+func compareAnswers(a, b Answer) int {
+	return cmp.Or(cmp.Compare(a.Meaning, b.Meaning), cmp.Compare(a.Result, b.Result))
+}
+
+func (a Answer) String() string {
+	if a.Result == 0 {
+		return a.Meaning + ": no usable answer"
 	}
+	return a.Meaning + ": " + avptree.Result(a.Result)
+}
+
+func advice(o outcome) string {
+	switch o {
+	case refused:
+		return "that the OCS refused.\nBill that file or replay again, never both."
+	case doubted:
+		return "that the OCS may have charged during the outage.\nLook them up there before you use --in-doubt."
+	}
+	return "that the OCS may have charged during a replay.\nLook them up there before you use --resend-unanswered."
 }

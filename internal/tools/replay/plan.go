@@ -1,0 +1,174 @@
+package replay
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"hash/maphash"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/tools/archive"
+)
+
+// entry is all that stays in memory of a record.
+type entry struct {
+	key     key
+	session uint64 // a hash of the Session-Id
+	at      extent
+	number  uint32
+	// saved is what the state has under the key. outcome adds what the files say.
+	saved, outcome outcome
+}
+
+// session is the due requests of one session, in the order of their numbers.
+type session []entry
+
+// plan reads every file before anything is sent, since a later file may have an
+// earlier request of a session, or a copy of a request that is in doubt.
+func (r *run) plan(ctx context.Context, set *archive.Set) ([]session, error) {
+	entries, err := r.read(ctx, set)
+	if err != nil {
+		return nil, err
+	}
+	read := len(entries)
+	entries = mergeCopies(entries)
+	r.Repeated = read - len(entries)
+	if !r.DryRun {
+		if err := r.saveNews(entries); err != nil {
+			return nil, err
+		}
+	}
+	entries = slices.DeleteFunc(entries, r.skip)
+	r.Unsent = len(entries)
+	r.Progress(r.NotCCRs + read - len(entries))
+	return bySession(entries), nil
+}
+
+func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err error) {
+	set.Files = slices.DeleteFunc(set.Files, func(f *archive.File) bool {
+		garbled := f.Garbled()
+		if garbled {
+			set.Log.Fault(f.Path, errors.New("it fails its checksum and may hold wrong amounts, so none of it is sent"))
+		}
+		return garbled
+	})
+	seed := maphash.MakeSeed()
+	var values ccr.Request
+	for record := range set.Records(ctx) {
+		if !record.IsCCR() {
+			r.NotCCRs++
+			continue
+		}
+		values.Parse(record.Message)
+		e := entry{key: keyOf(record.Message), session: maphash.Bytes(seed, values.SessionID), number: values.Number}
+		if e.saved, e.outcome, err = r.state.lookup(e.key, record.Message); err != nil {
+			return nil, err
+		}
+		if isInDoubt(record) {
+			e.outcome = e.outcome.or(doubted)
+		} else if e.outcome == unsent && !record.File.HasManifest() {
+			r.WithoutManifest++
+		}
+		if !r.DryRun && e.outcome != accepted {
+			e.at = r.spool.add(record.Message)
+		}
+		entries = append(entries, e)
+	}
+	return entries, ctx.Err()
+}
+
+// isInDoubt reports whether anything about a record says that the OCS may have charged it.
+func isInDoubt(record archive.Record) bool {
+	return record.InDoubt() ||
+		record.Message.Flags()&diameter.FlagRetransmitted != 0 ||
+		strings.HasSuffix(record.File.Name.Node, "-"+unanswered.String()) ||
+		strings.Contains("/"+filepath.ToSlash(record.File.Path), "/"+manifest.DoubtFolder+"/")
+}
+
+// mergeCopies keeps the first copy of each request, with what is known of any copy.
+func mergeCopies(entries []entry) []entry {
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(bytes.Compare(a.key[:], b.key[:]), cmp.Compare(a.at.offset, b.at.offset))
+	})
+	merged := entries[:0]
+	for _, e := range entries {
+		if last := len(merged) - 1; last >= 0 && merged[last].key == e.key {
+			merged[last].outcome = merged[last].outcome.or(e.outcome)
+		} else {
+			merged = append(merged, e)
+		}
+	}
+	slices.SortFunc(merged, byPlace)
+	return merged
+}
+
+func byPlace(a, b entry) int { return cmp.Compare(a.at.offset, b.at.offset) }
+
+// saveNews saves what the files say and the state lacks, so that the leftover
+// files are right even for records that are not sent.
+func (r *run) saveNews(entries []entry) error {
+	if err := r.spool.flush(); err != nil {
+		return err
+	}
+	for chunk := range slices.Chunk(entries, 4096) {
+		news := slices.DeleteFunc(slices.Clone(chunk), func(e entry) bool { return e.outcome == e.saved })
+		requests, err := r.load(news)
+		if err == nil {
+			err = r.state.save(requests)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *run) load(entries []entry) ([]request, error) {
+	var requests []request
+	for _, e := range entries {
+		message, err := r.spool.read(e.at)
+		if err != nil {
+			return nil, err
+		}
+		requests = append(requests, request{key: e.key, message: message, outcome: e.outcome})
+	}
+	return requests, nil
+}
+
+// skip counts a request that is not to be sent.
+func (r *run) skip(e entry) bool {
+	switch {
+	case e.outcome == accepted:
+		r.AcceptedBefore++
+	case e.outcome == unanswered && !r.ResendUnanswered:
+		r.UnansweredBefore++
+	case e.outcome == doubted && !r.InDoubt:
+		r.LeftInDoubt++
+	default:
+		return false
+	}
+	return true
+}
+
+// bySession groups entries. The sessions keep the order that their first requests have in the files.
+func bySession(entries []entry) []session {
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(a.session, b.session), cmp.Compare(a.number, b.number), byPlace(a, b))
+	})
+	var sessions []session
+	start := 0
+	for i, e := range entries {
+		if end := i + 1; end == len(entries) || entries[end].session != e.session {
+			sessions = append(sessions, entries[start:end])
+			start = end
+		}
+	}
+	slices.SortFunc(sessions, func(a, b session) int { return byPlace(a[0], b[0]) })
+	return sessions
+}
