@@ -7,6 +7,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -30,11 +31,15 @@ func (a *App) openJournal() error {
 	if err != nil {
 		return err
 	}
+	booked, _ := ledger.Positions(a.inData("ledger"))
 	a.journal, err = journal.Open(journal.Options{
-		Dir: dir, After: max(filed, streamed), Log: a.part("journal"),
-		Witness: a.inData("cursors", "journal"), Prefault: true,
+		Dir:         dir,
+		Witness:     a.inData("cursors", "journal"),
+		After:       max(filed, streamed, booked),
 		SegmentSize: space.SegmentSize(dir, journal.DefaultSegmentSize),
+		Prefault:    true,
 		Room:        func(bytes int) error { return a.guard.Admit(bytes) },
+		Log:         a.part("journal"),
 	})
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/store/salvage"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -138,19 +139,22 @@ func TestIDsKnownToACursorAreNotUsedAgain(t *testing.T) {
 }
 
 func TestDamageThatCannotBeCopiedKeepsItsSegment(t *testing.T) {
-	j := open(t, small(t))
-	store(t, j, 1, 15)
-	must(t, j.Trim(0))
-	must(t, os.Truncate(j.path(1, segmentExt), 500))
-	j.opt.FS.Fault = func(op disk.Op, _ string) error {
-		if op == disk.OpCreate {
+	full := false
+	o := small(t)
+	o.FS.Fault = func(op disk.Op, _ string) error {
+		if full && op == disk.OpCreate {
 			return syscall.ENOSPC
 		}
 		return nil
 	}
+	j := open(t, o)
+	store(t, j, 1, 15)
+	must(t, j.Trim(0))
+	must(t, os.Truncate(j.path(1, segmentExt), 500))
+	full = true
 	wantRecords(t, j, 0, slices.Concat(span(1, 4), span(11, 15)))
 	must(t, j.Trim(15))
-	if info, err := os.Stat(j.path(1, segmentExt+damagedExt)); err != nil || info.Size() != 500 {
+	if info, err := os.Stat(j.path(1, segmentExt+salvage.Damaged)); err != nil || info.Size() != 500 {
 		t.Errorf("the segment was not kept: %v", err)
 	}
 }
@@ -182,7 +186,7 @@ func TestAFailedSyncIsNeverRetriedAndTrusted(t *testing.T) {
 		store(t, j, 1, 3)
 		failing = true
 		batch := []Entry{entry(4), entry(2), entry(4)}
-		if err := j.Append(batch); !errors.Is(err, syscall.EIO) || batch[0].Outcome != Refused || batch[1].Outcome != Repeated || batch[2].Outcome != Refused || j.Holds(batch[0].Key) {
+		if err := j.Append(batch); !errors.Is(err, syscall.EIO) || batch[0].Outcome != Refused || batch[1].Outcome != Repeated || batch[2].Outcome != Refused || j.Knows(batch[0].Key, Key{}) {
 			t.Fatalf("got %+v: %v", batch, err)
 		}
 		failing, written = false, nil
@@ -192,8 +196,8 @@ func TestAFailedSyncIsNeverRetriedAndTrusted(t *testing.T) {
 		}
 		j = reopen(t, j)
 		wantRecords(t, j, 0, []int{1, 2, 3, 5, 6})
-		if bad, torn := j.Damage(); bad+torn > 0 || j.Holds(entry(4).Key) {
-			t.Errorf("%d damaged, %d torn, refused request held: %v", bad, torn, j.Holds(entry(4).Key))
+		if bad, torn := j.Damage(); bad+torn > 0 || j.Knows(entry(4).Key, Key{}) {
+			t.Errorf("%d damaged, %d torn, refused request held: %v", bad, torn, j.Knows(entry(4).Key, Key{}))
 		}
 	}
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/store/salvage"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -63,14 +64,15 @@ type Journal struct {
 	extent  extentStore
 	isView  bool
 
-	probing sync.Mutex
+	keeper  *salvage.Keeper
+	damage  damageCount
+	probing sync.Mutex // held by diskWorks
 
 	mu       sync.Mutex
 	segments []segment // oldest first
 	keyFiles []keyFile // of sealed segments, oldest first
 	watchers []chan struct{}
 	syncs    Syncs
-	damage   damageLog
 }
 
 // ID returns the journal's identity, drawn when its folder was first used.

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -161,7 +163,7 @@ func TestABatchHasOneWriteAndOneSyncBeforeAnyoneSeesIt(t *testing.T) {
 	var j *Journal
 	o := small(t)
 	o.FS.Fault = func(op disk.Op, _ string) error {
-		if ops = append(ops, op); j != nil && (j.Last() != 0 || j.Holds(entry(1).Key)) {
+		if ops = append(ops, op); j != nil && (j.Last() != 0 || j.Knows(entry(1).Key, Key{})) {
 			t.Errorf("the batch shows before its %s", op)
 		}
 		return nil
@@ -230,5 +232,66 @@ func TestAppendDoesNotAllocate(t *testing.T) {
 		must(t, err)
 	}); perRecord > 0 {
 		t.Errorf("%v allocations per record read", perRecord)
+	}
+}
+
+func TestAppendersSideBySideLearnTheirOwnIDs(t *testing.T) {
+	j := open(t, small(t))
+	numbers := make([]int, 60)
+	var appenders sync.WaitGroup
+	for a := range 4 {
+		appenders.Go(func() {
+			for n := 1 + 15*a; n < 15*(a+1); n += 3 {
+				batch := []Entry{entry(n), entry(n + 1), entry(n + 2)}
+				if err := j.Append(batch); err != nil || batch[2].ID != batch[0].ID+2 {
+					t.Errorf("got %+v: %v", batch, err)
+					return
+				}
+				copy(numbers[batch[0].ID-1:], span(n, n+2))
+			}
+		})
+	}
+	appenders.Wait()
+	wantRecords(t, j, 0, numbers)
+}
+
+func TestImportsNeitherRepeatNorDisplaceOtherRecords(t *testing.T) {
+	o := small(t)
+	o.WindowSize = 3
+	j := open(t, o)
+	imported := entry(1)
+	imported.Reason = Gateway
+	must(t, j.Append([]Entry{imported}))
+	if j.window.ring != nil {
+		t.Error("an unused window takes memory")
+	}
+	store(t, j, 1, 1)
+	for range 5 {
+		must(t, j.Append(slices.Repeat([]Entry{imported}, 5)))
+	}
+	must(t, j.Trim(j.Last()))
+	if j = reopen(t, j); j.Last() != 27 || store(t, j, 1, 1).Outcome != Repeated {
+		t.Errorf("the last record is %d", j.Last())
+	}
+}
+
+func TestAViewReadsBesideTheOwnerAndWritesNothing(t *testing.T) {
+	j := open(t, small(t))
+	store(t, j, 1, 35)
+	must(t, j.Trim(10))
+	must(t, os.Truncate(j.path(31, segmentExt), segmentHeaderLen+4*recordLen+9))
+	v, err := OpenView(j.opt.Dir)
+	must(t, err)
+	must(t, j.Trim(20))
+	files := count(t, j, "")
+	r := v.Reader(12)
+	defer r.Close()
+	if got := drain(t, r); !slices.Equal(got, span(21, 34)) || v.ID() != j.ID() || v.Dropped() != 10 || count(t, j, "") != files {
+		t.Errorf("read %v of journal %d after %d", got, v.ID(), v.Dropped())
+	}
+	for _, dir := range []string{t.TempDir(), filepath.Join(t.TempDir(), "absent")} {
+		if _, err := OpenView(dir); !errors.Is(err, fs.ErrNotExist) {
+			t.Errorf("with no journal: %v", err)
+		}
 	}
 }

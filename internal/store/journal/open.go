@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/store/salvage"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -31,7 +32,7 @@ func Open(o Options) (*Journal, error) {
 		j.window.prefault()
 	}
 	j.tail.fresh = map[Key]struct{}{}
-	j.damage.copied = map[uint64]map[int64]bool{}
+	j.keeper = salvage.New(o.FS, o.Dir)
 	if err := j.recover(); err != nil {
 		j.Close()
 		return nil, fmt.Errorf("journal: %w", err)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/gyfallback/gyfallback/internal/store/salvage"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -52,7 +53,9 @@ func (j *Journal) recoverTail(expected extent) (torn int64, err error) {
 	a := &j.tail
 	a.next = expected.trimmed + 1
 	known := max(j.opt.After, j.readHint())
-	if len(j.segments) > 0 {
+	emptied := false
+	if n := len(j.segments); n > 0 {
+		emptied = j.segments[n-1].size < segmentHeaderLen
 		if torn, err = j.recoverLastSegment(known); err != nil {
 			return 0, err
 		}
@@ -60,8 +63,9 @@ func (j *Journal) recoverTail(expected extent) (torn int64, err error) {
 	switch {
 	case expected.newest > a.seg.first:
 		j.reportDamage(damage{segment: expected.newest, firstLost: a.next, lastLost: known})
-	case known >= a.next:
+	case known >= a.next || emptied:
 		j.reportDamage(damage{segment: max(a.seg.first, 1), from: a.seg.size, to: a.seg.size + torn, firstLost: a.next, lastLost: known})
+		torn = 0 // those bytes were synced, so they are damage
 	case torn > 0:
 		// It may instead be records that rotted after they were sent on, so the ids
 		// that it had room for are not used again.
@@ -141,7 +145,7 @@ func (j *Journal) leaveTail(torn int64) error {
 	path := j.path(old.first, segmentExt)
 	kept := ""
 	if err == nil {
-		kept, err = j.keep(damage{segment: old.first, from: old.size, to: old.size + torn}, tornExt)
+		kept, _, err = j.keeper.Keep(path, old.size, old.size+torn, salvage.Torn)
 	}
 	if err == nil {
 		err = j.cut(path, old.size)

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"errors"
-	"io/fs"
 	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -113,20 +112,11 @@ func (j *Journal) removeSegments(before uint64) error {
 			j.mu.Unlock()
 			return err
 		}
-		j.damage.forget(seg.first)
 	}
 }
 
 func (j *Journal) discard(seg segment) error {
-	path := j.path(seg.first, segmentExt)
-	if j.damage.uncopied(seg.first) {
-		err := j.opt.FS.Rename(path, path+damagedExt)
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		return err
-	}
-	if err := j.opt.FS.Remove(path); err != nil {
+	if err := j.keeper.Discard(j.path(seg.first, segmentExt)); err != nil {
 		return err
 	}
 	// One by one, so that a power loss cannot leave a hole between segments.

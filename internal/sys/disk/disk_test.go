@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -107,6 +108,49 @@ func TestACheckpointSurvivesRepeatedCrashesAtEveryStep(t *testing.T) {
 		if _, got := p.open(t, FS{}); (saved || string(got.Value) != "old value") && string(got.Value) != "new value" {
 			t.Errorf("crashes at steps %d and %d left %q", n/steps, n%steps, got.Value)
 		}
+	}
+}
+
+func TestACheckpointGoesOnWithOneCopy(t *testing.T) {
+	for i := range 2 {
+		for _, kind := range []string{"unreadable", "unwritable"} {
+			p := newCheckpointPaths(t)
+			p.save(t, "first")
+			sick := kind == "unwritable"
+			f := FS{Fault: func(_ Op, path string) error {
+				if sick && strings.HasPrefix(path, p[i]) {
+					return syscall.EIO
+				}
+				return nil
+			}}
+			if kind == "unreadable" {
+				must(t, errors.Join(os.Remove(p[i]), os.Mkdir(p[i], 0o700)))
+			}
+			bad := func() []string {
+				return append(BadCopies(filepath.Dir(p[0]), ""), BadCopies(filepath.Dir(p[1]), "mirror")...)
+			}
+
+			checkpoint, got := p.open(t, f)
+			if string(got.Value) != "first" || (got.Trouble != nil) != (kind == "unreadable") {
+				t.Errorf("copy %d %s: loaded %+v", i, kind, got)
+			}
+			must(t, errors.Join(checkpoint.Save([]byte("second")), checkpoint.Save([]byte("third"))))
+			if _, got := p.open(t, f); string(got.Value) != "third" || len(bad()) == 0 || !strings.Contains(bad()[0], p[i]) {
+				t.Errorf("copy %d %s: loaded %q, and reported %q", i, kind, got.Value, bad())
+			}
+
+			sick = false
+			must(t, errors.Join(os.Remove(p[i]), checkpoint.Save([]byte("mended"))))
+			if _, got := p.open(t, f); string(got.Value) != "mended" || got.Trouble != nil || bad() != nil {
+				t.Errorf("copy %d no longer %s: loaded %+v, and reported %q", i, kind, got, bad())
+			}
+		}
+	}
+}
+
+func TestTwoUnreadableCopiesAreNotTakenForALoss(t *testing.T) {
+	if _, _, err := OpenCheckpoint(FS{}, t.TempDir(), t.TempDir()); !errors.Is(err, syscall.EISDIR) {
+		t.Errorf("got %v", err)
 	}
 }
 
