@@ -1,5 +1,102 @@
 package app
 
-type importPart struct{}
+import (
+	"fmt"
+	"os"
+	"slices"
+	"time"
 
-func (a *App) openImport() error { return nil }
+	"github.com/gyfallback/gyfallback/exporter"
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/deliver/importer"
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+)
+
+// collectorsDialWithin is how long after the start an import waits for a
+// collector before it lets that session skip records.
+const collectorsDialWithin = time.Minute
+
+// importPart puts other nodes' files into the journal.
+type importPart struct {
+	importer *importer.Importer
+}
+
+func (a *App) openImport() (err error) {
+	o := importer.Options{
+		Node:     a.cfg.Node.ID,
+		Journal:  a.journal,
+		StateDir: a.inData("import"),
+		Witness:  a.inData("cursors", "import"),
+		Room:     a.guard.AdmitImport,
+		Crowded:  a.collectorIsBehind,
+		Log:      a.part("import"),
+	}
+	if limit := int64(a.cfg.CRANE.MaxBacklog); limit > 0 {
+		o.BatchBytes = int(min(limit/4, importer.MaxBatchBytes))
+	}
+	// With files.import off, what an earlier run imported must still be noted
+	// before the journal is trimmed, in case it is turned on again.
+	if a.cfg.Files.Import {
+		o.Dir = string(a.cfg.Files.Dir)
+	} else if _, err := os.Stat(o.StateDir); os.IsNotExist(err) {
+		return nil
+	}
+	if a.importer, err = importer.Open(o); err != nil {
+		return err
+	}
+	a.closers = append(a.closers, a.importer.Close)
+	a.addTask(stageFiling, "import", a.importer.Run)
+	a.followers = append(a.followers, a.importer.Needed)
+	a.reporters = append(a.reporters, a.reportImport)
+	if a.cfg.Files.Import {
+		a.spool.Withhold(func(f spool.File) bool { return !f.InDoubt && a.importer.Withheld(f.Name, f.Size, f.Modified) })
+	}
+	return nil
+}
+
+// collectorIsBehind keeps a large import from pushing a session past
+// crane.max_backlog. One with no collector does not count, since the files
+// would then be kept from billing for as long as it is away.
+func (a *App) collectorIsBehind() bool {
+	limit := int64(a.cfg.CRANE.MaxBacklog)
+	if limit <= 0 {
+		return false
+	}
+	justStarted := time.Since(a.started) < collectorsDialWithin
+	for _, s := range a.stream.Status() {
+		served := slices.ContainsFunc(s.Servers, func(server exporter.ServerStatus) bool { return server.Active })
+		if s.BacklogBytes > limit/2 && (served || justStarted) {
+			return true
+		}
+	}
+	return false
+}
+
+func (a *App) reportImport(status *admin.Status) (alarms alarmList) {
+	s := a.importer.Status()
+	status.Import = admin.Import{
+		Enabled:         a.cfg.Files.Import,
+		Files:           s.Files,
+		Records:         s.Records,
+		RepeatedRecords: s.Repeats,
+		WaitingFiles:    s.Waiting,
+		DamagedFiles:    len(s.Damaged),
+	}
+
+	if s.Err != nil {
+		alarms.critical(admin.AlarmImportStalled, "",
+			fmt.Sprintf("Files cannot be imported, so they are kept from billing: %v.", s.Err),
+			"Check that files.dir and its files can be read, and that data_dir has room. Importing resumes automatically.")
+	}
+	if len(s.Damaged) > 0 {
+		alarms.critical(admin.AlarmImportDamaged, "",
+			fmt.Sprintf("Only the good records of %d damaged file(s) were imported, such as %s.", len(s.Damaged), s.Damaged[0]),
+			"Put a sound copy in its place, and the missing records follow. Otherwise move it out of files.dir.")
+	}
+	if s.StateDamaged {
+		alarms.critical(admin.AlarmImportDamaged, "state",
+			"The list of imported files is damaged, so some may be imported a second time.",
+			"Have billing check for repeated records with the reason gateway, then move the .damaged files out of data_dir/import.")
+	}
+	return alarms
+}

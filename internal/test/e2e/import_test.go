@@ -1,0 +1,115 @@
+package e2e
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/harness"
+	"github.com/gyfallback/gyfallback/naming"
+)
+
+// importOptions has a files.dir apart from data_dir, as beside an EPG.
+func importOptions(t *testing.T, config string, env ...string) (o harness.Options, dir string) {
+	dir = t.TempDir()
+	return options(t, config, append(env, "GYFALLBACK_FILES_IMPORT=true", "GYFALLBACK_FILES_DIR="+dir)...), dir
+}
+
+func epgRequest(n int) diameter.Message { return sim.CCR{Subscriber: uint64(n), Output: 7}.Message() }
+
+// epgFile returns a gateway's file with this running count, among files of so many records each.
+func epgFile(count, records int) (name string, content []byte) {
+	var body []byte
+	for n := range records {
+		body = ccrfile.AppendRecord(body, epgRequest((count-1)*records+n))
+	}
+	h := ccrfile.Header{Records: uint32(records), Sequence: uint32(count - 1)}
+	h.FileLength = uint32(h.Size() + len(body))
+	return naming.Name{Node: "epg-1", Count: uint64(count), Time: time.Unix(1_700_000_000, 0).UTC()}.String(), append(h.Append(nil), body...)
+}
+
+func putEPGFile(t *testing.T, dir string, count, records int) {
+	t.Helper()
+	name, content := epgFile(count, records)
+	must(t, os.WriteFile(filepath.Join(dir, name), content, 0o440))
+}
+
+func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
+	const rounds, perRound, records = 6, 10, 100
+	o, dir := importOptions(t, "", "GYFALLBACK_GY_LISTEN=off")
+	start(t, o).Kill()
+	random := rand.New(rand.NewPCG(1, 2))
+	for round := range rounds {
+		for i := range perRound {
+			putEPGFile(t, dir, round*perRound+i+1, records)
+		}
+		d := start(t, o)
+		time.Sleep(time.Duration(random.IntN(15)) * time.Millisecond)
+		d.Kill()
+	}
+
+	const total = rounds * perRound * records
+	d := start(t, o)
+	c := collect(t, d.Listen.CRANE[0])
+	d.pull(total)
+	putEPGFile(t, dir, 1, records)
+	d.until("the second copy to be read", func(s admin.Status) bool { return s.Import.RepeatedRecords >= records && s.Import.WaitingFiles == 0 })
+	d.pull(records)
+	d.until("the collector to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	got := c.await(total)
+	for n, l := range got {
+		if len(got) != total || l.Reason != "gateway" || !bytes.Equal(l.CCR, epgRequest(n)) {
+			t.Fatalf("record %d of %d is %+v", n, len(got), l)
+		}
+	}
+	must(t, d.Stop())
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("we wrote %v into the gateway's folder", left)
+	}
+}
+
+func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
+	o, dir := importOptions(t, "")
+	d := start(t, o)
+	c := collect(t, d.Listen.CRANE[0])
+	must(t, d.load(1000, 20))
+	putEPGFile(t, dir, 1, 30)
+	c.await(50)
+	must(t, d.load(1020, 20))
+	must(t, d.Signal(syscall.SIGUSR1))
+	d.pull(70)
+
+	name, content := epgFile(2, 30)
+	path := filepath.Join(dir, name)
+	must(t, os.WriteFile(path, content[:len(content)-1], 0o640))
+	must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
+	d.awaitAlarm(admin.AlarmImportDamaged, true)
+	c.await(99)
+	must(t, os.WriteFile(path, content, 0o640))
+	d.awaitAlarm(admin.AlarmImportDamaged, false)
+	if s := d.status(); len(c.await(100)) != 100 || s.Import.Records != 60 || s.Journal.LastRecord != 100 {
+		t.Errorf("%+v, and %d records in the journal", s.Import, s.Journal.LastRecord)
+	}
+}
+
+func TestBillingCannotHaveAFileBeforeItsRecordsAreSynced(t *testing.T) {
+	// With no collector, the import pauses at half of max_backlog.
+	o, dir := importOptions(t, "crane: {max_backlog: 200KiB}")
+	putEPGFile(t, dir, 1, 1000)
+	d := start(t, o)
+	d.until("the import to begin", func(s admin.Status) bool { return s.Import.Records > 0 })
+	d.pull(0)
+	c := collect(t, d.Listen.CRANE[0])
+	d.pull(1000)
+	if got := c.await(1000); len(got) != 1000 || d.status().CRANE[0].Skipped > 0 {
+		t.Errorf("%d records, with %+v", len(got), d.status().CRANE[0])
+	}
+}

@@ -1,0 +1,50 @@
+package e2e
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+)
+
+func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
+	d := serve(t, "")
+	must(t, d.load(0, 100))
+	d.Kill()
+	segments, _ := filepath.Glob(filepath.Join(d.DataDir(), "journal", "*.seg"))
+	must(t, os.Remove(segments[len(segments)-1]))
+
+	d = start(t, d.Options)
+	d.awaitAlarm(admin.AlarmJournalDamaged, true)
+	d.awaitLog(`"first_lost_record":1,"last_lost_record":100`, 1)
+	must(t, d.load(100, 1))
+	if got := collect(t, d.Listen.CRANE[0]).await(1)[0]; got.RecordID <= 100 {
+		t.Errorf("record id %d is used again", got.RecordID)
+	}
+}
+
+func TestUnreadableCursorCopiesStopNothing(t *testing.T) {
+	d := serve(t, "files: {max_records: 10}")
+	c := collect(t, d.Listen.CRANE[0])
+	must(t, d.load(0, 10))
+	d.pull(10)
+	c.await(10)
+	must(t, d.Stop())
+	copies, _ := filepath.Glob(filepath.Join(d.DataDir(), "cursors", "*"))
+	for _, path := range copies {
+		must(t, errors.Join(os.Remove(path), os.Mkdir(path, 0o700)))
+	}
+
+	for round := range uint64(2) {
+		d = start(t, d.Options)
+		d.awaitAlarm(admin.AlarmCursorDamaged, true)
+		must(t, d.load(10+10*round, 10))
+		d.pull(10)
+		if s := d.status(); raised(s, admin.AlarmJournalDamaged) || s.Files.LastRunningCount != 2+round {
+			t.Errorf("%+v, with %+v", s.Files, s.Alarms)
+		}
+		must(t, d.Stop())
+	}
+}
