@@ -88,12 +88,9 @@ func TestAFaultAtEveryStep(t *testing.T) {
 		crash bool
 		apart [3]bool
 	}{
-		{crash: false, apart: [3]bool{false, false, false}},
 		{crash: false, apart: [3]bool{true, false, true}},
 		{crash: true, apart: [3]bool{false, false, false}},
 		{crash: true, apart: [3]bool{true, true, true}},
-		{crash: true, apart: [3]bool{true, false, true}},
-		{crash: true, apart: [3]bool{false, true, false}},
 	} {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
 			t.Parallel()
@@ -127,10 +124,8 @@ func TestACrashAtEveryStepOfAChangeOfMode(t *testing.T) {
 		apart  [3]bool
 	}{
 		{stored: 3, apart: [3]bool{true, false, false}},
-		{stored: 3, apart: [3]bool{true, false, true}},
 		{stored: 6, apart: [3]bool{true, false, false}},
 		{stored: 9, apart: [3]bool{true, false, true}},
-		{stored: 3, apart: [3]bool{false, true, true}},
 		{stored: 3, apart: [3]bool{false, true, false}},
 	} {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {

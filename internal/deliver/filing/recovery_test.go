@@ -90,6 +90,18 @@ func TestARenameThatTookPlaceAndWasReportedAsFailed(t *testing.T) {
 	s.wantNoFindings()
 }
 
+func TestAWaitingFileThatIsServedAlreadyIsNotMadeAgain(t *testing.T) {
+	s := newSite(t)
+	failing := s.stall(1)
+	manifests, _ := filepath.Glob(s.dir("manifests", "*"))
+	name := strings.TrimSuffix(filepath.Base(manifests[0]), manifest.Ext)
+	must(t, os.Link(s.state("staging", "00000000000000000001.open"), s.dir(name)))
+	*failing = false
+	s.file(2)
+	s.wantFiles(billing{"pgw 1": {1}, "pgw 2": {2}})
+	s.wantNoFindings()
+}
+
 func (s *site) saveCursor(value []byte) {
 	checkpoint, _, err := disk.OpenCheckpoint(disk.FS{}, s.state("cursors", "files"), s.state("journal", "files.mirror"))
 	must(s.t, errors.Join(err, checkpoint.Save(value)))

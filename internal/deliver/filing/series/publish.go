@@ -76,10 +76,10 @@ func (w *Writer) moveIn() error {
 	if err := w.Attach(); err != nil {
 		return err
 	}
-	if err := w.checkStaged(); err != nil {
+	if err := w.prepareFolders(); err != nil {
 		return err
 	}
-	if err := w.prepareFolders(); err != nil {
+	if err := w.checkWaiting(); err != nil || c.state != stateWaiting {
 		return err
 	}
 

@@ -37,8 +37,7 @@ func (w *Writer) findOutState() error {
 		return nil
 	}
 
-	served := false
-	err = Walk(w.opt.Dir, func(path, name string) { served = served || name == f.Name && !manifest.Is(path) })
+	served, err := w.isServed()
 	switch {
 	case err != nil:
 		return err
@@ -56,6 +55,19 @@ func (w *Writer) findOutState() error {
 		f.Name, f.First, f.Last)
 	w.opt.Log.Error().Err(w.findings.MaybeTwice).Msg("records may be filed twice")
 	return w.rewind()
+}
+
+// isServed reports whether the cursor's file is anywhere in the served folder.
+func (w *Writer) isServed() (served bool, err error) {
+	f := &w.cursor.file
+	err = Walk(w.opt.Dir, func(path, name string) {
+		if served || name != f.Name || manifest.Is(path) {
+			return
+		}
+		sum, _ := manifest.SumFile(path) // what cannot be read proves nothing
+		served = !f.hasManifest() || sum == f.sum
+	})
+	return served, err
 }
 
 // findStaged reports whether the cursor's file is still staged, whole. It follows
@@ -79,8 +91,8 @@ func (w *Writer) findStaged() (bool, error) {
 	return false, nil
 }
 
-// checkStaged gives up a waiting file that can no longer be published as it is.
-func (w *Writer) checkStaged() error {
+// checkWaiting gives up a waiting file that can no longer be published as it is.
+func (w *Writer) checkWaiting() error {
 	f := &w.cursor.file
 	staged, err := w.findStaged()
 	if err != nil {
@@ -91,6 +103,17 @@ func (w *Writer) checkStaged() error {
 		return err
 	}
 	manifestIsIn := w.manifestIsIn()
+	if manifestIsIn {
+		// A restored backup, or an NFS client's cache, can show a published file as waiting.
+		served, err := w.isServed()
+		if err != nil {
+			return err
+		}
+		if served {
+			w.cursor.state = stateRenamed
+			return nil
+		}
+	}
 	if exists(filepath.Join(w.servedDir(), f.Name)) || !manifestIsIn && exists(manifest.Path(w.opt.Dir, f.Name)) {
 		w.takenCount = max(w.takenCount, name.Count)
 	}

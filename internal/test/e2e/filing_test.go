@@ -1,0 +1,66 @@
+package e2e
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/test/harness"
+)
+
+func TestASecondInstanceWithOneNodeIDAndOneFolderDoesNotStart(t *testing.T) {
+	shared := "GYFALLBACK_FILES_DIR=" + t.TempDir()
+	serve(t, "", shared)
+	second, err := harness.Start(options(t, "", shared))
+	if err == nil {
+		second.Kill()
+	}
+	if err == nil || !strings.Contains(err.Error(), "give each instance its own node id") {
+		t.Errorf("the second start gave %v", err)
+	}
+}
+
+func TestRecordsAreFiledAgainAfterStagingIsEmptied(t *testing.T) {
+	d := serve(t, "")
+	obstacle := filepath.Join(d.DataDir(), "gyccr", manifest.Folder)
+	must(t, errors.Join(os.RemoveAll(obstacle), os.WriteFile(obstacle, nil, 0o600)))
+	must(t, d.load(1, 3))
+	must(t, d.Signal(syscall.SIGUSR1))
+	d.awaitAlarm(admin.AlarmFilesStalled, true)
+	d.Kill()
+	must(t, errors.Join(os.RemoveAll(filepath.Join(d.DataDir(), "staging")), os.Remove(obstacle)))
+
+	d = start(t, d.Options)
+	d.awaitAlarm(admin.AlarmFilesRefiled, true)
+	must(t, d.Signal(syscall.SIGUSR1))
+	d.pull(3)
+}
+
+func TestBillingThatReadsNoManifestsGetsNothingInDoubt(t *testing.T) {
+	o := options(t, "files:\n  in_doubt: apart\n  max_age: 10ms\n")
+	must(t, start(t, o).Stop())
+	j, err := journal.Open(journal.Options{Dir: filepath.Join(o.DataDir(), "journal"), WindowSize: 64})
+	must(t, err)
+	must(t, j.Append([]journal.Entry{{Record: journal.Record{Key: journal.Key{1}, Reason: journal.Timeout, CCR: sim.CCR{Output: 77}.Message()}}}))
+	j.Close()
+
+	d := start(t, o)
+	must(t, d.load(1, 2))
+	d.until("both series to close", func(s admin.Status) bool { return s.Files.PendingRecords == 0 && s.Files.PublishedInDoubt == 1 })
+	d.pull(2)
+	paths, _ := filepath.Glob(filepath.Join(o.DataDir(), "gyccr", "in_doubt", "pgw-test-doubt_-_1.*"))
+	if len(paths) != 1 {
+		t.Fatalf("in doubt: %v", paths)
+	}
+	header, err := manifest.ReadHeader(manifest.Path(filepath.Join(o.DataDir(), "gyccr"), filepath.Base(paths[0])))
+	if err != nil || header.InDoubt.TotalOctets != 77 || header.NodeID != "pgw-test" {
+		t.Errorf("%+v: %v", header, err)
+	}
+}
