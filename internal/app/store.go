@@ -6,6 +6,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 )
 
@@ -21,13 +22,15 @@ func (a *App) openStore() (err error) {
 	// A segment is freed once it has moved through the journal into a file, so
 	// several must fit into a full volume's reserve.
 	segmentSize := space.SegmentSize(a.inData(), 4*hold.DefaultSegmentSize) / 4
+	_, accounted := ledger.Positions(a.inData("ledger"))
 	a.store, err = store.Open(store.Options{
-		Billing:     a.journal,
-		DataDir:     a.inData(),
-		SegmentSize: segmentSize,
-		Room:        func(bytes int) error { return a.guard.Admit(bytes) },
-		Reserve:     func(bytes int) error { return a.guard.AdmitMove(bytes) },
-		Log:         a.part("hold"),
+		Billing:      a.journal,
+		DataDir:      a.inData(),
+		SettledAfter: accounted,
+		SegmentSize:  segmentSize,
+		Room:         func(bytes int) error { return a.guard.Admit(bytes) },
+		Reserve:      func(bytes int) error { return a.guard.AdmitMove(bytes) },
+		Log:          a.part("hold"),
 	})
 	if err != nil {
 		return err

@@ -38,6 +38,8 @@ type Options struct {
 	Room, Reserve func(bytes int) error
 	Log           zerolog.Logger
 	FS            disk.FS
+
+	windowSize int // of the settled journal
 }
 
 // The folders in the data folder.
@@ -91,6 +93,7 @@ func Open(o Options) (*Store, error) {
 		Witness:     filepath.Join(o.DataDir, cursorsDir, settledDir),
 		After:       o.SettledAfter,
 		SegmentSize: o.SegmentSize,
+		WindowSize:  o.windowSize,
 		Room:        o.Reserve,
 		Log:         o.Log,
 		FS:          o.FS,

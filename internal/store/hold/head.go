@@ -33,7 +33,8 @@ func (h head) bytes() []byte {
 	return b
 }
 
-// loadHead leaves l.head zero if there is none.
+// loadHead leaves l.head zero if there is none. It does not count as saved, since
+// a killed process may have written it and not synced it.
 func (l *Log) loadHead() error {
 	checkpoint, loaded, err := disk.OpenCheckpoint(l.opt.FS, l.opt.Head, l.opt.HeadMirror)
 	if err != nil {
@@ -52,7 +53,6 @@ func (l *Log) loadHead() error {
 			touched: binary.BigEndian.Uint64(b[25:]),
 		}
 	}
-	l.headIsSaved = loaded.Trouble == nil
 	return nil
 }
 

@@ -100,7 +100,7 @@ func (l *Log) publish() {
 	leading := true
 	for _, seg := range l.segments {
 		total += seg.bytesOnDisk()
-		leading = leading && seg.live == 0 && seg != l.newest()
+		leading = leading && seg.live == 0 && !seg.unreadable && seg != l.newest()
 		if leading && (keptByAccounts > 0 || l.hasAccounts(seg)) {
 			keptByAccounts += seg.summarySize
 		}

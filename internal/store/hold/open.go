@@ -41,6 +41,8 @@ func newLog(o Options) *Log {
 
 func (l *Log) recover() error {
 	tail, err := l.load()
+	// What cannot be removed now waits for the next start, since Write uses such names again.
+	defer func() { l.leftovers = nil }()
 	if err != nil || len(l.segments) == 0 {
 		return err
 	}
@@ -56,7 +58,10 @@ func (l *Log) recover() error {
 	if err != nil || tail.damaged() || tail.size == 0 {
 		// Without room for this, the first Write does it.
 		l.tail.mustKeep = true
-		err = errors.Join(err, l.roll(), l.saveHead(l.head))
+		err = errors.Join(err, l.roll())
+	}
+	if err = errors.Join(err, l.saveHead(l.head)); err == nil {
+		err = l.removeLeftovers()
 	}
 	if err != nil {
 		l.opt.Log.Warn().Err(err).Msg("cannot write to the hold; each batch tries again")
@@ -117,17 +122,10 @@ func (l *Log) listSegments() error {
 			l.leftovers = append(l.leftovers, path)
 		case number > l.head.newest:
 			l.head.oldest, l.head.newest = cmp.Or(l.head.oldest, number), number
-			l.headIsSaved = false
 			if number-l.head.oldest > maxSegments {
 				return fmt.Errorf("%s does not belong with the other segments; move it away", path)
 			}
 		}
-	}
-	if !l.readOnly {
-		// Now, since Write is about to use these names again. One that stays does no harm.
-		l.leftovers = slices.DeleteFunc(l.leftovers, func(path string) bool {
-			return l.opt.FS.Remove(path) == nil || filepath.Ext(path) == disk.TempExt
-		})
 	}
 	return nil
 }
@@ -135,7 +133,8 @@ func (l *Log) listSegments() error {
 // loadSegment adds a segment to the index. The scan is zero if its summary has served.
 func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 	// In this order, since a file is only removed after its summary is written.
-	_, statErr := os.Lstat(l.path(number, segmentExt))
+	path := l.path(number, segmentExt)
+	hasFile := exists(path)
 	sum, err := l.readSummary(number, buf)
 	if err != nil {
 		return found, err
@@ -143,7 +142,7 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 	seg := &segment{
 		number:      number,
 		size:        int64(sum.end.offset),
-		hasFile:     !errors.Is(statErr, fs.ErrNotExist),
+		hasFile:     hasFile,
 		summarySize: sum.fileSize,
 		firstID:     l.nextID,
 	}
@@ -151,6 +150,9 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 	if sum.fileSize == 0 || seg.size == 0 && seg.hasFile {
 		if found, err = l.scanFile(number, l.sealedSize(number), l.head.touched, buf); err != nil {
 			return found, err
+		}
+		if found.missing() && hasFile && !exists(path) {
+			return l.loadSegment(number, buf) // the daemon has just removed it
 		}
 		seg.size, seg.summarySize, sum.outline = found.size, 0, found.outline
 		seg.unreadable = found.err != nil && !found.missing()

@@ -53,7 +53,7 @@ func (l *Log) readFailed(seg *segment, id uint64, offset uint32, err error) erro
 	case missing && l.readOnly && seg.hasFile:
 		return fmt.Errorf("entry %d is %w any more", id, ErrNotHeld)
 	case err == nil || missing:
-	case !disk.IsDamage(err):
+	case !disk.IsDamage(err) || errors.Is(err, fs.ErrPermission):
 		return err
 	case !l.readOnly:
 		if seg.failingSince.IsZero() {

@@ -2,8 +2,10 @@ package hold
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -31,7 +33,8 @@ type segment struct {
 	size        int64 // of the synced part
 	hasFile     bool  // false if only the summary is left
 	summarySize int64 // 0 if there is none
-	// unreadable keeps a summary from making a loss final that the disk may yet undo.
+	// An unreadable segment is neither summarised nor removed, since a later
+	// start may be able to read it.
 	unreadable   bool
 	failingSince time.Time // the first failed read of a request
 
@@ -58,6 +61,11 @@ func (s *segment) bytesOnDisk() int64 {
 
 func (l *Log) path(number uint64, ext string) string {
 	return filepath.Join(l.opt.Dir, fmt.Sprintf("%020d%s", number, ext))
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
 }
 
 // parseName splits the name of a segment or a summary, finished or not.

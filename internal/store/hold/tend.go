@@ -11,12 +11,22 @@ const summariesPerTurn = 8
 // Tend frees what is no longer needed, and summarises the sealed segments. It
 // keeps Write waiting only while the head is saved.
 func (l *Log) Tend() error {
+	l.giveUpRemoved()
 	err := errors.Join(l.dropOldest(), l.removeLeftovers(), l.summarise())
 	l.dropRequests()
 	return errors.Join(err, l.removeLeftovers())
 }
 
 func (l *Log) sealed() []*segment { return l.segments[:max(0, len(l.segments)-1)] }
+
+// giveUpRemoved stops waiting for the unreadable segments that an operator has taken away.
+func (l *Log) giveUpRemoved() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, seg := range l.segments {
+		seg.unreadable = seg.unreadable && exists(l.path(seg.number, segmentExt))
+	}
+}
 
 // dropOldest gives up the leading segments in which nothing lives. Later ones
 // must stay, since their notes end entries of earlier ones.
@@ -25,7 +35,10 @@ func (l *Log) dropOldest() error {
 	defer l.mu.Unlock()
 	defer l.publish()
 	dead := 0
-	for dead < len(l.sealed()) && l.segments[dead].live == 0 && !l.hasAccounts(l.segments[dead]) {
+	for _, seg := range l.sealed() {
+		if seg.live > 0 || seg.unreadable || l.hasAccounts(seg) {
+			break
+		}
 		dead++
 	}
 	if dead == 0 {

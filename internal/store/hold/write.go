@@ -62,10 +62,6 @@ type departures struct {
 func (l *Log) Depart(id uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.depart(id)
-}
-
-func (l *Log) depart(id uint64) {
 	_, s := l.find(id)
 	if s == nil {
 		return
