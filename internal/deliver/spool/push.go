@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"path"
+	"syscall"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
@@ -19,9 +20,16 @@ func (s *Spool) LockPush() (io.Closer, error) {
 	if err := s.makeFolder(pushingFolder); err != nil {
 		return nil, err
 	}
-	lock, err := disk.Lock(s.onDisk(pushingFolder))
+	// NFS shares a lock between hosts only on a file that is open for writing.
+	lock, err := os.OpenFile(s.onDisk(pushingFolder, ".lock"), os.O_RDWR|os.O_CREATE, 0o640)
 	if err != nil {
 		return nil, err
+	}
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+		lock.Close()
+		return nil, disk.ErrLocked
+	} else if err != nil {
+		s.opts.Log.Warn().Err(err).Msg("the CCR folder has no locks; make sure that no other instance pushes from it")
 	}
 	return lock, nil
 }
