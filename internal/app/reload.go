@@ -48,12 +48,6 @@ type ReloadResult struct {
 	RestartNeeded []string
 }
 
-// Reload is ReloadWith for a caller that needs only the configuration.
-func (a *App) Reload(load func() (*config.Config, error)) *config.Config {
-	result, _ := a.ReloadWith(load)
-	return result.Config
-}
-
 // ReloadWith applies the users, allow lists, certificates and push settings that
 // load returns, and drops no link that is still allowed. On an error nothing
 // changes, and an alarm is raised.
