@@ -70,6 +70,9 @@ func (h *History) Fate() Fate {
 	return RemovedUnread
 }
 
+// readable reports whether billing could still read the file.
+func (h *History) readable() bool { return h.Removal.What == 0 || h.Removal.What == Marked }
+
 func (h *History) imported() bool { return len(h.spans) > 0 && h.spans[0].holds == Imported }
 
 // histories follows the notes about files. The daemon and the readers of the
@@ -94,7 +97,7 @@ func (f *histories) apply(n *note, part uint64) bool {
 		f.filedBefore = n.ids.Last
 		for _, h := range f.sending {
 			// Unless the run was stopped, it may have died between a last byte and its note.
-			h.unsure = h.unsure || n.kind == noteStarted && h.Fate() == Waiting
+			h.unsure = h.unsure || n.kind == noteStarted && h.readable()
 			h.sending = false
 		}
 		f.sending = nil
@@ -107,7 +110,7 @@ func (f *histories) apply(n *note, part uint64) bool {
 // doubtWaiting is for when notes have been lost.
 func (f *histories) doubtWaiting() {
 	for _, h := range f.byName {
-		h.unsure = h.unsure || h.Fate() == Waiting
+		h.unsure = h.unsure || h.readable()
 	}
 }
 

@@ -1,0 +1,145 @@
+package ledger
+
+import (
+	"bytes"
+	"os"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+)
+
+const (
+	openingHex = "4759464c 00000001" +
+		"f74c47f1 02 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000009 c137dc8e b4c050ae" +
+		"e807 06 05 ac02 01 01 07"
+	entriesHex = "f74c47f1 00 00000000000007d0 0000000000000007 0002 000000000000012d 000a 00000039 f23fd52e" +
+		"f9d9 fdd5 0a2d fdd5 1189 1a135d89" +
+		"a01f 00 01 00 ac02 0102030405060708 0003613b31 0003303031 0000 0000" +
+		"01 1e 04 a627 01 0000000000000000 020132 0300 0000 00057369703a78"
+	notesHex = "f74c47f1 03 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000022 b5412346 5e194e44" +
+		"01 e807 07 08 01 0146 00 00000000 00" +
+		"05 e807 00 00 02 00 00 03613b31 000000 01 0a a727 64"
+)
+
+func TestTheBytesOfEntries(t *testing.T) {
+	before := summary{newest: 1000, position: [sources]uint64{6, 1}, tally: [sources]Tally{{5, 300}, {1, 7}}}
+	entries := []Entry{
+		{
+			ID: 7, Stored: time.UnixMilli(2000), Reason: journal.NoOCS, Octets: 300, Key: ShortKey{1, 2, 3, 4, 5, 6, 7, 8},
+			Who: Identity{SessionID: []byte("a;1"), IMSI: []byte("001")},
+		},
+		{
+			ID: 8, Stored: time.UnixMilli(1999), HeldFor: 30 * time.Second, Reason: journal.Rejected, Result: 5030, Octets: 1,
+			Who: Identity{SessionID: []byte("a;2"), IMSI: []byte("001"), OtherName: []byte("sip:x")},
+		},
+	}
+	want := testrig.Hex(t, openingHex+entriesHex)
+	var frame frameBuilder
+	for i := range entries {
+		frame.add(&entries[i])
+	}
+	if got := frame.finish(partBytes(1000, before), new(summary)); !bytes.Equal(got, want) {
+		t.Errorf("wrote %x\nwant  %x", got, want)
+	}
+
+	dir := t.TempDir()
+	must(t, os.WriteFile(partPath(dir, 3, recordsExt), want, 0o600))
+	reader, err := NewReader(dir, nil)
+	must(t, err)
+	read := 0
+	extent, err := reader.Entries(Hint{}, noScan, func(e *Entry) {
+		if !reflect.DeepEqual(*e, entries[read]) {
+			t.Errorf("read %+v, want %+v", *e, entries[read])
+		}
+		read++
+	})
+	if want := (Extent{Since: time.UnixMilli(1000), GivenUp: before.tally}); err != nil || read != 2 || !reflect.DeepEqual(extent, want) {
+		t.Errorf("read %d entries, with %+v, %v", read, extent, err)
+	}
+}
+
+func TestTheBytesOfNotes(t *testing.T) {
+	at := time.UnixMilli(1000)
+	notes := []note{
+		{kind: noteFile, at: at, ids: Range{7, 8}, code: uint32(All), name: "F"},
+		{kind: noteRefused, at: at, code: 2, who: Identity{SessionID: []byte("a;1")}, refused: []RefusedUsage{{10, 5031, 100}}},
+	}
+	want := testrig.Hex(t, notesHex)
+	if got := appendFrame(nil, &head{kind: frameNotes, newest: 1000}, notes[1].append(notes[0].append(nil))); !bytes.Equal(got, want) {
+		t.Errorf("wrote %x\nwant  %x", got, want)
+	}
+
+	dir := t.TempDir()
+	must(t, os.WriteFile(partPath(dir, 1, notesExt), testrig.Hex(t, openingHex+notesHex), 0o600))
+	reader, err := NewReader(dir, nil)
+	must(t, err)
+	file, _ := reader.FileOf(&Entry{ID: 8})
+	if file == nil || file.Name != "F" || len(reader.Refusals) != 1 || !slices.Equal(reader.Refusals[0].Usage, notes[1].refused) {
+		t.Errorf("read the file %+v and the refusals %+v", file, reader.Refusals)
+	}
+}
+
+func TestTheBytesOfProgress(t *testing.T) {
+	progress := Progress{Node: "n", JournalID: 300, Filed: 9, Sessions: []Session{{ID: 1, Name: "b", Through: 8}}}
+	want := testrig.Hex(t, "01 016e ac02 09 01 0162 08")
+	if got := progress.bytes(); !bytes.Equal(got, want) {
+		t.Errorf("wrote %x, want %x", got, want)
+	}
+	dir := t.TempDir()
+	checkpoint, _, err := openProgress(disk.FS{}, dir)
+	must(t, err)
+	must(t, checkpoint.Save(want))
+	if _, got, err := openProgress(disk.FS{}, dir); err != nil || !reflect.DeepEqual(got, progress) {
+		t.Errorf("read %+v, %v", got, err)
+	}
+	must(t, checkpoint.Save([]byte{formatVersion + 1}))
+	if _, _, err := openProgress(disk.FS{}, dir); err == nil {
+		t.Error("a newer format was read")
+	}
+}
+
+// FuzzFrames checks that a sound frame is found behind any bytes.
+func FuzzFrames(f *testing.F) {
+	sound := testrig.Hex(f, entriesHex)
+	f.Add(sound[:50])
+	f.Add(bytes.Repeat([]byte(frameMarker), 1100))
+	f.Add(make([]byte, 4095))
+	f.Fuzz(func(t *testing.T, damage []byte) {
+		content := slices.Concat(damage, sound)
+		r := frameReader{file: bytes.NewReader(content), size: int64(len(content))}
+		var h head
+		for ok := true; ok; {
+			_, ok = r.next(&h)
+		}
+		if r.end != r.size {
+			t.Errorf("the last frame ends at %d of %d", r.end, r.size)
+		}
+	})
+}
+
+// FuzzBodies checks that what parses is written back to something that parses alike.
+func FuzzBodies(f *testing.F) {
+	f.Add(testrig.Hex(f, entriesHex)[frameFixedLen+14:], uint16(2))
+	f.Add(testrig.Hex(f, notesHex)[frameFixedLen+4:], uint16(0))
+	f.Fuzz(func(t *testing.T, body []byte, count uint16) {
+		parseOpening(body)
+		var frame frameBuilder
+		if parseEntries(&head{first: 1, count: count}, body, frame.add) && !parseEntries(&frame.head, frame.body, func(*Entry) {}) {
+			t.Error("the entries do not parse again")
+		}
+		var once, twice []byte
+		files := newHistories()
+		parseNotes(body, func(n *note) {
+			files.apply(n, 1)
+			once = n.append(once)
+		})
+		if !parseNotes(once, func(n *note) { twice = n.append(twice) }) || !bytes.Equal(once, twice) {
+			t.Errorf("the notes %x became %x", once, twice)
+		}
+	})
+}

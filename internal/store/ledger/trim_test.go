@@ -1,0 +1,83 @@
+package ledger
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// fileAndPush stores records, and tells of a file that has them and was pushed.
+func (r *rig) fileAndPush(count int) {
+	first := r.opt.Billing.Last() + 1
+	r.store(Billing, count)
+	name := fmt.Sprintf("%0100d", first)
+	r.FileClosed(File{Name: name, First: first, Last: r.opt.Billing.Last(), Holds: All})
+	r.FileEvent(name, Pushed, "b", time.Now())
+	r.pass(settle)
+}
+
+func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.opt.MaxBytes = 16 << 10
+		r.open()
+		for range 40 {
+			r.fileAndPush(25)
+			if size := r.bytesOnDisk(); size > r.opt.MaxBytes || size != r.Status().Bytes {
+				r.t.Fatalf("it has %d bytes, and says %d", size, r.Status().Bytes)
+			}
+		}
+		got := r.expectAll(noScan)
+		kept := got.tally[Billing].Records
+		if kept < 100 || got.GivenUp[Billing].Records == 0 || got.fates[Collected] != kept {
+			r.t.Errorf("it keeps %d records with the fates %v", kept, got.fates)
+		}
+		if s := r.Status(); got.Since.IsZero() || !s.Since.Equal(got.Since) || s.Collected >= 40 {
+			r.t.Errorf("it has all since %v, with %+v", got.Since, s)
+		}
+	})
+}
+
+func TestItGivesUpWhatIsOlderThanKeep(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.opt.Keep = 160 * time.Second
+		r.open()
+		r.fileAndPush(3)
+		r.pass(100 * time.Second)
+		r.fileAndPush(4)
+		for _, want := range []uint64{7, 4, 0} {
+			if got := r.expectAll(noScan); got.tally[Billing].Records != want || got.fates[Collected] != want {
+				r.t.Errorf("it has %v with the fates %v, want %d", got.tally, got.fates, want)
+			}
+			r.pass(100 * time.Second)
+		}
+		if s := r.Status(); s.Collected != 0 || s.Bytes > 200 {
+			r.t.Errorf("at the end: %+v", s)
+		}
+	})
+}
+
+func TestItMakesRoomOnATightVolume(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.opt.PartSize = 1 << 10
+		r.open()
+		for range 10 {
+			r.fileAndPush(30)
+		}
+		before := r.bytesOnDisk()
+		r.Shed(false)
+		r.pass(settle)
+		r.Shed(true)
+		r.pass(0)
+		if freed := before - r.bytesOnDisk(); freed <= 0 || freed > 2*r.opt.PartSize {
+			r.t.Errorf("one tight measurement freed %d bytes", freed)
+		}
+		for range 4 {
+			r.Shed(true)
+			r.pass(0)
+		}
+		if left := r.bytesOnDisk(); left > 2*r.opt.PartSize {
+			r.t.Errorf("five leave %d bytes", left)
+		}
+		r.expectAll(noScan)
+	})
+}
