@@ -22,6 +22,7 @@ func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
 // openControl needs the lock on the data folder, which the journal holds.
 func (a *App) openControl() error {
 	a.commands = map[control.Command]control.Handler{
+		control.Rotate:      a.rotateCommand,
 		control.FlushLedger: a.flushLedgerCommand,
 	}
 	log := a.part("control")
@@ -33,6 +34,17 @@ func (a *App) openControl() error {
 	a.closers = append(a.closers, server.Close)
 	a.addTask(stageTaking, "control socket", func(ctx context.Context) error { return server.Serve(ctx, a.commands, log) })
 	return nil
+}
+
+func (a *App) rotateCommand(ctx context.Context) control.Reply {
+	names, err := a.RotateAndWait(ctx)
+	switch {
+	case err == nil:
+		return control.Reply{Files: names}
+	case ctx.Err() != nil:
+		return control.Reply{Files: names, Error: "the instance is stopping, which closes the open file"}
+	}
+	return control.Reply{Files: names, Error: err.Error()}
 }
 
 func (a *App) flushLedgerCommand(context.Context) control.Reply {
