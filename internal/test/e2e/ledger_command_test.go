@@ -1,0 +1,150 @@
+package e2e
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
+)
+
+// dataBesideConfig lets a command find the harness's data folder from --config alone.
+const dataBesideConfig = "data_dir: data\n"
+
+// ctl runs a command against the daemon's configuration.
+func (d *daemon) ctl(status int, args ...string) string {
+	d.t.Helper()
+	return command(d.t, status, append(args, "--config", d.ConfigPath())...)
+}
+
+func (d *daemon) ledgerTotals() (totals ledgerreport.Totals) {
+	d.t.Helper()
+	must(d.t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--format", "json")), &totals))
+	return totals
+}
+
+// storeOctets stores a CCR-T of subscriber n, which has n octets.
+func (d *daemon) storeOctets(n uint64) {
+	d.t.Helper()
+	d.connect().expect(sim.CCR{Subscriber: n, Input: n}.Message(), diameter.ResultSuccess, ownHost)
+}
+
+// rotateOne runs rotate, which must close one file, and returns that file's name.
+func (d *daemon) rotateOne() string {
+	d.t.Helper()
+	name := strings.TrimPrefix(strings.TrimSpace(d.ctl(0, "rotate")), "Closed ")
+	_, err := os.Stat(filepath.Join(d.DataDir(), "gyccr", name))
+	must(d.t, err)
+	return name
+}
+
+func expectSaid(t *testing.T, output string, texts ...string) {
+	t.Helper()
+	for _, text := range texts {
+		if !strings.Contains(output, text) {
+			t.Errorf("no %q in:\n%s", text, output)
+		}
+	}
+}
+
+func TestTheLedgerIsTheSameRunningKilledAndStopped(t *testing.T) {
+	t.Parallel()
+	d := serve(t, dataBesideConfig)
+	d.storeOctets(1)
+	pulled := d.rotateOne()
+	d.pull(1)
+	d.storeOctets(10)
+	removed := d.rotateOne()
+	must(t, os.Remove(filepath.Join(d.DataDir(), "gyccr", removed)))
+	d.storeOctets(100)
+
+	expect := func(when string) {
+		t.Helper()
+		got := d.ledgerTotals()
+		if got.Caught.Records != 3 || got.Caught.Octets != 111 || got.Collected.Octets != 1 || got.RemovedUnread.Octets != 10 || got.Waiting.Octets != 100 {
+			t.Errorf("%s: %+v", when, got)
+		}
+		var line ledgerreport.Line
+		must(t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--imsi", "001010000000001", "--format", "json")), &line))
+		if line.File == nil || *line.File != pulled || line.Collected == nil || *line.RecordID != 1 || line.Outcome != ledgerreport.ToBilling {
+			t.Errorf("%s: %+v", when, line)
+		}
+	}
+	expect("running")
+	d.Kill()
+	expect("killed")
+	expectSaid(t, d.ctl(1, "rotate"), "no running instance")
+
+	d = start(t, d.Options)
+	d.awaitAlarm(admin.AlarmFilesRemovedUnread, true)
+	if s := d.status().Ledger; s.FilesCollected != 1 || s.FilesRemovedUnread != 1 {
+		t.Errorf("the status has %+v", s)
+	}
+	expect("restarted")
+	must(t, d.Stop())
+	expect("stopped")
+	expectSaid(t, d.ctl(0, "ledger"), removed+"  removed unread (vanished")
+	expectSaid(t, d.ctl(0, "ledger", "--session-id", "none"), "No record matched")
+
+	saved := filepath.Join(d.Dir, "node.json")
+	must(t, os.WriteFile(saved, []byte(d.ctl(0, "ledger", "--format", "json")), 0o600))
+	expectSaid(t, command(t, 0, "ledger", "--format", "csv", saved), "caught,3,111")
+	expectSaid(t, command(t, 1, "ledger", saved, saved), "both have node pgw-test")
+}
+
+func TestTheLedgerHasEachCRANERange(t *testing.T) {
+	t.Parallel()
+	d := serve(t, dataBesideConfig+"files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
+	must(t, d.load(0, 500))
+	d.awaitAlarm(admin.AlarmCRANESkipped, true)
+	collect(t, d.Listen.CRANE[0])
+	d.until("the session to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	skipped := d.status().CRANE[0].Skipped
+	must(t, d.Stop())
+	if s := d.ledgerTotals().CRANE[0]; s.Skipped.Records != skipped || s.Skipped.Ranges[0].First != 1 || s.Acknowledged.Records != 500-skipped {
+		t.Errorf("%d were skipped, and the ledger has %+v", skipped, s)
+	}
+}
+
+func TestRotateAndReloadReportTheirResults(t *testing.T) {
+	t.Parallel()
+	d := serve(t, dataBesideConfig)
+	expectSaid(t, d.ctl(0, "rotate"), "Nothing to close")
+	expectSaid(t, d.ctl(0, "reload"), "Reloaded.")
+
+	must(t, os.WriteFile(d.ConfigPath(), []byte(dataBesideConfig+"gy: {timeout: soon}\n"), 0o600))
+	expectSaid(t, d.ctl(2, "reload"), "earlier settings still apply", "gy.timeout")
+	d.storeOctets(1)
+	d.rotateOne()
+	expectSaid(t, d.ctl(0, "ledger"), "Node pgw-test")
+
+	must(t, os.WriteFile(d.ConfigPath(), []byte(dataBesideConfig+"gy: {timeout: 2s}\n"), 0o600))
+	expectSaid(t, d.ctl(0, "reload"), "only after a restart: gy.timeout")
+	expectSaid(t, d.ctl(1, "serve"), "in use")
+	expectSaid(t, d.ctl(0, "rotate"), "Nothing to close")
+}
+
+func TestNeitherTheLedgerNorTheSocketCanStopCharging(t *testing.T) {
+	t.Parallel()
+	o := options(t, dataBesideConfig)
+	must(t, os.MkdirAll(filepath.Join(o.DataDir(), "control.sock"), 0o700))
+	inTheWay := filepath.Join(o.DataDir(), "ledger")
+	must(t, os.WriteFile(inTheWay, nil, 0o600))
+	d := start(t, o)
+	d.awaitAlarm(admin.AlarmLedgerStalled, true)
+	d.awaitLog("cannot make the control socket", 1)
+	d.storeOctets(7)
+	expectSaid(t, d.ctl(1, "rotate"), "control socket")
+
+	must(t, os.Remove(inTheWay))
+	d.awaitAlarm(admin.AlarmLedgerStalled, false)
+	must(t, d.Stop())
+	if got := d.ledgerTotals(); got.Waiting.Octets != 7 {
+		t.Errorf("got %+v", got)
+	}
+}
