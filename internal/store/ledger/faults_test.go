@@ -239,6 +239,35 @@ func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T)
 	}
 }
 
+func TestARunThatEndsStalledIsSaidToHaveLostItsNotes(t *testing.T) {
+	inRig(t, func(r *rig) {
+		var sick atomic.Bool
+		r.opt.FS.Fault = func(op disk.Op, _ string) error {
+			if sick.Load() && op == disk.OpWrite {
+				return syscall.ENOSPC
+			}
+			return nil
+		}
+		r.open()
+		r.FileClosed(File{Name: "F", First: 1, Last: 1, Holds: All})
+		sick.Store(true)
+		r.FileEvent("F", Pushed, "b", time.Now())
+		r.Close()
+		if got := r.read(noScan); len(got.Losses) != 1 {
+			r.t.Errorf("the losses are %v", got.Losses)
+		}
+
+		sick.Store(false)
+		r.open()
+		r.FileEvent("F", Vanished, "", time.Now())
+		r.pass(settle)
+		got := r.read(noScan)
+		if _, fate := got.FileOf(&Entry{ID: 1}); fate != Unknown || len(got.Losses) != 1 || isMarkedStalled(r.opt.Dir) {
+			r.t.Errorf("the file is %v, with the losses %v", fate, got.Losses)
+		}
+	})
+}
+
 func TestNotesPastTheQueuesLimitAreSaidToBeLost(t *testing.T) {
 	inRig(t, func(r *rig) {
 		r.open()

@@ -15,7 +15,9 @@ import (
 func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
 	inRig(t, func(r *rig) {
 		r.store(Billing, 30)
-		r.expectAll(r.scan) // there is no ledger yet
+		if got := r.expectAll(r.scan); got.fates[Unknown] != 30 {
+			r.t.Errorf("with no ledger yet, the fates are %v", got.fates)
+		}
 		r.open()
 		for range 3 {
 			r.store(Billing, maxFrameEntries+5)

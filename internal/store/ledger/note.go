@@ -17,7 +17,7 @@ const (
 	noteRefused                          // who, refused; code is the CC-Request-Number
 	noteStarted                          // ids.Last is the last record that was in a closed file by then
 	noteStopped                          // every note of the run is before this one
-	noteLost                             // code notes found the queue full
+	noteLost                             // code notes found the queue full; 0 if a stalled run took them with it
 )
 
 // note is something that the ledger was told. On disk every kind has every

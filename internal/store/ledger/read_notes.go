@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"math"
 	"path"
 	"path/filepath"
 	"slices"
@@ -103,6 +104,9 @@ func NewReader(dir string, listing *Listing) (*Reader, error) {
 	if _, r.Progress, err = openProgress(disk.FS{}, dir); err != nil {
 		return nil, err
 	}
+	if r.JournalID == 0 {
+		r.Filed = math.MaxUint64 // no progress was saved, so any record may be in a file
+	}
 	parts, err := listParts(dir, notesExt)
 	if err != nil {
 		return nil, err
@@ -113,6 +117,10 @@ func NewReader(dir string, listing *Listing) (*Reader, error) {
 		return nil, err
 	}
 	r.Losses = append(r.Losses, damaged...)
+	if isMarkedStalled(dir) {
+		r.Losses = append(r.Losses, Loss{Until: time.Now()})
+		r.files.doubtWaiting()
+	}
 	if len(parts) > 0 && parts[0].before.newest > 0 {
 		r.NotesSince = time.UnixMilli(parts[0].before.newest)
 	}

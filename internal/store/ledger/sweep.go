@@ -4,6 +4,8 @@ import "time"
 
 const (
 	sweepEvery = 5 * time.Second
+	// pausePerFile spaces out the sweeps of a large folder.
+	pausePerFile = 500 * time.Microsecond
 	// recentFor is how long a file that was removed unread counts as just removed.
 	recentFor = 24 * time.Hour
 	// claimFor is how long a client may take to read a file that it has first renamed.
@@ -27,6 +29,7 @@ func (w *writer) sweep(now time.Time) {
 		if !ok {
 			return
 		}
+		w.sweptAt = now.Add(time.Duration(len(l.Names)) * pausePerFile)
 		// Behind the notes in the inbox, which may tell why a file has gone.
 		for _, n := range w.files.compare(l) {
 			w.note(n)

@@ -29,6 +29,7 @@ type writer struct {
 	files   *histories
 
 	unwritten []note // taken from the inbox, and not synced yet
+	marked    bool   // the stall marker exists
 
 	checkpoint *disk.Checkpoint
 	saved      []byte
@@ -50,6 +51,7 @@ func newWriter(l *Ledger) *writer {
 func (w *writer) run() {
 	defer close(w.stopped)
 	defer w.unload()
+	w.inheritStall()
 	ticker := time.NewTicker(turnEvery)
 	defer ticker.Stop()
 	for {
@@ -113,6 +115,7 @@ func (w *writer) report(err error, recount bool, now time.Time) {
 		w.count(&status, recount, now)
 	} else {
 		w.repeats.Event("ledger", w.opt.Log.Error()).Err(err).Msg("cannot write the ledger; charging is not affected")
+		w.markStall()
 		w.unload()
 		w.retryAt = now.Add(retryAfter)
 	}
@@ -128,6 +131,9 @@ func (w *writer) keepNotes(progress []byte, flush bool, now time.Time) error {
 		}
 	}
 	if err := w.writeNotes(now); err != nil {
+		return err
+	}
+	if err := w.unmarkStall(); err != nil {
 		return err
 	}
 	if bytes.Equal(progress, w.saved) || !flush && now.Sub(w.savedAt) < saveEvery {
