@@ -51,7 +51,7 @@ func (a *App) openLedger() error {
 	a.settledFollowers = append(a.settledFollowers, func() uint64 { return a.ledger.Needed(ledger.Settled) })
 	a.chores = append(a.chores, func(s survey) {
 		a.ledger.Filed(a.publishedThrough())
-		a.ledger.Shed(s.space.Tight)
+		a.ledger.Measured(s.space.Journal.Free, s.space.Tight)
 	})
 	a.reporters = append(a.reporters, a.reportLedger)
 	return nil

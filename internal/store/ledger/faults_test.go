@@ -26,7 +26,7 @@ func (r *rig) work() (named uint64) {
 		named = 10
 	}
 	r.pass(settle)
-	r.Shed(true)
+	r.Measured(0, true)
 	r.pass(settle)
 	return named
 }
@@ -221,9 +221,9 @@ func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T)
 			}
 			r.expectAll(r.scan)
 
-			r.Shed(true)
+			r.Measured(0, true)
 			r.pass(settle)
-			r.Shed(false)
+			r.Measured(0, false)
 			sick.Store(false)
 			close(cured)
 			r.pass(settle)

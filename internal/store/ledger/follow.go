@@ -17,6 +17,11 @@ const (
 	followLag   = 1 << 15
 	// maxBatch bounds the bytes of one write, and so the time that a note waits behind it.
 	maxBatch = 1 << 20
+
+	// While more than stormRate records a second are stored, the ledger leaves the
+	// processors to that, until it is maxStormLag bytes of the journal behind.
+	stormRate   = 20_000
+	maxStormLag = 512 << 20
 )
 
 // follower is the writer's state for reading the journals.
@@ -26,11 +31,19 @@ type follower struct {
 	request  ccr.Request
 	frame    frameBuilder
 	batch    []byte
+
+	// The billing journal's last record at some time, and how fast that had risen.
+	sampled   uint64
+	sampledAt time.Time
+	rate      float64
 }
 
 // follow writes a batch from each journal if that is due, and reports whether
 // it has left records for which it was.
 func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
+	if !stopping && w.givesWay(now) {
+		return false, nil
+	}
 	overdue := stopping || w.tight.Load() || now.Sub(w.caughtUp) >= followEvery
 	for source := range sources {
 		j := w.journals[source]
@@ -51,6 +64,18 @@ func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
 		w.caughtUp = now
 	}
 	return more, nil
+}
+
+// givesWay reports whether there is a storm, and room for the journal to keep it.
+func (w *writer) givesWay(now time.Time) bool {
+	billing := w.journals[Billing]
+	if elapsed := now.Sub(w.sampledAt); elapsed >= turnEvery/2 {
+		last := billing.Last()
+		w.rate = float64(last-w.sampled) / elapsed.Seconds()
+		w.sampled, w.sampledAt = last, now
+	}
+	allowed := min(maxStormLag, w.free.Load()/8)
+	return w.rate > stormRate && !w.tight.Load() && billing.Behind(w.records.sum.position[Billing]) < allowed
 }
 
 func (w *writer) writeBatch(source Source) (full bool, err error) {

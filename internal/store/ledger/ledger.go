@@ -79,6 +79,7 @@ type Ledger struct {
 	journals [sources]*journal.Journal
 	position [sources]atomic.Uint64 // synced
 	tight    atomic.Bool
+	free     atomic.Int64
 	wake     chan struct{}
 	stop     chan struct{}
 	stopOnce sync.Once
@@ -162,9 +163,10 @@ func (l *Ledger) Needed(source Source) uint64 {
 	return max(position, l.journals[source].Within(lag))
 }
 
-// Shed takes each new measurement of the volume. While that is about to fill,
-// the ledger gives up its oldest parts, faster with each call.
-func (l *Ledger) Shed(tight bool) {
+// Measured takes each new measurement of the volume. While that is about to
+// fill, the ledger gives up its oldest parts, faster with each call.
+func (l *Ledger) Measured(free int64, tight bool) {
+	l.free.Store(free)
 	l.tight.Store(tight)
 	if tight {
 		l.mu.Lock()

@@ -39,6 +39,23 @@ func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
 	})
 }
 
+func TestItGivesWayToAStormWhileThereIsRoom(t *testing.T) {
+	for free, givesWay := range map[int64]bool{1 << 30: true, 1 << 20: false} {
+		inRig(t, func(r *rig) {
+			r.open()
+			r.Measured(free, false)
+			r.pass(followEvery - turnEvery)
+			r.store(Billing, stormRate/4+1)
+			r.pass(turnEvery)
+			if lags := r.Needed(Billing) == 0; lags != givesWay {
+				r.t.Errorf("with %d bytes free it is at %d", free, r.Needed(Billing))
+			}
+			r.pass(turnEvery)
+			r.expectAll(noScan)
+		})
+	}
+}
+
 func TestARecordThatMovesDuringAReadingCountsOnce(t *testing.T) {
 	inRig(t, func(r *rig) {
 		r.open()

@@ -64,15 +64,15 @@ func TestItMakesRoomOnATightVolume(t *testing.T) {
 			r.fileAndPush(30)
 		}
 		before := r.bytesOnDisk()
-		r.Shed(false)
+		r.Measured(0, false)
 		r.pass(settle)
-		r.Shed(true)
+		r.Measured(0, true)
 		r.pass(0)
 		if freed := before - r.bytesOnDisk(); freed <= 0 || freed > 2*r.opt.PartSize {
 			r.t.Errorf("one tight measurement freed %d bytes", freed)
 		}
 		for range 4 {
-			r.Shed(true)
+			r.Measured(0, true)
 			r.pass(0)
 		}
 		if left := r.bytesOnDisk(); left > 2*r.opt.PartSize {
