@@ -30,7 +30,7 @@ import (
 const reopenEvery = time.Second
 
 type collectFlags struct {
-	tlsFlags
+	tls                   tlsFlags
 	from, disable         []string
 	out, address, dialect string
 	sessions              []uint
@@ -58,7 +58,7 @@ comes again is not written again. The file may be rotated while collect runs.`,
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.from, "from", nil, "an exporter, as a tcp://, tls:// or sctp:// `URL`; may be repeated")
-	f.tlsFlags.add(cmd)
+	f.tls.add(cmd)
 	flags.StringVar(&f.out, "out", "", "append to this `FILE` instead of writing to stdout")
 	flags.Var(&f.rotateSize, "rotate-size", "begin a new --out file before it passes this `SIZE`")
 	flags.DurationVar(&f.rotateAge, "rotate-age", 0, "begin a new --out file at each multiple of this `TIME`, such as 1h")
@@ -140,7 +140,7 @@ func (f *collectFlags) endpoints() (from []endpoint, err error) {
 	nextURL := regexp.MustCompile(`,\s*(\w+://)`)
 	for _, list := range f.from {
 		for url := range strings.SplitSeq(nextURL.ReplaceAllString(list, "\n$1"), "\n") {
-			e, err := f.endpoint("from", url, transport.Options{FrameLen: crane.FrameLen})
+			e, err := f.tls.endpoint("from", url, transport.Options{FrameLen: crane.FrameLen})
 			if err != nil {
 				return nil, err
 			}

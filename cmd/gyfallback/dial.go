@@ -12,8 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -92,32 +90,4 @@ func (f *dialFlags) add(cmd *cobra.Command, name, usage string) {
 func (f *dialFlags) dialer(o transport.Options) (dialer, error) {
 	e, err := f.endpoint(f.name, f.url, o)
 	return e.dial, err
-}
-
-// gatewayFlags are for a command that takes the place of a PGW.
-type gatewayFlags struct {
-	dialFlags
-	identity diameter.Identity
-	timeout  time.Duration
-}
-
-func (f *gatewayFlags) add(cmd *cobra.Command, peer string, identity diameter.Identity) {
-	f.dialFlags.add(cmd, "to", peer)
-	cmd.Flags().StringVar(&f.identity.Host, "origin-host", identity.Host, "the `HOST` that we connect as")
-	cmd.Flags().StringVar(&f.identity.Realm, "origin-realm", identity.Realm, "the `REALM` that we connect as")
-	cmd.Flags().DurationVar(&f.timeout, "timeout", 10*time.Second, "how long to wait for an answer")
-}
-
-func (f *gatewayFlags) connector() (func(context.Context) (*sim.PGW, error), error) {
-	if f.timeout <= 0 {
-		return nil, usageError{errors.New("--timeout must be above 0")}
-	}
-	dial, err := f.dialer(transport.Options{PPID: diameter.PPID, FrameLen: diameter.FrameLen})
-	return func(ctx context.Context) (*sim.PGW, error) {
-		conn, err := dial(ctx)
-		if err != nil {
-			return nil, err
-		}
-		return sim.NewPGW(ctx, conn, f.identity)
-	}, err
 }
