@@ -276,11 +276,13 @@ func TestStrayTextInItsOwnFileIsKept(t *testing.T) {
 
 func TestAFullDiskLeavesOnlyWhatWasAcknowledged(t *testing.T) {
 	f := newFolder(t, FileOptions{})
-	f.write(1, 2)
+	// The limit holds for every file of this process, so it must be above the test's own logs.
+	f.must(f.sink.Write(record("a", 1, 1, 4<<20)))
+	f.write(2, 2)
 	var unlimited syscall.Rlimit
 	f.must(syscall.Getrlimit(syscall.RLIMIT_FSIZE, &unlimited))
 	limit := unlimited
-	limit.Cur = uint64(len(read(t, f.path))) * 7 / 4 // a line and a half more
+	limit.Cur = uint64(len(read(t, f.path))) + 200 // a line and a half more
 	f.must(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
 	err := errors.Join(f.sink.Write(stored(3)), f.sink.Write(stored(4)), f.sink.Sync())
 	f.must(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &unlimited))

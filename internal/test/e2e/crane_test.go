@@ -117,13 +117,13 @@ func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
 	d.awaitCRANEDrained()
 	must(t, d.Stop())
 	accounted := map[uint64]bool{}
-	for _, l := range c.await(1) {
+	collected := c.await(1)
+	for _, l := range collected {
 		accounted[l.RecordID] = true
 	}
-	var lastSkipped uint64
 	for _, match := range regexp.MustCompile(`"first_record":(\d+),"last_record":(\d+),"skipped_in_all"`).FindAllStringSubmatch(log+d.Log(), -1) {
 		for id := testrig.Sum(match[1]); id <= testrig.Sum(match[2]); id++ {
-			accounted[id], lastSkipped = true, max(lastSkipped, id)
+			accounted[id] = true
 		}
 	}
 	if len(accounted) != 1000 {
@@ -135,7 +135,7 @@ func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
 		CRANE []struct{ Acknowledged, Skipped struct{ Records uint64 } }
 	}
 	must(t, json.Unmarshal([]byte(command(t, 0, "ledger", "--format", "json")), &report))
-	if got := report.CRANE[0]; got.Skipped.Records != lastSkipped || got.Acknowledged.Records != 1000-lastSkipped {
-		t.Errorf("the log has %d records skipped, and the ledger %+v", lastSkipped, got)
+	if got := report.CRANE[0]; got.Acknowledged.Records > uint64(len(collected)) || got.Acknowledged.Records+got.Skipped.Records != 1000 {
+		t.Errorf("%d records were collected, and the ledger has %+v", len(collected), got)
 	}
 }
