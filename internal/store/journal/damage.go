@@ -20,6 +20,9 @@ func (j *Journal) reportDamage(d damage) {
 	if j.isView {
 		return
 	}
+	if d.firstLost <= d.lastLost {
+		j.damage.lost(d.lastLost)
+	}
 	path := j.path(d.segment, segmentExt)
 	kept, isNew, err := j.keeper.Keep(path, d.from, d.to, salvage.Damaged)
 	if !isNew {
@@ -46,6 +49,7 @@ type damageCount struct {
 	mu            sync.Mutex
 	damaged, torn int
 	counted       time.Time // zero after a report
+	lastLost      uint64
 }
 
 // recountEvery is how soon Damage notices that an operator has removed a file.
@@ -55,6 +59,19 @@ func (c *damageCount) changed() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.counted = time.Time{}
+}
+
+func (c *damageCount) lost(id uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.lastLost = max(c.lastLost, id)
+}
+
+// LastLost returns the highest record id that damage is known to have taken since Open, or 0.
+func (j *Journal) LastLost() uint64 {
+	j.damage.mu.Lock()
+	defer j.damage.mu.Unlock()
+	return j.damage.lastLost
 }
 
 // Damage counts the damaged stretches and the torn tails that an operator has

@@ -4,8 +4,8 @@
 // A record that Append reports as stored is synced, and reaches every Reader
 // that starts before it, in order, until Trim passes it. A Reader never sees a
 // record that is not synced. Record ids only rise and are never reused; they
-// have gaps only after damage, which is always reported and whose bytes are
-// kept. A request is stored once: its repeats are recognised for an hour or a
+// have gaps only after a torn write or damage, which are always reported and whose
+// bytes are kept. A request is stored once: its repeats are recognised for an hour or a
 // million records, across restarts. Records with reason Gateway are the
 // exception: the journal stores each one that it is given.
 package journal

@@ -131,6 +131,22 @@ func TestWhateverIsLostAfterAKillIsReportedAndNoIDIsUsedAgain(t *testing.T) {
 	}
 }
 
+func TestAGapAfterATornWriteIsToldFromALoss(t *testing.T) {
+	for size, lastLost := range map[int64]uint64{segmentHeaderLen + 5*recordLen + 60: 0, segmentHeaderLen + 4*recordLen + 60: 35} {
+		j, _ := trimmedOnce(t)
+		must(t, os.Truncate(j.path(31, segmentExt), size))
+		j = reopen(t, j)
+		last := j.Last()
+		store(t, j, 36, 36)
+		r := j.Reader(last)
+		next, err := r.Next()
+		if err != nil || next.ID == last+1 || r.NeverUsed(last+1, next.ID-1) != (lastLost == 0) || j.LastLost() != lastLost {
+			t.Errorf("record %d follows %d (%v), and the last lost is %d", next.ID, last, err, j.LastLost())
+		}
+		r.Close()
+	}
+}
+
 func TestTheAlarmEndsOnceTheOperatorHasLooked(t *testing.T) {
 	j, _ := trimmedOnce(t)
 	now := time.Now()

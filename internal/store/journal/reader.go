@@ -53,6 +53,13 @@ func (r *Reader) Next() (Record, error) {
 	}
 }
 
+// NeverUsed reports whether the ids from first to last, which come just before
+// the record that Next has returned, were left out after a torn write. No record
+// is lost in such a gap. The gap after a loss is far wider: see recoverTail.
+func (r *Reader) NeverUsed(first, last uint64) bool {
+	return first > r.seg.previous && last < r.seg.first && r.seg.first-r.seg.previous < maxSegmentRecords/2
+}
+
 // advance moves to the synced records after r.after, in this segment or a later one.
 func (r *Reader) advance() error {
 	seg, ok := r.j.segmentAfter(r.after)

@@ -2,9 +2,9 @@ package e2e
 
 import (
 	"bytes"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -23,7 +23,11 @@ func importOptions(t *testing.T, config string, env ...string) (o harness.Option
 	return options(t, config, append(env, "GYFALLBACK_FILES_IMPORT=true", "GYFALLBACK_FILES_DIR="+dir)...), dir
 }
 
-func epgRequest(n int) diameter.Message { return sim.CCR{Subscriber: uint64(n), Output: 7}.Message() }
+var epgTime = time.Unix(1_700_000_000, 0).UTC()
+
+func epgRequest(n int) diameter.Message {
+	return sim.CCR{Subscriber: uint64(n), Output: 7, Time: epgTime}.Message()
+}
 
 // epgFile returns a gateway's file with this running count, among files of so many records each.
 func epgFile(count, records int) (name string, content []byte) {
@@ -33,7 +37,7 @@ func epgFile(count, records int) (name string, content []byte) {
 	}
 	h := ccrfile.Header{Records: uint32(records), Sequence: uint32(count - 1)}
 	h.FileLength = uint32(h.Size() + len(body))
-	return naming.Name{Node: "epg-1", Count: uint64(count), Time: time.Unix(1_700_000_000, 0).UTC()}.String(), append(h.Append(nil), body...)
+	return naming.Name{Node: "epg-1", Count: uint64(count), Time: epgTime}.String(), append(h.Append(nil), body...)
 }
 
 func putEPGFile(t *testing.T, dir string, count, records int) {
@@ -43,16 +47,14 @@ func putEPGFile(t *testing.T, dir string, count, records int) {
 }
 
 func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
-	const rounds, perRound, records = 6, 10, 100
+	const rounds, perRound, records = 4, 8, 250
 	o, dir := importOptions(t, "", "GYFALLBACK_GY_LISTEN=off")
-	start(t, o).Kill()
-	random := rand.New(rand.NewPCG(1, 2))
 	for round := range rounds {
 		for i := range perRound {
 			putEPGFile(t, dir, round*perRound+i+1, records)
 		}
 		d := start(t, o)
-		time.Sleep(time.Duration(random.IntN(15)) * time.Millisecond)
+		d.until("the import to begin", func(s admin.Status) bool { return s.Import.Records > 0 })
 		d.Kill()
 	}
 
@@ -78,6 +80,7 @@ func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
 
 func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
 	o, dir := importOptions(t, "")
+	o.Config = "data_dir: " + o.DataDir()
 	d := start(t, o)
 	c := collect(t, d.Listen.CRANE[0])
 	must(t, d.load(1000, 20))
@@ -86,6 +89,9 @@ func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
 	must(t, d.load(1020, 20))
 	must(t, d.Signal(syscall.SIGUSR1))
 	d.pull(70)
+	if out := command(t, 0, "ledger", "--config", o.ConfigPath(), "--record", "21"); !strings.Contains(out, "epg-1_-_1.") {
+		t.Errorf("the ledger does not know the file:\n%s", out)
+	}
 
 	name, content := epgFile(2, 30)
 	path := filepath.Join(dir, name)

@@ -42,8 +42,9 @@ func TestUnreadableCursorCopiesStopNothing(t *testing.T) {
 		d.awaitAlarm(admin.AlarmCursorDamaged, true)
 		must(t, d.load(10+10*round, 10))
 		d.pull(10)
-		if s := d.status(); raised(s, admin.AlarmJournalDamaged) || s.Files.LastRunningCount != 2+round {
-			t.Errorf("%+v, with %+v", s.Files, s.Alarms)
+		d.until("the next running count", func(s admin.Status) bool { return s.Files.LastRunningCount == 2+round })
+		if s := d.status(); raised(s, admin.AlarmJournalDamaged) {
+			t.Errorf("%+v", s.Alarms)
 		}
 		must(t, d.Stop())
 	}
