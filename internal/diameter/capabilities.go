@@ -34,9 +34,19 @@ type Options struct {
 	Product string
 	// Watchdog is RFC 3539's Tw. Zero sends no watchdog requests.
 	Watchdog time.Duration
+	// VendorApplication also advertises credit control inside Vendor-Specific-Application-Id.
+	VendorApplication bool
+	// OriginStateID, if not 0, goes into Origin-State-Id.
+	OriginStateID uint32
+	// HoldDPA leaves a DPR unanswered until Conn.LetGo.
+	HoldDPA bool
 	// Admit, if set, may refuse a peer by the Origin-Host that it gives.
 	Admit func(host string) error
 }
+
+// ErrElectionLost, from Admit or Connect, means that the two nodes have another
+// link. It stands for result 4003.
+var ErrElectionLost = errors.New("the two nodes are connected already")
 
 // Peer is what the other end said of itself in the capabilities exchange.
 type Peer struct {
@@ -88,6 +98,8 @@ func (c *Conn) sendCapabilities() error {
 		return err
 	case cea.IsRequest() || cea.Command() != CmdCapabilities:
 		return fmt.Errorf("the peer sent command %d instead of a CEA", cea.Command())
+	case cea.Result() == ResultElectionLost:
+		return fmt.Errorf("%.200q refused us with result 4003: %w", cea.Text(AVPOriginHost), ErrElectionLost)
 	case cea.Result()/1000 != 2:
 		return fmt.Errorf("the peer refused us with result %d %.200q", cea.Result(), cea.Text(AVPErrorMessage))
 	}
@@ -130,8 +142,17 @@ func (c *Conn) describe(b *Builder) {
 	b.Optional = true
 	b.String(AVPProductName, cmp.Or(c.local.Product, Product))
 	b.Optional = false
+	if c.local.OriginStateID != 0 {
+		b.Uint32(AVPOriginStateID, c.local.OriginStateID)
+	}
 	b.Uint32(AVPSupportedVendorID, Vendor3GPP)
 	b.Uint32(AVPAuthApplicationID, AppCreditControl)
+	if c.local.VendorApplication {
+		group := b.Open(AVPVendorApplicationID)
+		b.Uint32(AVPVendorID, Vendor3GPP)
+		b.Uint32(AVPAuthApplicationID, AppCreditControl)
+		b.Close(group)
+	}
 }
 
 // meet reads a CER or CEA into c.peer, and returns the result that it deserves.
@@ -143,7 +164,9 @@ func (c *Conn) meet(m Message) (uint32, error) {
 	credit, relay := applications(m.AVPs(), true)
 	c.peer = Peer{Identity{string(host), string(m.Text(AVPOriginRealm))}, string(m.Text(AVPProductName)), !credit}
 	if c.local.Admit != nil {
-		if err := c.local.Admit(c.peer.Host); err != nil {
+		if err := c.local.Admit(c.peer.Host); errors.Is(err, ErrElectionLost) {
+			return ResultElectionLost, err
+		} else if err != nil {
 			return ResultUnknownPeer, err
 		}
 	}

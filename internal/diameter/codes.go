@@ -85,7 +85,9 @@ const (
 	ResultCreditControlNotApplicable = 4011
 	ResultCreditLimitReached         = 4012
 	ResultUnknownSession             = 5002
+	ResultInvalidValue               = 5004
 	ResultNoCommonApplication        = 5010
+	ResultUnableToComply             = 5012
 	ResultUserUnknown                = 5030
 )
 

@@ -29,6 +29,8 @@ type Conn struct {
 	// OnIdle, if set, is called by Read before it waits for input or closes the
 	// link: the moment to flush what the messages so far have caused, in one write.
 	OnIdle func()
+	// OnEnd, if set, is called after that when no more will be read, while answers can still be sent.
+	OnEnd func()
 
 	conn  net.Conn
 	local Options
@@ -36,10 +38,12 @@ type Conn struct {
 	in    reader
 	out   *outbox
 
-	ids      atomic.Uint32
-	received atomic.Uint64
-	suspect  atomic.Bool
-	leaving  atomic.Bool // a DPR has passed, in either direction
+	ids       atomic.Uint32
+	received  atomic.Uint64
+	watchdogs atomic.Uint64
+	suspect   atomic.Bool
+	leaving   atomic.Bool // a DPR has passed, in either direction
+	farewell  farewell
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -82,6 +86,9 @@ func (c *Conn) NextID() uint32 { return c.ids.Add(1) }
 // Received returns the number of messages read, those of the base protocol too.
 func (c *Conn) Received() uint64 { return c.received.Load() }
 
+// Watchdogs returns the number of DWRs read.
+func (c *Conn) Watchdogs() uint64 { return c.watchdogs.Load() }
+
 // Leaving reports whether either end has asked to disconnect. Answers may still
 // travel then, but no new request should.
 func (c *Conn) Leaving() bool { return c.leaving.Load() }
@@ -114,6 +121,9 @@ func (c *Conn) failed(err error) error {
 	if c.OnIdle != nil {
 		c.OnIdle()
 	}
+	if c.OnEnd != nil {
+		c.OnEnd()
+	}
 	switch {
 	case c.Leaving():
 		err = ErrDisconnected
@@ -133,12 +143,10 @@ func (c *Conn) handle(m Message) bool {
 		return true
 	case command == CmdCapabilities: // RFC 6733 section 5.6: an open link answers again
 		c.Queue(func(dst []byte) []byte { return c.appendCEA(dst, m, ResultSuccess, nil) })
+	case command == CmdDisconnect:
+		c.takeDPR(m)
 	default:
-		if command == CmdDisconnect {
-			// The peer closes once it has the DPA. This is for one that does not.
-			c.leaving.Store(true)
-			_ = c.conn.SetReadDeadline(time.Now().Add(handshakeTimeout))
-		}
+		c.watchdogs.Add(1)
 		c.Queue(func(dst []byte) []byte { return c.local.AppendAnswer(dst, m, ResultSuccess) })
 	}
 	c.Drain(maxUnread)
@@ -169,21 +177,6 @@ func (c *Conn) request(dst []byte, command uint32) Builder {
 	b := Build(dst, Header{FlagRequest, command, AppBase, id, id})
 	c.local.sign(&b)
 	return b
-}
-
-// Disconnect sends a DPR, waits until the peer answers it or ctx ends, and closes.
-func (c *Conn) Disconnect(ctx context.Context) {
-	const rebooting = 0 // the one cause that lets the peer reconnect
-	if !c.leaving.Swap(true) {
-		b := c.request(nil, CmdDisconnect)
-		b.Uint32(AVPDisconnectCause, rebooting)
-		c.Send(b.Finish())
-	}
-	select {
-	case <-ctx.Done():
-	case <-c.life.Done():
-	}
-	c.Close()
 }
 
 // Close ends the link at once, and waits for its goroutines.

@@ -58,6 +58,9 @@ func (m Message) SetFlags(f Flags) { m[4] = byte(f) }
 // SetHopByHop replaces the hop-by-hop id.
 func (m Message) SetHopByHop(id uint32) { binary.BigEndian.PutUint32(m[12:], id) }
 
+// SetEndToEnd replaces the end-to-end id.
+func (m Message) SetEndToEnd(id uint32) { binary.BigEndian.PutUint32(m[16:], id) }
+
 // AVPs returns the top-level AVPs.
 func (m Message) AVPs() AVPs { return AVPs(m[HeaderLen:]) }
 

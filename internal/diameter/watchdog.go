@@ -33,7 +33,7 @@ func (c *Conn) watch() {
 		case looks:
 			c.Probe()
 		case 2 * looks:
-			c.Doubt(seen)
+			c.doubt(seen)
 		case 3 * looks:
 			c.end(ErrSilent)
 		}
@@ -46,8 +46,8 @@ func (c *Conn) Probe() {
 	c.Send(b.Finish())
 }
 
-// Doubt makes the link suspect, unless Received has moved on from seen.
-func (c *Conn) Doubt(seen uint64) {
+// doubt makes the link suspect, unless Received has moved on from seen.
+func (c *Conn) doubt(seen uint64) {
 	if c.Received() != seen {
 		return
 	}
