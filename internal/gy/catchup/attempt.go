@@ -79,6 +79,9 @@ func (a *Attempt) Append(dst []byte, stored diameter.Message) []byte {
 	return appendWithoutAsking(dst, stored, endToEnd)
 }
 
+// Reopen skips the first step, for a request that the OCS has just refused.
+func (a *Attempt) Reopen() { a.step = reopening }
+
 // Reopening reports whether the message to send now is a CCR-I of our own making.
 func (a *Attempt) Reopening() bool { return a.step == reopening || a.step == reopeningAtZero }
 

@@ -30,8 +30,9 @@ type Refusal struct {
 	Octets      uint64
 }
 
-// Judge reads the answer to a request. refused is set only if some usage was
-// charged and some was not. pathWasDown is Path.Down as the request was sent.
+// Judge reads the answer to a request. refused lists the usage that it refuses
+// inside an accepted result; if that is all the usage, it is InDoubt.
+// pathWasDown is Path.Down as the request was sent.
 func (r Rules) Judge(request diameter.Message, answer *diameter.Verdict, pathWasDown bool) (finding Finding, refused []Refusal) {
 	finding = r.judgeResult(answer, pathWasDown)
 	if finding != Charged || !r.refusesAService(answer) {
@@ -49,7 +50,7 @@ func (r Rules) Judge(request diameter.Message, answer *diameter.Verdict, pathWas
 		}
 	}
 	if len(refused) > 0 && !someCharged {
-		return InDoubt, nil
+		return InDoubt, refused
 	}
 	return Charged, refused
 }

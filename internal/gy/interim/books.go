@@ -1,0 +1,230 @@
+// Package interim grants small amounts of quota while no OCS answers, and keeps
+// each subscriber within a budget. It has no socket, disk or clock.
+//
+// A subscriber's budget is spent by the grants that are outstanding, and by the
+// usage that no OCS has seen. No grant takes their sum past the budget.
+package interim
+
+import (
+	"bytes"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Options say who gets how much.
+type Options struct {
+	Enabled     bool
+	NewSessions bool
+	APNs        []string // with none, all
+	Octets      uint64
+	Time        time.Duration // 0 grants no CC-Time
+	Validity    time.Duration
+	MaxOctets   uint64
+	MaxSessions int
+}
+
+// Request is a CCR with what the caller has read from it.
+type Request struct {
+	Message    diameter.Message
+	Kind       uint32
+	Session    uint64 // a hash of the Session-Id
+	Subscriber uint64 // a hash, or 0 if the request names none
+}
+
+const (
+	// barredFor is how long an OCS's refusal counts.
+	barredFor = time.Hour
+	// forgottenAfter is when usage that went to billing, and a grant that was never
+	// reported on, stop counting. It takes a connected OCS too, so one outage has one budget.
+	forgottenAfter = 24 * time.Hour
+	// maxLines bounds a subscriber's grants and refusals.
+	maxLines = 256
+	// shards is the number of parts that a sweep takes one by one.
+	shards = 256
+)
+
+// Books hold every subscriber's account, in the form in which it is saved.
+type Books struct {
+	opt      Options
+	accounts [shards]map[uint64]string
+	count    int
+	sessions int
+	changed  []uint64
+
+	sweepNext  int // the next shard, or shards between sweeps
+	sweepBegan time.Time
+	lastFull   time.Time
+
+	// The account that is being read or changed.
+	open         account
+	openSessions int
+	buf          []byte
+	parsed       ccr.Request
+}
+
+// Status describes the books.
+type Status struct {
+	Sessions, Subscribers int
+	// LastFull is when a session last got no grant because of the limit.
+	LastFull time.Time
+}
+
+// NewBooks returns empty books.
+func NewBooks(o Options) *Books { return &Books{opt: o, sweepNext: shards} }
+
+// Status returns a snapshot.
+func (b *Books) Status() Status {
+	return Status{Sessions: b.sessions, Subscribers: b.count, LastFull: b.lastFull}
+}
+
+func (b *Books) shardOf(subscriber uint64) *map[uint64]string {
+	return &b.accounts[subscriber>>32%shards]
+}
+
+// load returns the account, which is empty if there is none, until the next load.
+func (b *Books) load(subscriber uint64) (a *account, exists bool) {
+	saved, exists := (*b.shardOf(subscriber))[subscriber]
+	b.buf = append(b.buf[:0], saved...)
+	b.open.decode(b.buf)
+	b.openSessions = b.open.sessions()
+	return &b.open, exists
+}
+
+// store keeps the loaded account, and reports whether it has changed.
+func (b *Books) store(subscriber uint64) bool {
+	shard := b.shardOf(subscriber)
+	b.buf = b.open.append(b.buf[:0])
+	before, existed := (*shard)[subscriber]
+	if before == string(b.buf) {
+		return false
+	}
+	b.sessions += b.open.sessions() - b.openSessions
+	if len(b.buf) == 0 {
+		delete(*shard, subscriber)
+		b.count--
+		return true
+	}
+	if *shard == nil {
+		*shard = map[uint64]string{}
+	}
+	(*shard)[subscriber] = string(b.buf)
+	if !existed {
+		b.count++
+	}
+	return true
+}
+
+func (b *Books) save(subscriber uint64) {
+	if b.store(subscriber) {
+		b.markChanged(subscriber)
+	}
+}
+
+func (b *Books) markChanged(subscriber uint64) {
+	if n := len(b.changed); n == 0 || b.changed[n-1] != subscriber {
+		b.changed = append(b.changed, subscriber)
+	}
+}
+
+// hasRoom bounds the accounts. Subscribers without a session on interim quota have some too.
+func (b *Books) hasRoom() bool { return b.count < 2*b.opt.MaxSessions }
+
+// TakeChanged yields the accounts that must be saved. An empty one is gone.
+func (b *Books) TakeChanged() iter.Seq2[uint64, []byte] {
+	return func(yield func(uint64, []byte) bool) {
+		changed := b.changed
+		b.changed = b.changed[:0]
+		for _, subscriber := range changed {
+			if !yield(subscriber, []byte((*b.shardOf(subscriber))[subscriber])) {
+				return
+			}
+		}
+	}
+}
+
+// Restore takes an account as it was saved, in place of any that the subscriber has.
+func (b *Books) Restore(subscriber uint64, saved []byte) {
+	a, _ := b.load(subscriber)
+	a.decode(saved)
+	b.store(subscriber)
+}
+
+// Covers reports whether interim quota applies to a CCR-I or CCR-U, be it with a grant or a denial.
+func (b *Books) Covers(r Request, now time.Time) bool {
+	if r.Subscriber == 0 || r.Kind == diameter.RequestInitial && !b.opt.NewSessions {
+		return false
+	}
+	for service := range ccr.Services(r.Message) {
+		if service.AsksOtherUnits {
+			return false
+		}
+	}
+	a, exists := b.load(r.Subscriber)
+	if a.hasSession(r.Session) {
+		return true
+	}
+	if !b.coversAPN(r.Message) {
+		return false
+	}
+	if b.sessions >= b.opt.MaxSessions || !exists && !b.hasRoom() {
+		b.lastFull = now
+		return false
+	}
+	return true
+}
+
+// OnInterim reports whether the request's session is on interim quota.
+func (b *Books) OnInterim(r Request) bool {
+	a, _ := b.load(r.Subscriber)
+	return a.hasSession(r.Session)
+}
+
+func (b *Books) coversAPN(m diameter.Message) bool {
+	if len(b.opt.APNs) == 0 {
+		return true
+	}
+	b.parsed.Parse(m)
+	return slices.ContainsFunc(b.opt.APNs, func(apn string) bool { return bytes.EqualFold(b.parsed.APN, []byte(apn)) })
+}
+
+// Report ends the grants that a request reports on, and adds so many octets that no OCS has seen.
+func (b *Books) Report(r Request, unseen uint64, now time.Time) {
+	a, exists := b.load(r.Subscriber)
+	if r.Subscriber == 0 || !exists && (unseen == 0 || !b.hasRoom()) {
+		return
+	}
+	if unseen > 0 {
+		a.unseen = ccr.Sum(a.unseen, unseen)
+		a.second = uint32(now.Unix())
+	}
+	if r.Kind == diameter.RequestTermination {
+		a.remove(func(l line) bool { return !l.isBar() && l.session == r.Session })
+	}
+	for service := range ccr.Services(r.Message) {
+		if l := a.grantOf(r.Session, &service); l != nil && service.Reports {
+			l.close()
+		}
+	}
+	b.save(r.Subscriber)
+}
+
+// TakenOver notes that an OCS has accepted a live request, so its session needs
+// interim quota no longer. Grants that are still unreported go on counting.
+func (b *Books) TakenOver(r Request) {
+	if a, exists := b.load(r.Subscriber); exists {
+		a.remove(func(l line) bool { return l.session == r.Session && (l.kind == onInterim || l.kind == usedUp) })
+		b.save(r.Subscriber)
+	}
+}
+
+// Seen gives a subscriber's budget back so many octets, which an OCS has now seen.
+func (b *Books) Seen(subscriber, octets uint64) {
+	if a, exists := b.load(subscriber); exists {
+		a.unseen -= min(octets, a.unseen)
+		b.save(subscriber)
+	}
+}
