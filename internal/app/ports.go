@@ -24,6 +24,9 @@ type ports struct {
 func (a *App) bind() (err error) {
 	c, p := a.cfg, &a.ports
 	for i, ocs := range c.Gy.OCS {
+		if !ocs.Dialled() {
+			continue
+		}
 		if err := transport.Check(ocs.URL); err != nil {
 			return fmt.Errorf("gy.ocs[%d].url: %w", i, err)
 		}

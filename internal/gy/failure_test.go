@@ -2,117 +2,102 @@ package gy
 
 import (
 	"bytes"
-	"fmt"
-	"strings"
-	"syscall"
+	"slices"
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
-	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func TestAcceptedResultsPassAndAreNotStored(t *testing.T) {
-	r := newRig(t, 1, nil)
+	w := newWorld(t, 1)
 	for _, result := range []uint32{2001, 2002, 4010, 4011, 4012} {
-		r.a.replies(sim.Reply{Result: result})
-		r.ask(terminate(1), result, r.a.host)
+		w.relays(terminate(uint64(result)), w.a, result)
 	}
-	r.wantStored(0)
+	w.has(counts{})
 }
 
 func TestAcceptedResultsCanBeReplaced(t *testing.T) {
-	r := newRig(t, 1, func(o *Options) { o.Accepted = diameter.ResultSet{{From: 5002, To: 5002}} })
-	r.a.replies(sim.Reply{Result: 5002})
-	r.ask(terminate(1), 5002, r.a.host)
-	r.a.replies(sim.Reply{Result: 4012})
-	m := terminate(2)
-	r.ask(m, 2001, ourHost)
-	r.wantOnly(m, journal.Rejected, 4012)
+	w := newWorld(t, 1, func(o *Options) { o.Results.Accepted = diameter.ResultSet{{From: 5002, To: 5002}} })
+	w.relays(terminate(1), w.a, 5002)
+	w.catches(terminate(2), w.a, 4012)
+	w.billedOnly(terminate(2), journal.Unconfirmed, 4012)
 }
 
 func TestNoOCS(t *testing.T) {
 	for servers := range 2 {
-		r := newRig(t, servers, nil)
+		w := newWorld(t, servers)
 		if servers > 0 {
-			r.takeDownFirst()
+			w.a.down()
 		}
-		m := terminate(1)
-		r.ask(m, 2001, ourHost)
+		w.asks(terminate(1), 2001)
 		for _, kind := range []uint32{diameter.RequestInitial, diameter.RequestUpdate, diameter.RequestEvent} {
-			r.ask(ccrOf(kind, 2), 3002, ourHost)
+			w.asks(ccrOf(kind, 2).Message(), 3002)
 		}
-		r.wantOnly(m, journal.NoOCS, 0)
-		if s := r.Status(); s.Stored[journal.NoOCS] != (Tally{1, 300}) || s.Refused[3002] != 3 || s.Requests != [...]uint64{0, 1, 1, 1, 1} || s.InFlight != 0 {
-			t.Errorf("status %+v", s)
-		}
+		w.billedOnly(terminate(1), journal.NoOCS, 0)
+		s := w.Status()
+		equal(t, "stored", s.Stored[journal.NoOCS], Tally{Records: 1, Octets: 300})
+		equal(t, "refused", s.Refused[3002], 3)
+		equal(t, "requests", s.Requests, [...]uint64{0, 1, 1, 1, 1})
+		equal(t, "in flight", s.InFlight, 0)
 	}
-}
-
-func TestTimeoutAndItsLateAnswer(t *testing.T) {
-	r := newRig(t, 1, hurried)
-	r.a.replies(sim.Reply{Silent: true})
-	m := terminate(1)
-	other := r.pgw.Start(update(2))
-	r.ask(m, 2001, ourHost)
-	r.want(other, 3002, ourHost)
-	r.wantOnly(m, journal.Timeout, 0)
-
-	r.a.accept(receive(t, r.a.got))
-	r.a.accept(receive(t, r.a.got))
-	testrig.Eventually(t, "the late answer's log line", func() bool {
-		return strings.Contains(r.output.String(), `"record_id":1,"result_code":2001,"charged":true`)
-	})
-	r.ask(m, 2001, ourHost) // anything forwarded would have come before this answer
-	if late := r.Status().Late; late != 2 || r.pgw.Strays() != 0 {
-		t.Errorf("%d late answers were counted, and %d forwarded", late, r.pgw.Strays())
-	}
-}
-
-func TestLateAnswerDuringTheSync(t *testing.T) {
-	r := newRig(t, 1, hurried)
-	r.a.replies(sim.Reply{Silent: true})
-	syncing, release := r.holdSyncs()
-	answer := r.pgw.Start(terminate(1))
-	receive(t, syncing)
-	r.a.accept(receive(t, r.a.got))
-	r.until("the late answer", func(s Status) bool { return s.Late == 1 })
-	release()
-	r.want(answer, 2001, ourHost)
-	testrig.Eventually(t, "the late answer's log line", func() bool { return strings.Contains(r.output.String(), `"record_id":1,`) })
 }
 
 func TestLinkLost(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.a.replies(sim.Reply{Reset: true})
-	m := terminate(1)
-	r.ask(m, 2001, ourHost)
-	r.wantOnly(m, journal.LinkLost, 0)
+	w := newWorld(t, 1)
+	w.pgw.sends(terminate(1))
+	w.a.down()
+	w.pgw.hears(2001, us)
+	w.billedOnly(terminate(1), journal.LinkLost, 0)
 
-	r.a.replies(sim.Reply{})
-	r.awaitState(0, Open)
-	r.ask(terminate(2), 2001, r.a.host)
+	w.a.up()
+	w.relays(terminate(2), w.a, 2001)
 }
 
-func TestRejected(t *testing.T) {
-	for _, result := range []uint32{3002, 3004, 4001, 4013, 5002, 5012, 5030} {
-		r := newRig(t, 1, nil)
-		r.a.replies(sim.Reply{Result: result})
-		m := terminate(1)
-		r.ask(m, 2001, ourHost)
-		r.ask(update(2), result, r.a.host)
-		r.wantOnly(m, journal.Rejected, result)
+func TestOnlyAListedRefusalIsUncharged(t *testing.T) {
+	for result, reason := range map[uint32]journal.Reason{
+		3004: journal.Rejected, 3005: journal.Rejected, 5002: journal.Rejected, 5030: journal.Rejected,
+		3002: journal.Unconfirmed, 4001: journal.Unconfirmed, 4013: journal.Unconfirmed, 5012: journal.Unconfirmed, 5031: journal.Unconfirmed,
+	} {
+		w := newWorld(t, 1)
+		w.catches(terminate(1), w.a, result)
+		w.relays(update(2), w.a, result)
+		w.billedOnly(terminate(1), reason, result)
 	}
 }
 
-// answerWith scripts answers with the request's ids, and whatever add puts in.
-func answerWith(flags diameter.Flags, add func(b *diameter.Builder, req diameter.Message)) sim.Script {
-	return func(req diameter.Message) sim.Reply {
-		b := diameter.Build(nil, diameter.Header{Flags: flags, Command: req.Command(), Application: req.Application(), HopByHop: req.HopByHop(), EndToEnd: req.EndToEnd()})
-		add(&b, req)
-		return sim.Reply{Raw: b.Finish()}
+func TestAnAgentsUnableToDeliverIsBelievedOnlyOnceItsPathIsDown(t *testing.T) {
+	w := newWorld(t, 1)
+	w.pgw.sends(terminate(1))
+	w.pgw.sends(terminate(2)) // sent before the first 3002 came
+	for subscriber := uint64(1); subscriber <= 2; subscriber++ {
+		w.a.says(3002)
+		w.pgw.hears(2001, us)
+		w.billedLast(terminate(subscriber), journal.Unconfirmed, 3002)
 	}
+	w.catches(terminate(3), w.a, 3002)
+	w.billedLast(terminate(3), journal.Rejected, 3002)
+
+	w.relays(initial(4), w.a, 2001)
+	w.catches(terminate(4), w.a, 3002)
+	w.billedLast(terminate(4), journal.Unconfirmed, 3002)
+}
+
+func TestWhatTheGatewayHasSentBeforeIsAlwaysInDoubt(t *testing.T) {
+	w := newWorld(t, 1, withCatchUp)
+	w.catches(resent(terminate(1)), w.a, 5002)
+	w.billedLast(resent(terminate(1)), journal.Unconfirmed, 5002)
+
+	late := w.timesOut(resent(terminate(2)), 2001)
+	w.a.answers(late, 5002)
+	w.billedLast(resent(terminate(2)), journal.Timeout, 5002)
+
+	w.a.down()
+	w.asks(resent(terminate(3)), 2001)
+	w.billedLast(resent(terminate(3)), journal.Unconfirmed, 0)
+	w.has(counts{billed: 3})
 }
 
 func TestUnusableAnswers(t *testing.T) {
@@ -128,202 +113,188 @@ func TestUnusableAnswers(t *testing.T) {
 		add    func(*diameter.Builder)
 		result uint32
 	}{
-		"no result":                  {0, func(*diameter.Builder) {}, 0},
-		"success for one service":    {0, inGroup(diameter.AVPMultipleServices, diameter.AVPResultCode, 2001), 0},
-		"a vendor's 4012":            {0, inGroup(diameter.AVPExperimentalResult, diameter.AVPExperimentalResultCode, 4012), 4012},
-		"a result of the wrong size": {0, func(b *diameter.Builder) { b.Uint64(diameter.AVPResultCode, 2001) }, 0},
-		"success with the E flag":    {diameter.FlagError, func(b *diameter.Builder) { b.Uint32(diameter.AVPResultCode, 2001) }, 2001},
+		"no result":                  {add: func(*diameter.Builder) {}},
+		"success for one service":    {add: inGroup(diameter.AVPMultipleServices, diameter.AVPResultCode, 2001)},
+		"a vendor's 4012":            {add: inGroup(diameter.AVPExperimentalResult, diameter.AVPExperimentalResultCode, 4012), result: 4012},
+		"a vendor's 5002":            {add: inGroup(diameter.AVPExperimentalResult, diameter.AVPExperimentalResultCode, 5002), result: 5002},
+		"a result of the wrong size": {add: func(b *diameter.Builder) { b.Uint64(diameter.AVPResultCode, 2001) }},
+		"success with the E flag":    {flags: diameter.FlagError, add: func(b *diameter.Builder) { b.Uint32(diameter.AVPResultCode, 2001) }, result: 2001},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, 1, nil)
-			r.a.follows(answerWith(c.flags, func(b *diameter.Builder, req diameter.Message) {
-				b.Bytes(diameter.AVPSessionID, req.Text(diameter.AVPSessionID))
-				c.add(b)
-			}))
-			m := terminate(1)
-			r.ask(m, 2001, ourHost)
-			r.wantOnly(m, journal.Rejected, c.result)
+			w := newWorld(t, 1)
+			w.pgw.sends(terminate(1))
+			request := w.a.takes()
+			b := diameter.Build(nil, headerOf(request, c.flags))
+			b.Bytes(diameter.AVPSessionID, request.Text(diameter.AVPSessionID))
+			c.add(&b)
+			w.a.sends(b.Finish())
+			w.pgw.hears(2001, us)
+			w.billedOnly(terminate(1), journal.Unconfirmed, c.result)
 		})
 	}
 }
 
 func TestAnAnswerForAnotherSessionIsNeverForwarded(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.a.follows(answerWith(0, func(b *diameter.Builder, _ diameter.Message) {
-		b.String(diameter.AVPSessionID, "somebody else")
-		b.Uint32(diameter.AVPResultCode, 2001)
-	}))
-	m := terminate(1)
-	r.ask(m, 2001, ourHost)
-	r.ask(initial(2), 3002, ourHost)
-	r.wantOnly(m, journal.Rejected, 0)
-	if got := r.Status().Mismatched; got != 2 {
-		t.Errorf("%d mismatches were counted", got)
+	w := newWorld(t, 1)
+	for result, m := range map[uint32]diameter.Message{2001: terminate(1), 3002: initial(2)} {
+		w.pgw.sends(m)
+		other := terminate(9)
+		other.SetHopByHop(w.a.takes().HopByHop())
+		w.a.answers(other, 2001)
+		w.pgw.hears(result, us)
 	}
+	w.billedOnly(terminate(1), journal.Unconfirmed, 0)
+	equal(t, "mismatched", w.Status().Mismatched, 2)
+}
+
+func TestUsageRefusedInsideASuccess(t *testing.T) {
+	twoGroups := func(subscriber uint64) diameter.Message {
+		used := []sim.Service{{RatingGroup: 1, Input: 10}, {RatingGroup: 2, Input: 20}}
+		unused := service(3, 0, diameter.AVPUsedServiceUnit)
+		return sim.CCR{Subscriber: subscriber, Services: used, Extra: unused}.Message()
+	}
+	w := newWorld(t, 1)
+	for _, result := range []uint32{5031, 5012, 5030} {
+		m := twoGroups(uint64(result))
+		w.catches(m, w.a, 2001, service(1, result), service(2, result), service(3, 2001))
+		w.billedLast(m, journal.Unconfirmed, 2001)
+	}
+
+	w.relays(twoGroups(1), w.a, 2001, service(1, 2001), service(2, 4012), service(3, 5031))
+	equal(t, "with no usage refused", w.Status().UsageRefused, Tally{})
+	w.relays(twoGroups(2), w.a, 2001, service(1, 2001), service(2, 5031))
+	equal(t, "refused", w.Status().UsageRefused, Tally{Records: 1, Octets: 20})
+	notice := w.notices[len(w.notices)-1]
+	if notice.Kind != UsageRefused || !slices.Equal(notice.Refused, []charge.Refusal{{RatingGroup: 2, Result: 5031, Octets: 20}}) {
+		t.Errorf("the ledger is told %+v", notice)
+	}
+
+	// A CCR-U that is not stored leaves a trace too.
+	w.relays(update(3), w.a, 2001, service(10, 5031))
+	equal(t, "refused", w.Status().UsageRefused, Tally{Records: 2, Octets: 320})
+	w.has(counts{billed: 3})
 }
 
 func TestNoSuccessBeforeTheSync(t *testing.T) {
-	r := newRig(t, 0, nil)
-	syncing, release := r.holdSyncs()
-	answer := r.pgw.Start(terminate(1))
-	receive(t, syncing)
-	r.ask(initial(2), 3002, ourHost) // a later request overtakes it
-	if len(answer) > 0 {
-		t.Fatal("answered during the sync")
-	}
-	release()
-	r.want(answer, 2001, ourHost)
+	w := newWorld(t, 0)
+	w.slowDisk = true
+	w.pgw.sends(terminate(1))
+	w.asks(initial(2), 3002) // a later request overtakes it
+	w.after(timeout)
+	w.pgw.gotNothing()
+	w.diskCatchesUp()
+	w.pgw.hears(2001, us)
 }
 
 func TestWhatCannotBeStoredIsRefused(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.a.replies(sim.Reply{Result: 5012})
-	r.onSync.Store(new(func() error { return syscall.ENOSPC }))
-	m := terminate(1)
-	r.ask(m, 3004, ourHost)
-	r.ask(update(2), 5012, r.a.host) // relaying goes on
-	if r.Status().StoreError == nil {
+	w := newWorld(t, 1)
+	w.diskIsFull(true)
+	w.pgw.sends(terminate(1))
+	w.a.says(5030)
+	w.pgw.hears(3004, us)
+	w.relays(update(2), w.a, 5012) // relaying goes on
+	w.timesOut(terminate(3), 3004)
+	if w.Status().StoreError == nil {
 		t.Error("there is nothing to raise an alarm from")
 	}
-	r.onSync.Store(nil)
-	r.ask(m, 2001, ourHost)
-	r.wantOnly(m, journal.Rejected, 5012)
-	if err := r.Status().StoreError; err != nil {
-		t.Errorf("the alarm stays: %v", err)
-	}
-}
 
-func TestRepeatsAreNeitherStoredNorRelayed(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.a.replies(sim.Reply{Result: 5012})
-	first := sim.CCR{Number: 4, Input: 1, Output: 2}
-	syncing, release := r.holdSyncs()
-	original := r.pgw.Start(first.Message())
-	receive(t, syncing)
-	receive(t, r.a.got)
-	r.a.replies(sim.Reply{})
-
-	// Other AVPs, ids and flags do not make it new.
-	again := first
-	again.DestinationHost = ourHost
-	retransmitted := again.Message()
-	retransmitted.SetFlags(retransmitted.Flags() | diameter.FlagRetransmitted)
-	during := r.pgw.Start(retransmitted)
-	r.ask(initial(9), 2001, r.a.host)
-	if receive(t, r.a.got); len(during) > 0 {
-		t.Fatal("the repeat was answered before the first was synced")
-	}
-	release()
-	r.want(original, 2001, ourHost)
-	r.want(during, 2001, ourHost)
-	r.ask(again.Message(), 2001, ourHost)
-	r.takeDownFirst()
-	r.ask(again.Message(), 2001, ourHost)
-	if r.wantStored(1); len(r.a.got) > 0 || r.Status().Repeats != 3 {
-		t.Errorf("%d repeats were relayed, and %d counted", len(r.a.got), r.Status().Repeats)
-	}
-
-	for _, other := range []sim.CCR{{Number: 4, Input: 2, Output: 1}, {Number: 5, Input: 1, Output: 2}, {Number: 4, Input: 1, Output: 2, SessionID: "x"}} {
-		r.ask(other.Message(), 2001, ourHost)
-	}
-	r.wantStored(4)
-}
-
-// Keys are on disk, so a later release must compute the same ones. This one is
-// the first half of the SHA-256 of: MSCC mark, the unit, the rating group, type
-// and number, Session-Id, each as a code, a length and the data.
-func TestKeysAreStable(t *testing.T) {
-	m := testrig.Hex(t, `01 000064 80 000110 00000004 00000001 00000002
-		00000107 40 000009 73 000000  000001A0 40 00000C 00000003  0000019F 40 00000C 00000007
-		000001C8 40 00002C  000001BE 40 000018 000001A5 40 000010 0000000000000005  000001B0 40 00000C 00000009
-		`)
-	q := New(Options{StoreTerminations: true}).newRequest(&link{}, m)
-	if got := fmt.Sprintf("%x", q.key); got != "8e39d3131611d76b6325e808ba0c51f2" || q.octets != 5 {
-		t.Errorf("key %s, %d octets", got, q.octets)
-	}
+	w.diskIsFull(false)
+	w.catches(terminate(1), w.a, 5030)
+	w.billedOnly(terminate(1), journal.Rejected, 5030)
+	equal(t, "the store's error", w.Status().StoreError, nil)
 }
 
 func TestStoringUpdates(t *testing.T) {
-	r := newRig(t, 1, func(o *Options) { o.StoreUpdates = true })
-	r.ask(update(1), 2001, r.a.host)
-	r.a.replies(sim.Reply{Result: 5012})
-	m := update(2)
-	r.ask(m, 5012, r.a.host)
-	r.wantOnly(m, journal.Rejected, 5012)
-	r.ask(m, 3002, ourHost) // a repeat
+	w := newWorld(t, 1, storeUpdates)
+	w.relays(update(1), w.a, 2001)
+	w.relays(update(2), w.a, 5002)
+	w.billedOnly(update(2), journal.Rejected, 5002)
+	w.asks(update(2), 3002) // a repeat
 
-	r.takeDownFirst()
-	r.ask(update(3), 3002, ourHost)
-	r.ask(without(update(4), diameter.AVPMultipleServices), 3002, ourHost) // no usage
-	r.wantStored(2)
+	w.a.down()
+	w.asks(update(3), 3002)
+	w.asks(without(update(4), diameter.AVPMultipleServices), 3002) // no usage
+	w.has(counts{billed: 2})
 }
 
 func TestStoredAlthoughTheGatewayHasGone(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.a.replies(sim.Reply{Silent: true})
-	m := terminate(1)
-	r.pgw.Start(m)
-	receive(t, r.a.got)
-	r.pgw.Close()
-	r.until("the gateway to go", func(s Status) bool { return len(s.Gateways) == 0 })
-	r.takeDownFirst()
-	r.until("the request to settle", func(s Status) bool { return s.InFlight == 0 })
-	r.wantOnly(m, journal.LinkLost, 0)
-}
-
-func without(m diameter.Message, code uint32) diameter.Message {
-	b := diameter.Build(nil, diameter.Header{Flags: m.Flags(), Command: m.Command(), Application: m.Application(), EndToEnd: m.EndToEnd()})
-	for a, rest := (diameter.AVP{}), m.AVPs(); rest.Next(&a); {
-		if a.Code != code {
-			b.Copy(a)
-		}
-	}
-	return b.Finish()
-}
-
-// overlong makes the first AVP with this code, at any depth, claim too much.
-func overlong(m diameter.Message, code uint32) diameter.Message {
-	m[bytes.Index(m, []byte{0, 0, byte(code >> 8), byte(code), diameter.AVPFlagMandatory})+5] = 0x7f
-	return m
+	w := newWorld(t, 1)
+	w.pgw.sends(terminate(1))
+	w.pgw.down()
+	w.a.down()
+	w.billedOnly(terminate(1), journal.LinkLost, 0)
+	equal(t, "in flight", w.Status().InFlight, 0)
 }
 
 func TestFlawedTerminationsAreRelayedAndStored(t *testing.T) {
+	lacking := func(code uint32) func(diameter.Message) diameter.Message {
+		return func(m diameter.Message) diameter.Message { return without(m, code) }
+	}
+	badLength := func(code uint32) func(diameter.Message) diameter.Message {
+		return func(m diameter.Message) diameter.Message { return overlong(m, code) }
+	}
 	for name, flaw := range map[string]func(diameter.Message) diameter.Message{
-		"no Session-Id":         func(m diameter.Message) diameter.Message { return without(m, diameter.AVPSessionID) },
-		"no number":             func(m diameter.Message) diameter.Message { return without(m, diameter.AVPRequestNumber) },
-		"no type":               func(m diameter.Message) diameter.Message { return without(m, diameter.AVPRequestType) },
-		"no Origin-Host":        func(m diameter.Message) diameter.Message { return without(m, diameter.AVPOriginHost) },
-		"bad length in a unit":  func(m diameter.Message) diameter.Message { return overlong(m, diameter.AVPTotalOctets) },
-		"bad length in a group": func(m diameter.Message) diameter.Message { return overlong(m, diameter.AVPUsedServiceUnit) },
-		"bad length at the top": func(m diameter.Message) diameter.Message { return overlong(m, diameter.AVPOriginRealm) },
+		"no Session-Id":         lacking(diameter.AVPSessionID),
+		"no number":             lacking(diameter.AVPRequestNumber),
+		"no type":               lacking(diameter.AVPRequestType),
+		"no Origin-Host":        lacking(diameter.AVPOriginHost),
+		"bad length in a unit":  badLength(diameter.AVPTotalOctets),
+		"bad length in a group": badLength(diameter.AVPUsedServiceUnit),
+		"bad length at the top": badLength(diameter.AVPOriginRealm),
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, 1, nil)
-			r.ask(flaw(terminate(1)), 2001, r.a.host)
-			r.a.replies(sim.Reply{Result: 5005})
+			w := newWorld(t, 1)
+			w.relays(flaw(terminate(1)), w.a, 2001)
 			m := flaw(sim.CCR{Input: 1}.Message())
-			r.ask(m, 2001, ourHost)
-			r.ask(bytes.Clone(m), 2001, ourHost)
-			r.wantOnly(m, journal.Rejected, 5005)
-			r.ask(flaw(sim.CCR{Input: 2}.Message()), 2001, ourHost) // other usage, however unreadable
-			r.wantStored(2)
+			w.catches(m, w.a, 5005)
+			w.asks(bytes.Clone(m), 2001)
+			w.billedOnly(m, journal.Rejected, 5005)
+			w.catches(flaw(sim.CCR{Input: 2}.Message()), w.a, 5005) // other usage, however unreadable
+			w.has(counts{billed: 2})
 		})
 	}
 }
 
+func TestOtherApplicationsAndLoopsAreRefusedAndNeverStored(t *testing.T) {
+	w := newWorld(t, 0)
+	gx, base := terminate(1), terminate(2)
+	copy(gx[8:], []byte{0x01, 0x00, 0x00, 0x16})
+	clear(base[8:12])
+	w.asks(gx, 3007)
+	w.asks(base, 3001)
+	w.asks(sim.CCR{Extra: func(b *diameter.Builder) { b.String(diameter.AVPRouteRecord, "GYFALLBACK.test.example") }}.Message(), 3005)
+	w.has(counts{})
+}
+
+// Whatever bytes a request and its answer have, the request gets one answer, a
+// CCR-T is not lost, and the hold empties.
 func FuzzRequest(f *testing.F) {
-	f.Add([]byte(terminate(1).AVPs()))
-	f.Add([]byte(update(1).AVPs()))
-	r, header := New(Options{StoreTerminations: true, StoreUpdates: true}), terminate(1)[:diameter.HeaderLen:diameter.HeaderLen]
-	f.Fuzz(func(t *testing.T, avps []byte) {
-		m := append(header, avps...)
-		q := r.newRequest(&link{}, m)
-		m.SetFlags(m.Flags() | diameter.FlagRetransmitted)
-		m.SetHopByHop(99)
-		if again := r.newRequest(&link{}, m); again.key != q.key || q.storable == (q.key == journal.Key{}) || q.kind == diameter.RequestTermination && !q.storable {
-			t.Fatalf("type %d, storable %v, keys %x and %x", q.kind, q.storable, q.key, again.key)
+	accepted := diameter.Identity{Host: hostA}.AppendAnswer(nil, terminate(1), 2001)[diameter.HeaderLen:]
+	for _, m := range []diameter.Message{initial(1), update(1), terminate(1)} {
+		f.Add([]byte(m.AVPs()), accepted)
+	}
+	message := func(header diameter.Header, avps []byte) diameter.Message {
+		b := diameter.Build(nil, header)
+		b.Raw(avps)
+		return b.Finish()
+	}
+	f.Fuzz(func(t *testing.T, request, answer []byte) {
+		w := newWorld(t, 1, withCatchUp, withInterim)
+		w.a.down()
+		w.pgw.sends(message(headerOf(terminate(1), diameter.FlagRequest), request))
+		success := w.pgw.takes().Result() == 2001
+		if w.Status().Requests[diameter.RequestTermination] == 1 && success && len(w.disk.held) != 1 {
+			t.Fatal("a CCR-T was not kept")
 		}
-		v := m.Verdict()
-		v.Answers(q.msg, q.sessionID)
+		w.a.up()
+		for range 10 {
+			if w.skip(timeout / 2); len(w.a.inbox) > 0 {
+				w.a.sends(message(headerOf(w.a.takes(), 0), answer))
+			}
+		}
+		w.a.down()
+		w.skip(2 * replay)
+		w.pgw.gotNothing()
+		equal(t, "held", len(w.disk.held), 0)
 	})
 }

@@ -1,44 +1,175 @@
 package gy
 
-// lateAnswer came after its request had been settled without it.
-type lateAnswer struct {
-	peer   string
-	result uint32
-	record uint64 // what the request was stored as, or 0
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/store"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// An OCS keeps answering late once lateStreak answers have come with no gap of lateGap.
+const (
+	lateStreak = 3
+	lateGap    = 5 * time.Minute
+)
+
+// lateWait follows a stored request that an OCS may still answer.
+type lateWait struct {
+	header     [diameter.HeaderLen]byte
+	sessionID  []byte
+	subscriber uint64
+	copies     []sentCopy // unanswered, on open links
+	oneDoubt   bool       // as in request
+	// reopening is true if the copy is a CCR-I of our own, which the request must
+	// not overlap, and whose answer says nothing of its usage.
+	reopening bool
+
+	entry    entryRef // while it waits in the hold
+	deadline time.Time
+	record   uint64 // once billing has it
+
+	// What the answers have said.
+	finding charge.Finding
+	result  uint32
+	peer    string
 }
 
-// onLate drops an answer that nobody waits for. q is its request, if that is
-// still being stored and so has no record id yet.
-func (r *Relay) onLate(l *link, q *request, hop, result uint32, b *batch) {
-	r.counters.Late++
-	late := lateAnswer{peer: l.host, result: result}
-	if q != nil {
-		delete(l.pending, hop)
-		q.late = new(late)
+// expectLate returns nil if no answer to q can come any more.
+func (c *Core) expectLate(q *request) *lateWait {
+	if !q.awaited(q.last) && len(q.earlier) == 0 {
+		return nil
+	}
+	w := &lateWait{
+		header:     q.sentHeader,
+		sessionID:  bytes.Clone(q.SessionID),
+		subscriber: q.summary.Subscriber,
+		copies:     slices.Clone(q.earlier),
+		oneDoubt:   q.oneDoubt && len(q.earlier) == 0,
+		reopening:  q.attempt.Reopening(),
+	}
+	if q.awaited(q.last) {
+		w.copies = append(w.copies, q.last)
+	}
+	for _, copied := range w.copies {
+		copied.link.late.put(copied.hop, w)
+	}
+	return w
+}
+
+// awaitLate starts the wait of a request that is in the hold.
+func (c *Core) awaitLate(w *lateWait, ref entryRef) {
+	w.entry = ref
+	w.deadline = c.now.Add(c.opt.Settle.Wait)
+	c.waits = append(c.waits, w)
+	c.held.setState(ref, awaitingLate)
+	c.endWaitIfDecided(w)
+}
+
+// lateAnswer takes an answer that no request in flight waits for.
+func (c *Core) lateAnswer(l *Link, answer *diameter.Verdict) {
+	c.countLate(l)
+	hop := answer.Message().HopByHop()
+	w, _ := l.late.get(hop)
+	l.late.delete(hop)
+	if w == nil || !answer.Answers(w.header[:], w.sessionID) {
+		c.notices = append(c.notices, Notice{Kind: StrayAnswer, Peer: l.Host, Result: answer.Result})
 		return
 	}
-	late.record, _ = l.expired.get(hop)
-	l.expired.delete(hop)
-	b.late = append(b.late, late)
+
+	i := slices.IndexFunc(w.copies, func(copied sentCopy) bool { return copied.link == l })
+	finding := c.opt.Results.JudgeAlone(answer, w.copies[i].pathWasDown)
+	w.copies = slices.Delete(w.copies, i, i+1)
+	c.learnRefusals(w.subscriber, answer)
+	if w.finding != charge.Charged && !w.reopening {
+		w.finding = finding
+		w.result = answer.Result
+		w.peer = l.Host
+		if w.record != 0 {
+			c.noteAnswerAfterBilling(w)
+		}
+	}
+	c.endWaitIfDecided(w)
 }
 
-// expectLate remembers the record that an answer may yet come for.
-func (r *Relay) expectLate(q *request, record uint64, b *batch) {
-	if q.late != nil {
-		q.late.record = record
-		b.late = append(b.late, *q.late)
-	} else if q.to != nil && q.to.pending[q.hop] == q {
-		q.to.expired.put(q.hop, record)
+func (c *Core) countLate(l *Link) {
+	c.counters.Late++
+	if s := l.server; s != nil {
+		if c.now.Sub(s.lastLate) > lateGap {
+			s.lateAnswers = 0
+		}
+		s.lateAnswers++
+		s.lastLate = c.now
 	}
 }
 
-// logLate names every record, however many: billing needs the list to leave
-// out what the OCS has charged after all.
-func (r *Relay) logLate(late lateAnswer) {
-	if late.record == 0 {
-		r.repeats.Event("late", r.log.Warn()).Str("peer", late.peer).Uint32("result_code", late.result).Msg("dropped an answer that no request waits for")
+// endWaitIfDecided moves a held request on, unless an answer may still come in time.
+func (c *Core) endWaitIfDecided(w *lateWait) {
+	mayCome := slices.ContainsFunc(w.copies, func(copied sentCopy) bool { return !copied.link.closed })
+	if w.entry == 0 || w.finding != charge.Charged && mayCome && c.now.Before(w.deadline) {
 		return
 	}
-	r.log.Warn().Str("peer", late.peer).Uint64("record_id", late.record).Uint32("result_code", late.result).
-		Bool("charged", r.opt.Accepted.Has(late.result)).Msg("late answer to a stored request")
+	o := owner{entry: w.entry, wait: w}
+	w.entry = 0
+	e := c.held.entries.at(o.entry)
+	refusedOpening := e.kind == diameter.RequestInitial && diameter.RefusesSubscriber(w.result)
+	uncharged := w.finding == charge.Uncharged && w.oneDoubt
+
+	switch {
+	case refusedOpening:
+		c.change(o, store.Requeue, journal.Rejected, w.result)
+	case w.finding == charge.Charged:
+		c.change(o, store.Settle, e.reason, w.result)
+	case w.reopening && c.keepsOrder():
+		c.change(o, store.Requeue, e.reason, uint32(e.result))
+	case uncharged && (c.keepsOrder() || !e.isRecord):
+		c.change(o, store.Requeue, journal.Rejected, w.result)
+	case uncharged:
+		c.change(o, store.Release, journal.Rejected, w.result)
+	case !e.isRecord: // it has no usage, so sending it again charges nothing
+		c.change(o, store.Requeue, e.reason, w.result)
+	default:
+		c.change(o, store.Release, e.reason, max(w.result, uint32(e.result)))
+	}
+}
+
+func (c *Core) endWaitsOn(l *Link) {
+	if l.server == nil {
+		return
+	}
+	for _, w := range c.waits {
+		c.endWaitIfDecided(w)
+	}
+}
+
+func (c *Core) endOverdueWaits() {
+	for len(c.waits) > 0 && (c.waits[0].entry == 0 || !c.now.Before(c.waits[0].deadline)) {
+		c.endWaitIfDecided(c.waits[0])
+		c.waits[0] = nil
+		c.waits = c.waits[1:]
+	}
+}
+
+// billed notes the record that a request has become. w may be nil.
+func (c *Core) billed(w *lateWait, record uint64) {
+	if w == nil {
+		return
+	}
+	w.record = record
+	if w.peer != "" {
+		c.noteAnswerAfterBilling(w)
+	}
+}
+
+func (c *Core) noteAnswerAfterBilling(w *lateWait) {
+	kind := LateRefusal
+	if w.finding == charge.Charged {
+		kind = ChargedTwice
+		c.counters.ChargedTwice++
+		c.counters.LastChargedTwice = c.now
+	}
+	c.notices = append(c.notices, Notice{Kind: kind, Peer: w.peer, Result: w.result, Record: w.record})
 }

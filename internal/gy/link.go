@@ -1,104 +1,214 @@
 package gy
 
 import (
-	"context"
-	"net"
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
-	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
-const (
-	// farewell is how long a peer has to answer our DPR.
-	farewell = 2 * time.Second
-	// maxUnread is how many bytes a gateway may leave unread before we stop
-	// reading from it. Nobody else waits for it.
-	maxUnread = 1 << 20
-	// maxExpired bounds the timed-out records whose ids a late answer can name.
-	maxExpired = 1 << 17
-)
+// MaxUnread is how many bytes a gateway may leave unread before it is sent no
+// request, and should not be read from.
+const MaxUnread = 1 << 20
 
-// link is an open connection to a gateway, or to an OCS. The relay's mutex
-// guards what changes in it.
-type link struct {
-	conn   *diameter.Conn
-	host   string
+// maxLate bounds the timed-out requests of a link whose late answers are still recognised.
+const maxLate = 1 << 20
+
+// Link is an open connection to a gateway, or to an OCS.
+type Link struct {
+	Peer
 	server *server // nil for a gateway
 	since  time.Time
+	closed bool
+	report Report
 
-	pending  map[uint32]*request         // sent here and unanswered, by hop-by-hop id
-	expired  generations[uint32, uint64] // the record ids of those stored meanwhile
-	inFlight int                         // received here and unanswered
-	origin   originID                    // of the last request received here
+	nextHop  uint32
+	pending  map[uint32]*request // sent here and unanswered, by hop-by-hop id
+	late     generations[uint32, *lateWait]
+	inFlight int      // received here and unanswered
+	origin   originID // of the last request received here
+	path     charge.Path
 	health   health
+
+	out       Output
+	listed    bool // it is in Core.output
+	confirmed bool // the peer has been let go
 }
 
-func newLink(conn *diameter.Conn, s *server) *link {
-	return &link{
-		conn: conn, host: conn.Peer().Host, server: s, since: time.Now(),
-		pending: map[uint32]*request{}, expired: generations[uint32, uint64]{limit: maxExpired},
+// Peer describes the other end of a new link.
+type Peer struct {
+	Host    string
+	Address string
+	// Agent is true for a peer that reaches credit control only as a relay.
+	Agent bool
+	// FirstHop is the hop-by-hop id of our first request.
+	FirstHop uint32
+	// WentSilent is true if the watchdog closed the last link to this OCS.
+	WentSilent bool
+}
+
+// Report is what the connection under a link knows.
+type Report struct {
+	Received  uint64 // messages of any kind
+	Watchdogs uint64 // DWRs among them
+	Backlog   int    // bytes that the socket has yet to take
+	Suspect   bool   // the watchdog doubts the peer
+	Leaving   bool   // a DPR has passed, in either direction
+}
+
+// Output is what a link has to send.
+type Output struct {
+	Messages []byte
+	// Probe asks for a DWR.
+	Probe bool
+	// LetGo says that a peer that is leaving has no request left in flight, so its DPA is due.
+	LetGo bool
+}
+
+func (c *Core) newLink(peer Peer, s *server) *Link {
+	return &Link{
+		Peer:    peer,
+		server:  s,
+		since:   c.now,
+		nextHop: peer.FirstHop,
+		pending: map[uint32]*request{},
+		late:    generations[uint32, *lateWait]{limit: maxLate},
 	}
 }
 
-func (r *Relay) linkOptions(conn net.Conn, admit func(host string) error) diameter.Options {
-	return diameter.Options{Identity: r.opt.Identity, Addresses: transport.LocalIPs(conn), Watchdog: r.opt.Watchdog, Admit: admit}
+// GatewayUp adds a link from a gateway. An older one of the same name stays until
+// its watchdog gives up: it may be a second connection rather than a dead one.
+func (c *Core) GatewayUp(peer Peer, now time.Time) *Link {
+	c.begin(now)
+	l := c.newLink(peer, nil)
+	c.gateways = append(c.gateways, l)
+	return l
 }
 
-// serve handles a link's messages until it ends, or ctx ends it with a DPR.
-// It then calls remove, and fails what was waiting for the link.
-func (r *Relay) serve(ctx context.Context, l *link, remove func(cause error)) error {
-	left := make(chan struct{})
-	disarm := context.AfterFunc(ctx, func() {
-		defer close(left)
-		wait, cancel := context.WithTimeout(context.Background(), farewell)
-		defer cancel()
-		l.conn.Disconnect(wait)
-	})
-	b := &batch{relay: r}
-	l.conn.OnIdle = func() { r.idle(l, b) }
+// OCSUp adds the link of the OCS at this place in the options, which has none.
+func (c *Core) OCSUp(index int, peer Peer, now time.Time) *Link {
+	c.begin(now)
+	s := c.servers[index]
+	l := c.newLink(peer, s)
+	if peer.WentSilent {
+		l.health.probesToAnswer = reopenProbes
+	}
+	s.link = l
+	s.host = peer.Host
+	s.lastErr = nil
+	s.enter(c.stateOf(s), c.now)
+	c.catchUp.pace.Restart()
+	return l
+}
 
-	m, err := l.conn.Read()
-	for ; err == nil; m, err = l.conn.Read() {
-		if m.IsRequest() {
-			r.onRequest(r.newRequest(l, m), b)
-		} else {
-			r.onAnswer(l, m, b)
+// OCSUnreachable notes why an OCS has no link.
+func (c *Core) OCSUnreachable(index int, cause error) {
+	if s := c.servers[index]; s.link == nil {
+		s.lastErr = cause
+	}
+}
+
+// LinkDown removes a link, and fails what was waiting for it.
+func (c *Core) LinkDown(l *Link, cause error, now time.Time) {
+	c.begin(now)
+	l.closed = true
+	if s := l.server; s != nil {
+		s.link = nil
+		s.lastErr = cause
+		s.enter(Down, c.now)
+	} else {
+		c.gateways = slices.DeleteFunc(c.gateways, func(other *Link) bool { return other == l })
+	}
+
+	for q := range c.inFlight.byDeadline() {
+		q.earlier = slices.DeleteFunc(q.earlier, func(earlier sentCopy) bool { return earlier.link == l })
+		if q.state == sent && q.last.link == l {
+			c.unanswered(q, journal.LinkLost)
 		}
 	}
-	l.conn.Close()
-	if !disarm() {
-		<-left
-	}
-
-	r.mu.Lock()
-	remove(err)
-	for q, next := r.waiting.head, (*request)(nil); q != nil; q = next {
-		if next = q.next; q.to == l && !r.failOver(q, journal.LinkLost, b) {
-			r.fail(q, journal.LinkLost, b)
-		}
-	}
-	r.mu.Unlock()
-	b.flush()
-	return err
+	c.endWaitsOn(l)
+	c.wakeAllParked()
+	c.resumeWoken()
 }
 
-// idle runs whenever a link's input has drained.
-func (r *Relay) idle(l *link, b *batch) {
-	b.flush()
+// Observe takes the newest report on a link.
+func (c *Core) Observe(l *Link, report Report, now time.Time) {
+	c.begin(now)
+	if l.server != nil {
+		c.observeHealth(l, report)
+	}
+	l.report = report
+	c.letGoIfDone(l)
+}
+
+// letGoIfDone holds back the DPA until the requests in both directions have their
+// answers. A peer closes the link when it gets it.
+func (c *Core) letGoIfDone(l *Link) {
+	if l.report.Leaving && !l.confirmed && l.inFlight == 0 && len(l.pending) == 0 {
+		l.confirmed = true
+		c.outputOf(l).LetGo = true
+	}
+}
+
+// InFlight returns the number of requests from this link that await their answer.
+func (l *Link) InFlight() int { return l.inFlight }
+
+func (l *Link) backlog() int { return l.report.Backlog + len(l.out.Messages) }
+
+func (c *Core) outputOf(l *Link) *Output {
+	if !l.listed {
+		l.listed = true
+		c.output = append(c.output, l)
+	}
+	return &l.out
+}
+
+// TakeOutput gives away what each link has to send. The bytes are valid during the call.
+func (c *Core) TakeOutput(take func(*Link, Output)) {
+	const keep = 1 << 20 // a burst's buffer is not worth holding on to
+
+	// take may call Observe, which may add to the list.
+	for i := 0; i < len(c.output); i++ {
+		l := c.output[i]
+		out := l.out
+		l.listed = false
+		l.out = Output{}
+		if cap(out.Messages) <= keep {
+			l.out.Messages = out.Messages[:0]
+		}
+		if !l.closed {
+			take(l, out)
+		}
+	}
+	clear(c.output)
+	c.output = c.output[:0]
+}
+
+// Receive takes a message from a link. Its bytes are not kept.
+func (c *Core) Receive(l *Link, m diameter.Message, now time.Time) {
+	c.begin(now)
+	if m.IsRequest() {
+		c.arrive(l, m)
+	} else {
+		c.receiveAnswer(l, m)
+	}
+	c.resumeWoken()
+}
+
+func (c *Core) receiveAnswer(l *Link, m diameter.Message) {
+	answer := m.Verdict()
+	l.path.Note(answer.Result)
+	l.health.noteAnswer(answer.Result, c.now)
+
+	q := l.pending[m.HopByHop()]
 	switch {
-	case l.server != nil:
-		// Routing keeps requests below this; only our answers to an OCS can pass it.
-		l.conn.Drain(2*r.opt.MaxInFlightBytes + 2*diameter.MaxMessageLen)
-	case l.conn.Leaving():
-		// Requests that crossed the DPR are answered before the link closes.
-		l.conn.Flush()
-		r.mu.Lock()
-		r.await(func() bool { return l.inFlight == 0 })
-		r.mu.Unlock()
-		l.conn.Drain(0)
+	case q == nil:
+		c.lateAnswer(l, &answer)
+	case q.last.link == l && q.last.hop == m.HopByHop():
+		c.answered(q, &answer)
 	default:
-		l.conn.Drain(maxUnread)
+		c.earlierCopyAnswered(q, l, &answer)
 	}
 }

@@ -1,123 +1,151 @@
 package gy
 
 import (
-	"hash/maphash"
+	"encoding/binary"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/catchup"
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // request is a message in flight, from its arrival until its one answer.
 type request struct {
-	msg  diameter.Message // as received
-	from *link
+	state state
+	msg   diameter.Message // as received
+	from  *Link            // nil for a held request that catch-up is sending
 
-	// What the message says. The slices point into msg.
-	sessionID   []byte
-	session     uint64 // a hash of sessionID, or 0
-	origin      []byte
-	destination []byte
-	kind        uint32 // CC-Request-Type, or 0 if this is no CCR
-	looped      bool
-	storable    bool
-	key         journal.Key
-	octets      uint64
+	ccr.Outline
+	session    uint64 // a hash of the Session-Id, or of the whole CCR if that has none; 0 for what is no CCR
+	summary    ccr.Summary
+	summarized bool
+	// storable is true if a failure makes it a record, and billable if it may.
+	storable, billable bool
 
-	// Where it was last sent.
-	to       *link
-	hop      uint32
-	sent     time.Time
-	deadline time.Time
-	tried    uint64 // a bit for each OCS
-	prev     *request
-	next     *request
+	deadline   time.Time
+	afterDrain bool
+	older      *request // in inFlight, by deadline
+	newer      *request
+	sibling    *request // the next of its session in inFlight
+	repeats    *request // the gateway's repeats of it, linked by this field
 
-	// How it failed.
+	last       sentCopy
+	sentHeader [diameter.HeaderLen]byte // of that copy
+	earlier    []sentCopy               // those that other OCSs have left unanswered
+	tried      uint64                   // a bit for each OCS
+
+	// How it has failed so far.
 	reason  journal.Reason
 	result  uint32
-	refusal diameter.Message // the OCS's answer to a CCR-U that is being stored
-	queued  bool
-	late    *lateAnswer // one that came while it was being stored
+	refusal diameter.Message // the OCS's answer, which the gateway gets unless it is a CCR-T
+	// ownResult, if not 0, is our answer to it where that would be 3002.
+	ownResult uint32
+	// oneDoubt is true if an answer to the last copy would say all there is to know.
+	oneDoubt bool
+
+	// What is being stored.
+	jobs         int
+	isRecord     bool
+	counted      bool // its usage is in its subscriber's account
+	recordFailed bool
+	otherFailed  bool
+	offer        interim.Offer
+	wait         *lateWait
+
+	held    entryRef // its place in the hold, if it has one
+	attempt catchup.Attempt
+	// reopened is true once its session has been opened again for it.
+	reopened bool
 }
 
-func (r *Relay) newRequest(from *link, m diameter.Message) *request {
-	q := r.requests.Get().(*request)
-	q.msg, q.from = append(q.msg, m...), from
-	r.read(q)
-	return q
+// sentCopy is one transmission of a request.
+type sentCopy struct {
+	link        *Link
+	hop         uint32
+	at          time.Time
+	pathWasDown bool
 }
 
-func (r *Relay) recycle(q *request) {
-	const keep = 8 << 10
-	if cap(q.msg) <= keep {
-		*q = request{msg: q.msg[:0]}
-		r.requests.Put(q)
+func (c *Core) newRequest() *request {
+	spare := &c.inFlight.spare
+	if n := len(*spare); n > 0 {
+		q := (*spare)[n-1]
+		*spare = (*spare)[:n-1]
+		return q
+	}
+	return new(request)
+}
+
+func (c *Core) recycle(q *request) {
+	const maxBytes, maxSpare = 2 << 10, 8192
+	msg, services := q.msg[:0], q.offer.Services[:0]
+	*q = request{}
+	if cap(msg) <= maxBytes && len(c.inFlight.spare) < maxSpare {
+		q.msg = msg
+		q.offer.Services = services
+		c.inFlight.spare = append(c.inFlight.spare, q)
 	}
 }
 
-// read takes what routing and storing need from the message, in one pass. It
-// accepts any bytes: a flawed request is still relayed, and still stored.
-func (r *Relay) read(q *request) {
-	var (
-		scratch     [512]byte
-		report      = usage{canonical: scratch[:0]}
-		number      []byte
-		terminating bool
-	)
-	rest := q.msg.AVPs()
-	var a diameter.AVP
-	for rest.Next(&a) {
-		if a.Vendor != 0 {
-			continue
-		}
-		switch a.Code {
-		case diameter.AVPSessionID:
-			if q.sessionID == nil {
-				q.sessionID = a.Data
-			}
-		case diameter.AVPOriginHost:
-			q.origin = a.Data
-		case diameter.AVPDestinationHost:
-			q.destination = a.Data
-		case diameter.AVPRouteRecord:
-			q.looped = q.looped || diameter.SameIdentity(a.Data, r.opt.Identity.Host)
-		case diameter.AVPRequestType:
-			q.kind, _ = a.Uint32()
-		case diameter.AVPRequestNumber:
-			number = a.Data
-		case diameter.AVPTerminationCause:
-			terminating = true
-		case diameter.AVPUsedServiceUnit:
-			report = report.withUnit(a)
-		case diameter.AVPMultipleServices:
-			report = report.withService(a)
-		}
+// read takes what routing and storing need from the message. It accepts any
+// bytes: a flawed request is still relayed, and still stored.
+func (c *Core) read(q *request) {
+	q.Read(q.msg, c.opt.Identity.Host)
+	if len(q.SessionID) > 0 {
+		q.session = xxhash.Sum64(q.SessionID) | 1
 	}
-	if len(q.sessionID) > 0 {
-		q.session = maphash.Bytes(r.seed, q.sessionID) | 1
-	}
-	if q.msg.Command() != diameter.CmdCreditControl || q.msg.Application() != diameter.AppCreditControl || q.from.server != nil {
-		q.kind = 0
-		return
+	if q.from != nil && q.from.server != nil {
+		q.Kind = 0
 	}
 
-	broken := len(rest) > 0 || report.broken
-	if q.kind < diameter.RequestInitial || q.kind > diameter.RequestEvent {
-		// Without a type, whatever may hold final usage is taken for a CCR-T.
-		if q.kind = 0; terminating || report.present || broken {
-			q.kind = diameter.RequestTermination
-		}
+	switch {
+	case q.Kind == diameter.RequestTermination:
+		c.summarize(q)
+		q.storable = c.opt.StoreTerminations
+		q.billable = q.storable
+	case q.Kind == diameter.RequestUpdate && (c.opt.StoreUpdates || c.opt.Interim.Enabled):
+		q.billable = c.summarize(q).HasUsage
+		q.storable = q.billable && c.opt.StoreUpdates
+	case q.Kind == diameter.RequestInitial && c.opt.Interim.Enabled:
+		c.summarize(q)
 	}
-	q.storable = q.kind == diameter.RequestTermination && r.opt.StoreTerminations ||
-		q.kind == diameter.RequestUpdate && r.opt.StoreUpdates && (report.present || broken)
-	if !q.storable {
-		return
+	if q.session == 0 && q.summarized {
+		q.session = binary.BigEndian.Uint64(q.summary.Key[:]) | 1
 	}
-	q.octets = report.octets
-	if broken || len(q.sessionID) == 0 || len(number) != 4 {
-		q.key = wholeKey(q.msg)
-	} else {
-		q.key = report.key(q.kind, number, q.sessionID)
+}
+
+func (c *Core) summarize(q *request) *ccr.Summary {
+	if !q.summarized {
+		q.summary = c.summarizer.Summarize(q.msg, &q.Outline)
+		q.summarized = true
+	}
+	return &q.summary
+}
+
+func (q *request) opensOrContinues() bool {
+	return q.Kind == diameter.RequestInitial || q.Kind == diameter.RequestUpdate
+}
+
+func (q *request) resentByGateway() bool { return q.msg.Flags()&diameter.FlagRetransmitted != 0 }
+
+func (q *request) inDoubt() bool { return q.reason != 0 && q.reason.InDoubt() }
+
+// noteFailure keeps the first reason for doubt, which matters more than how any
+// later OCS failed.
+func (q *request) noteFailure(reason journal.Reason, result uint32) {
+	q.oneDoubt = !q.inDoubt() && !q.resentByGateway()
+	if result != 0 {
+		q.result = result
+	}
+	switch {
+	case q.inDoubt():
+	case q.resentByGateway() && !reason.InDoubt():
+		q.reason = journal.Unconfirmed
+	default:
+		q.reason = reason
 	}
 }

@@ -1,99 +1,210 @@
 package gy
 
 import (
-	"slices"
-	"time"
+	"bytes"
+	"math"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// serverNamed returns an OCS with this Origin-Host, a usable one if there are
-// several links to it.
-func (r *Relay) serverNamed(host []byte, now time.Time) (named *server) {
-	for _, s := range r.servers {
-		if len(host) > 0 && diameter.SameIdentity(host, s.host) && (named == nil || !r.usable(named, now)) {
+// mayMove reports whether q may go to another OCS than the one it belongs to.
+func (c *Core) mayMove(q *request) bool {
+	switch q.Kind {
+	case diameter.RequestInitial:
+		return true
+	case diameter.RequestUpdate, diameter.RequestTermination:
+		return c.opt.SessionFailover
+	}
+	return false
+}
+
+// fitnessFor is fitnessOf, for an OCS that serves q's realm and has not had q yet.
+func (c *Core) fitnessFor(q *request, s *server) fitness {
+	if q.tried&s.bit() != 0 || !s.serves(q.DestinationRealm) {
+		return unfit
+	}
+	return c.fitnessOf(s, q.Kind, q.billable)
+}
+
+// serverNamed returns an OCS with this Origin-Host: the fittest, if there are several links to it.
+func (c *Core) serverNamed(q *request, host []byte) (named *server) {
+	for _, s := range c.servers {
+		if s.isNamed(host) && (named == nil || c.fitnessFor(q, s) > c.fitnessFor(q, named)) {
 			named = s
 		}
 	}
 	return named
 }
 
-// mayMove reports whether q may go to another OCS than the one it belongs to.
-func (r *Relay) mayMove(q *request) bool {
-	return q.kind == diameter.RequestInitial ||
-		r.opt.SessionFailover && (q.kind == diameter.RequestUpdate || q.kind == diameter.RequestTermination)
+// homeOf returns the OCS that q belongs to, or nil, and whether its session has
+// moved there from another.
+func (c *Core) homeOf(q *request) (home *server, moved bool) {
+	home = c.serverNamed(q, q.DestinationHost)
+	known, ok := c.sessions.get(q.session)
+	if ok && (known.moved || home == nil && q.Kind != diameter.RequestInitial) {
+		return c.servers[known.server], known.moved
+	}
+	return home, false
 }
 
-// preferred returns the first usable OCS that q has not been sent to.
-func (r *Relay) preferred(q *request, now time.Time) *server {
-	for _, s := range r.servers {
-		if q.tried&(1<<s.index) == 0 && r.usable(s, now) {
+// route returns the OCS for a gateway's request, or nil, and whether the
+// request's session has left the OCS that it belonged to.
+func (c *Core) route(q *request) (s *server, moved bool) {
+	home, moved := c.homeOf(q)
+	if home == nil {
+		return c.choose(q), false
+	}
+	atHome := c.fitnessFor(q, home)
+	if atHome != fit && c.mayMove(q) {
+		if other := c.choose(q); other != nil && c.fitnessFor(q, other) > atHome {
+			return other, true
+		}
+	}
+	if atHome == unfit {
+		return nil, false
+	}
+	return home, moved
+}
+
+// candidates returns a bit for each OCS that could take q, were it open.
+func (c *Core) candidates(q *request) (bits uint64) {
+	home, _ := c.homeOf(q)
+	for _, s := range c.servers {
+		belongs := home == nil || s == home || s.isNamed(q.DestinationHost) && home.isNamed(q.DestinationHost)
+		if s.serves(q.DestinationRealm) && (belongs || c.mayMove(q)) {
+			bits |= s.bit()
+		}
+	}
+	return bits
+}
+
+// choose returns the first of the fittest OCSs for q, or one of its neighbours by weight.
+func (c *Core) choose(q *request) (best *server) {
+	bestFitness := unfit
+	neighbour := false // every OCS from best to this one has a weight
+	for _, s := range c.servers {
+		neighbour = neighbour && s.Weight > 0
+		f := c.fitnessFor(q, s)
+		if f == unfit || !c.mayBeNamed(q, s) {
+			continue
+		}
+		if f > bestFitness || f == bestFitness && neighbour && s.score(q.session) > best.score(q.session) {
+			best, bestFitness = s, f
+			neighbour = s.Weight > 0
+		}
+	}
+	return best
+}
+
+// score is rendezvous hashing: a session goes to the highest, so each OCS gets its
+// weight's share, and a session finds the same one after a restart.
+func (s *server) score(session uint64) float64 {
+	x := session ^ uint64(s.label)*0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	uniform := (float64(x>>11) + 0.5) / (1 << 53)
+	return -float64(s.Weight) / math.Log(uniform)
+}
+
+// mayBeNamed reports whether s can stand for the host that q names, where no OCS
+// is known by that name. An agent can. Any other peer may be a proxy in front of
+// that host, unless the name could be that of an OCS which we have not met yet.
+func (c *Core) mayBeNamed(q *request, s *server) bool {
+	if len(q.DestinationHost) == 0 || c.namesUs(q) || c.mayMove(q) || s.link.Agent {
+		return true
+	}
+	for _, other := range c.servers {
+		if other.host == "" && other.serves(q.DestinationRealm) {
+			return false
+		}
+	}
+	return true
+}
+
+func (c *Core) namesUs(q *request) bool {
+	return diameter.SameIdentity(q.DestinationHost, c.opt.Identity.Host)
+}
+
+// forwardToServer sends m, which is q or is made from it, and remembers where its session is.
+func (c *Core) forwardToServer(q *request, s *server, moved bool, m diameter.Message) {
+	change := c.rewriteFor(q, s)
+	if len(q.SessionID) > 0 && q.opensOrContinues() {
+		c.rememberSession(q, s, moved)
+	}
+	c.noteSent(s, q)
+	q.tried |= s.bit()
+	c.forward(q, s.link, m, change)
+}
+
+// rewriteFor returns the Destination changes for a request going to s.
+func (c *Core) rewriteFor(q *request, s *server) diameter.Rewrite {
+	change := diameter.Rewrite{DestinationRealm: s.DestinationRealm}
+	if len(q.DestinationHost) == 0 || s.isNamed(q.DestinationHost) {
+		return change
+	}
+	known, ok := c.sessions.get(q.session)
+	switch {
+	case c.namesUs(q) && ok && known.target != 0 && int(known.server) == s.index:
+		change.DestinationHost = c.targets.name(known.target)
+	case c.namesUs(q) || c.serverNamed(q, q.DestinationHost) != nil:
+		change.DestinationHost = s.host
+		// An agent would take its own name to mean that it must do the charging.
+		change.DropDestinationHost = s.link.Agent
+	}
+	return change
+}
+
+// failOver sends a request that one OCS has not taken to the next, if it may move
+// and there is one.
+func (c *Core) failOver(q *request) bool {
+	if q.last.link.server == nil || !c.mayMove(q) {
+		return false
+	}
+	return c.moveTo(q, c.choose(q))
+}
+
+// followRedirect sends a request to the configured OCS that a 3006 names.
+func (c *Core) followRedirect(q *request, answer *diameter.Verdict) bool {
+	if answer.Result != diameter.ResultRedirect {
+		return false
+	}
+	return c.moveTo(q, c.redirectTarget(q, answer.Message()))
+}
+
+func (c *Core) redirectTarget(q *request, answer diameter.Message) *server {
+	var a diameter.AVP
+	rest := answer.AVPs()
+	for rest.Next(&a) {
+		if a.Code != diameter.AVPRedirectHost || a.Vendor != 0 {
+			continue
+		}
+		if s := c.serverNamed(q, hostOfURI(a.Data)); s != nil && c.fitnessFor(q, s) != unfit {
 			return s
 		}
 	}
 	return nil
 }
 
-// routeToServer returns the OCS for a gateway's request, or nil, and whether
-// the request's session has left the OCS that it belonged to.
-func (r *Relay) routeToServer(q *request, now time.Time) (s *server, moved bool) {
-	home := r.serverNamed(q.destination, now)
-	known, ok := r.sessions.get(q.session)
-	if ok && (known.moved || home == nil && q.kind != diameter.RequestInitial) {
-		home = r.servers[known.server]
+// hostOfURI returns the host of a DiameterURI (RFC 6733 section 4.3.1).
+func hostOfURI(uri []byte) []byte {
+	if _, rest, ok := bytes.Cut(uri, []byte("://")); ok {
+		uri = rest
 	}
-	switch {
-	case home != nil && r.usable(home, now):
-		return home, known.moved
-	case home == nil || r.mayMove(q):
-		return r.preferred(q, now), home != nil
+	if end := bytes.IndexAny(uri, ":;"); end >= 0 {
+		return uri[:end]
 	}
-	return nil, false
+	return uri
 }
 
-// rewriteFor returns the Destination changes for a request going to s.
-func (r *Relay) rewriteFor(q *request, s *server, now time.Time) diameter.Rewrite {
-	change := diameter.Rewrite{DestinationRealm: s.DestinationRealm}
-	if len(q.destination) == 0 || diameter.SameIdentity(q.destination, s.host) {
-		return change
+func (c *Core) moveTo(q *request, s *server) bool {
+	if s == nil {
+		return false
 	}
-	if diameter.SameIdentity(q.destination, r.opt.Identity.Host) || r.serverNamed(q.destination, now) != nil {
-		// An agent would take its own name to mean that it must do the charging.
-		change.DestinationHost, change.DropDestinationHost = s.host, s.link.conn.Peer().Agent
+	if q.awaited(q.last) {
+		q.earlier = append(q.earlier, q.last)
 	}
-	return change
-}
-
-// routeToGateway returns the link for a request from an OCS, or nil, and the
-// Destination-Host to put in place of our own name.
-func (r *Relay) routeToGateway(q *request) (l *link, destination string) {
-	if len(q.destination) > 0 && !diameter.SameIdentity(q.destination, r.opt.Identity.Host) {
-		if l := r.gatewayNamed(string(q.destination)); l != nil {
-			return l, ""
-		}
-		if known, ok := r.origins.named(q.destination); ok {
-			return r.gatewayNamed(known.via), ""
-		}
-		// After a restart nothing is known yet, but an agent can find the way.
-		return r.newestGateway(func(l *link) bool { return l.conn.Peer().Agent }), ""
-	}
-	if known, _ := r.sessions.get(q.session); known.origin != 0 {
-		gateway := r.origins.all[known.origin-1]
-		return r.gatewayNamed(gateway.via), gateway.host
-	}
-	return nil, ""
-}
-
-func (r *Relay) gatewayNamed(host string) *link {
-	return r.newestGateway(func(l *link) bool { return diameter.SameIdentity(host, l.host) })
-}
-
-// newestGateway prefers the newest link, since an older one may be dead.
-func (r *Relay) newestGateway(match func(*link) bool) *link {
-	for _, l := range slices.Backward(r.gateways) {
-		if match(l) && !l.conn.Leaving() && l.conn.Backlog() <= maxUnread && !r.draining {
-			return l
-		}
-	}
-	return nil
+	q.refusal = q.refusal[:0]
+	c.counters.Failovers++
+	c.forwardToServer(q, s, true, q.msg)
+	return true
 }

@@ -1,4 +1,4 @@
-package gy
+package relay
 
 import (
 	"bytes"
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -33,23 +34,28 @@ func (r *rig) wantRefused(host, why string) {
 }
 
 func TestAllowByAddressAndOriginHost(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 0, nil)
 	elsewhere := Rule{Prefix: netip.MustParsePrefix("192.0.2.0/24")}
 	r.SetAllow([]Rule{elsewhere})
 	r.wantRefused("known.example", "capabilities exchange")
 	r.SetAllow([]Rule{elsewhere, {netip.MustParsePrefix("127.0.0.1/32"), "KNOWN.example"}})
 	r.wantRefused("stranger.example", "result 3010")
-	r.connect("known.example")
-	r.ask(terminate(1), 2001, ourHost) // the first link has outlived its rule
+	known := r.connect("known.example")
+	testrig.Eventually(t, "the link that has lost its rule to end", func() bool { return errors.Is(r.pgw.Err(), diameter.ErrDisconnected) })
+	r.SetAllow([]Rule{{Prefix: netip.MustParsePrefix("127.0.0.1/32")}})
+	r.want(known.Start(terminate(1)), 2001, ourHost)
 }
 
 func TestConnectionsAreBounded(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 0, func(o *Options) { o.MaxConnections = 1 })
 	r.wantRefused("second.example", "capabilities exchange")
 	r.ask(terminate(1), 2001, ourHost)
 }
 
 func TestABadFrameEndsOnlyItsOwnLink(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 0, nil)
 	conn := r.rawLink("bad", diameter.AppCreditControl)
 	write(t, conn, append(terminate(1), 1, 0xff, 0xff, 0xff))
@@ -58,17 +64,9 @@ func TestABadFrameEndsOnlyItsOwnLink(t *testing.T) {
 	r.wantStored(2)
 }
 
-func TestAReconnectingGatewayIsServedWhileItsOldLinkLingers(t *testing.T) {
-	r := newRig(t, 1, nil)
-	r.rawLink("again.example", diameter.AppCreditControl)
-	fresh := r.connect("again.example")
-	r.want(fresh.Start(initial(1)), 2001, r.a.host)
-	r.a.Send(serverRequest(diameter.CmdReAuth, "again.example"))
-	receive(t, fresh.Requests())
-}
-
 func TestTheWatchdogClosesADeadGateway(t *testing.T) {
-	r := newRig(t, 0, func(o *Options) { o.Watchdog = short })
+	t.Parallel()
+	r := newRig(t, 0, func(o *Options) { o.Link.Watchdog = short })
 	if dwr := read(t, r.rawLink("dead", diameter.AppCreditControl)); dwr.Command() != diameter.CmdWatchdog {
 		t.Errorf("got %X", dwr)
 	}
@@ -77,21 +75,26 @@ func TestTheWatchdogClosesADeadGateway(t *testing.T) {
 }
 
 func TestAFrozenOCSIsSoonDownAndTakenBack(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1, hurried)
 	r.a.SetFrozen(true)
 	r.ask(terminate(1), 2001, ourHost)
-	r.awaitState(0, Suspect)
+	r.awaitState(0, gy.Suspect)
 	r.ask(terminate(2), 2001, ourHost)
 	if got := r.stored(); got[0].Reason != journal.Timeout || got[1].Reason != journal.NoOCS {
 		t.Errorf("stored for %v, then %v", got[0].Reason, got[1].Reason)
 	}
 	r.a.SetFrozen(false)
-	r.awaitState(0, Open)
+	r.awaitState(0, gy.Open)
 	r.ask(terminate(3), 2001, r.a.host)
+	testrig.Eventually(t, "the late answer's log line", func() bool {
+		return strings.Contains(r.output.String(), `"record_id":1,"result_code":2001,"charged":true`)
+	})
 }
 
 func TestAnOCSThatStopsReadingHoldsBoundedBytes(t *testing.T) {
-	r := newRig(t, 1, func(o *Options) { o.Timeout, o.MaxInFlightBytes = short, 4<<20 })
+	t.Parallel()
+	r := newRig(t, 1, func(o *Options) { o.Core.Timeout, o.Core.MaxInFlightBytes = short, 4<<20 })
 	r.a.SetFrozen(true)
 	var answers []<-chan diameter.Message
 	for n := range uint64(100) {
@@ -102,7 +105,7 @@ func TestAnOCSThatStopsReadingHoldsBoundedBytes(t *testing.T) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if backlog := r.servers[0].link.conn.Backlog(); backlog > 5<<20 {
+	if backlog := r.ocs[0].conn.Backlog(); backlog > 5<<20 {
 		t.Errorf("%d bytes wait for the OCS", backlog)
 	}
 }
@@ -112,36 +115,13 @@ func bulky(kind uint32, subscriber uint64) diameter.Message {
 	return sim.CCR{Type: kind, Subscriber: subscriber, Extra: func(b *diameter.Builder) { b.Bytes(diameter.AVPProxyInfo, make([]byte, 200_000)) }}.Message()
 }
 
-func TestAnOCSThatAnswersOnlyTheWatchdogIsSoonDownAndTakenBack(t *testing.T) {
-	r := newRig(t, 1, hurried)
-	r.a.replies(sim.Reply{Silent: true})
-	for n := range uint64(stallMisses) {
-		r.ask(terminate(n), 2001, ourHost)
-	}
-	r.awaitState(0, Stalled)
-	// Of a burst, at most one goes as a trial.
-	var answers []<-chan diameter.Message
-	for n := range uint64(20) {
-		answers = append(answers, r.pgw.Start(terminate(100+n)))
-	}
-	for _, answer := range answers {
-		r.want(answer, 2001, ourHost)
-	}
-	if unsent := r.Status().Stored[journal.NoOCS].Records; unsent < 19 {
-		t.Errorf("only %d of 20 requests were spared the timeout", unsent)
-	}
-
-	r.a.replies(sim.Reply{})
-	testrig.Eventually(t, "a trial to succeed", func() bool { return receive(t, r.pgw.Start(initial(1))).Result() == 2001 })
-	r.awaitState(0, Open)
-}
-
 func TestAnOCSClosedByTheWatchdogProvesItselfFirst(t *testing.T) {
+	t.Parallel()
 	var sent testrig.Log
 	r := newRig(t, 1, func(o *Options) {
-		dial := o.OCS[0].Dial
+		dial := o.Dialers[0].Dial
 		var links atomic.Int32
-		o.Watchdog, o.OCS[0].Dial = short, func(ctx context.Context) (net.Conn, error) {
+		o.Link.Watchdog, o.Dialers[0].Dial = short, func(ctx context.Context) (net.Conn, error) {
 			conn, err := dial(ctx)
 			if links.Add(1) > 1 && err == nil {
 				conn = tap{conn, &sent}
@@ -150,10 +130,10 @@ func TestAnOCSClosedByTheWatchdogProvesItselfFirst(t *testing.T) {
 		}
 	})
 	r.a.SetFrozen(true)
-	r.awaitState(0, Down)
+	r.awaitState(0, gy.Down)
 	r.a.SetFrozen(false)
-	r.awaitState(0, Open)
-	if probes := strings.Count(sent.String(), "\x80\x00\x01\x18\x00\x00\x00\x00"); probes < reopenProbes {
+	r.awaitState(0, gy.Open)
+	if probes := strings.Count(sent.String(), "\x80\x00\x01\x18\x00\x00\x00\x00"); probes < 3 {
 		t.Errorf("open again after %d DWRs", probes)
 	}
 }
@@ -169,10 +149,11 @@ func (c tap) Write(b []byte) (int, error) {
 }
 
 func TestReconnectingNeverEndsAndLogsOnce(t *testing.T) {
+	t.Parallel()
 	var attempts atomic.Int32
 	r := newRig(t, 1, func(o *Options) {
-		dial := o.OCS[0].Dial
-		o.OCS[0].Dial = func(ctx context.Context) (net.Conn, error) {
+		dial := o.Dialers[0].Dial
+		o.Dialers[0].Dial = func(ctx context.Context) (net.Conn, error) {
 			// Without the cap, doubling from 100 ms would take a day to get this far.
 			if attempts.Add(1) < 20 {
 				return nil, errors.New("unreachable")
@@ -186,8 +167,12 @@ func TestReconnectingNeverEndsAndLogsOnce(t *testing.T) {
 }
 
 func TestAnOCSMustGiveItsConfiguredName(t *testing.T) {
+	t.Parallel()
 	impostor := newOCS(t, "other.example")
-	r := newRig(t, 0, func(o *Options) { o.OCS = []OCS{{Dial: dialer(impostor.Addr()), OriginHost: "ocs.example"}} })
+	r := newRig(t, 0, func(o *Options) {
+		o.Core.OCS = []gy.OCS{{OriginHost: "ocs.example"}}
+		o.Dialers = []Dialer{{Dial: dialer(impostor.Addr())}}
+	})
 	r.until("the refusal", func(s Status) bool {
 		return s.OCS[0].LastError != nil && strings.Contains(s.OCS[0].LastError.Error(), `"other.example"`)
 	})
@@ -195,6 +180,7 @@ func TestAnOCSMustGiveItsConfiguredName(t *testing.T) {
 }
 
 func TestASlowGatewayDoesNotHoldUpAnother(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1, nil)
 	slow := r.rawLink("slow", diameter.AppCreditControl)
 	var writer sync.WaitGroup
@@ -210,7 +196,12 @@ func TestASlowGatewayDoesNotHoldUpAnother(t *testing.T) {
 	testrig.Eventually(t, "the slow gateway to fall behind", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return r.gateways[1].conn.Backlog() > maxUnread
+		for _, l := range r.links {
+			if l.core.Host == "slow" && l.conn.Backlog() > gy.MaxUnread {
+				return true
+			}
+		}
+		return false
 	})
 	for n := range uint64(50) {
 		r.ask(initial(1000+n), 2001, r.a.host)
@@ -221,9 +212,10 @@ func TestASlowGatewayDoesNotHoldUpAnother(t *testing.T) {
 }
 
 func TestRequestsInFlightAreBounded(t *testing.T) {
+	t.Parallel()
 	for name, change := range map[string]func(*Options){
-		"count": func(o *Options) { o.MaxInFlight = 5 },
-		"bytes": func(o *Options) { o.MaxInFlightBytes = 5*len(update(0)) + 10 },
+		"count": func(o *Options) { o.Core.MaxInFlight = 5 },
+		"bytes": func(o *Options) { o.Core.MaxInFlightBytes = 5*len(update(0)) + 10 },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, 1, change)
@@ -232,8 +224,8 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 			for n := range uint64(20) {
 				answers = append(answers, r.pgw.Start(update(n)))
 			}
-			r.until("the sixth request", func(s Status) bool { return s.Requests[diameter.RequestUpdate] == 6 })
-			r.a.Send(serverRequest(diameter.CmdReAuth, sim.PGWHost))
+			r.awaitWaiter("the sixth request")
+			r.a.Send(update(99))
 			r.want(r.a.Answers(), 3004, ourHost)
 			for _, answer := range answers {
 				if inFlight := r.Status().InFlight; inFlight > 5 {
@@ -247,7 +239,8 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 }
 
 func TestAHungDiskGetsRefusalsRatherThanSilence(t *testing.T) {
-	r := newRig(t, 0, func(o *Options) { o.Timeout, o.MaxInFlight = short/4, 1 })
+	t.Parallel()
+	r := newRig(t, 0, func(o *Options) { o.Core.Timeout, o.Core.MaxInFlight = short/4, 1 })
 	_, release := r.holdSyncs()
 	first := r.pgw.Start(terminate(1))
 	r.ask(terminate(2), 3004, ourHost)
@@ -257,6 +250,7 @@ func TestAHungDiskGetsRefusalsRatherThanSilence(t *testing.T) {
 }
 
 func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1, nil)
 	r.a.replies(sim.Reply{Silent: true})
 	conn := r.rawLink("pgw", diameter.AppCreditControl)
@@ -264,11 +258,7 @@ func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
 	inFlight := receive(t, r.a.got)
 	var stopping sync.WaitGroup
 	stopping.Go(r.stop)
-	testrig.Eventually(t, "the shutdown to begin", func() bool {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		return r.draining
-	})
+	r.awaitWaiter("the shutdown to begin")
 	r.a.accept(inFlight)
 	wantText(t, read(t, conn), diameter.AVPOriginHost, r.a.host)
 
@@ -289,7 +279,7 @@ func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
 func TestHotPathsDoNotAllocate(t *testing.T) {
 	testrig.SkipIfRacing(t)
 	for servers, name := range []string{"storing", "relaying"} {
-		r := newRig(t, servers, func(o *Options) { o.Timeout = time.Hour })
+		r := newRig(t, servers, func(o *Options) { o.Core.Timeout = time.Hour })
 		r.a.SetScript(nil)
 		conn := r.rawLink("pgw", diameter.AppCreditControl)
 		must(t, conn.SetDeadline(time.Now().Add(time.Minute)))

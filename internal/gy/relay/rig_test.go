@@ -1,4 +1,4 @@
-package gy
+package relay
 
 import (
 	"bytes"
@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,7 +17,10 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -27,7 +31,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const (
 	ourHost = "gyfallback.test.example"
 	// A test has the long timeout, which it never reaches, unless it is about timeouts.
-	long, short = time.Minute, 400 * time.Millisecond
+	long, short = time.Minute, 200 * time.Millisecond
 )
 
 // ocs is a simulated OCS that remembers what it was sent.
@@ -82,33 +86,57 @@ type rig struct {
 func newRig(t *testing.T, servers int, change func(*Options)) *rig {
 	t.Helper()
 	r := &rig{t: t, a: newOCS(t, "a.test.example"), b: newOCS(t, "b.test.example")}
-	var err error
-	r.journal, err = journal.Open(journal.Options{Dir: t.TempDir(), FS: disk.FS{Fault: func(op disk.Op, _ string) error {
+	faulty := disk.FS{Fault: func(op disk.Op, _ string) error {
 		if hook := r.onSync.Load(); hook != nil && op == disk.OpSync {
 			return (*hook)()
 		}
 		return nil
-	}}})
+	}}
+	dir := t.TempDir()
+	var err error
+	r.journal, err = journal.Open(journal.Options{Dir: filepath.Join(dir, "journal"), FS: faulty})
 	must(t, err)
 	t.Cleanup(r.journal.Close)
+	stored, err := store.Open(store.Options{Billing: r.journal, DataDir: dir, FS: faulty})
+	must(t, err)
+	t.Cleanup(stored.Close)
 
 	o := Options{
-		Identity: diameter.Identity{Host: ourHost, Realm: sim.Realm},
-		Allow:    []Rule{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}},
-		Timeout:  long, Watchdog: long, ReconnectMax: 20 * time.Millisecond,
-		Accepted: diameter.ResultSet{{From: 2000, To: 2999}, {From: 4010, To: 4012}}, StoreTerminations: true,
-		MaxSessions: 1000, MaxInFlight: 4096, MaxInFlightBytes: 32 << 20, MaxConnections: 16,
-		Store: r.journal, Log: zerolog.New(&r.output).Level(zerolog.InfoLevel),
+		Core: gy.Options{
+			Identity: diameter.Identity{Host: ourHost, Realm: sim.Realm},
+			Timeout:  long,
+			Results: charge.Rules{
+				Accepted:  diameter.ResultSet{{From: 2000, To: 2999}, {From: 4010, To: 4012}},
+				Uncharged: diameter.ResultSet{{From: 3000, To: 3999}},
+			},
+			StoreTerminations: true,
+			Settle:            gy.Settle{Rate: 500, MaxHeld: 10000},
+			MaxSessions:       1000,
+			MaxInFlight:       4096,
+			MaxInFlightBytes:  32 << 20,
+			Stored:            stored,
+		},
+		Allow:          []Rule{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}},
+		Link:           diameter.Options{Watchdog: long},
+		ReconnectMax:   20 * time.Millisecond,
+		MaxConnections: 16,
+		Store:          stored,
+		Tight:          func() bool { return false },
+		OnNotice:       func(gy.Notice) {},
+		Log:            zerolog.New(&r.output).Level(zerolog.InfoLevel),
 	}
 	for _, server := range []*ocs{r.a, r.b}[:servers] {
-		o.OCS = append(o.OCS, OCS{URL: "tcp://" + server.Addr(), Dial: dialer(server.Addr())})
+		o.Core.OCS = append(o.Core.OCS, gy.OCS{URL: "tcp://" + server.Addr()})
+		o.Dialers = append(o.Dialers, Dialer{Dial: dialer(server.Addr())})
 	}
 	if change != nil {
 		change(&o)
 	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	r.Relay, r.address = New(o), listener.Addr().String()
+	r.address = listener.Addr().String()
+	r.Relay, err = New(o)
+	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { r.Run(ctx, []net.Listener{listener}) })
@@ -119,13 +147,13 @@ func newRig(t *testing.T, servers int, change func(*Options)) *rig {
 		r.stop()
 	})
 	for i := range servers {
-		r.awaitState(i, Open)
+		r.awaitState(i, gy.Open)
 	}
 	r.pgw = r.connect(sim.PGWHost)
 	return r
 }
 
-func hurried(o *Options) { o.Timeout = short }
+func hurried(o *Options) { o.Core.Timeout = short }
 
 func (r *rig) connect(host string) *sim.PGW {
 	r.t.Helper()
@@ -144,15 +172,19 @@ func (r *rig) until(what string, holds func(Status) bool) {
 	testrig.Eventually(r.t, what, func() bool { return holds(r.Status()) })
 }
 
-func (r *rig) awaitState(server int, state State) {
+func (r *rig) awaitState(server int, state gy.State) {
 	r.t.Helper()
 	r.until("an OCS to be "+string(state), func(s Status) bool { return s.OCS[server].State == state })
 }
 
-func (r *rig) takeDownFirst() {
+// awaitWaiter waits until a goroutine of the relay waits for the core.
+func (r *rig) awaitWaiter(what string) {
 	r.t.Helper()
-	r.a.SetDown(true)
-	r.awaitState(0, Down)
+	testrig.Eventually(r.t, what, func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.waiters > 0
+	})
 }
 
 // holdSyncs blocks the journal's syncs until release is called.

@@ -1,0 +1,138 @@
+// Package gy makes every decision about Diameter credit control: where a request
+// goes, when it has failed, what is stored, and what the gateway hears.
+//
+// Every request gets exactly one answer. Usage is answered with success only by an
+// OCS, or once it is synced. It then ends with one owner, the OCS or billing, and
+// is marked as in doubt wherever it may be with both. Relayed bytes change only in
+// the hop-by-hop id, the T flag, a Route-Record and the Destination AVPs.
+//
+// A Core has no socket, disk or clock, and is for one goroutine at a time. Events
+// go in with their time; messages, jobs for the store and notices come out.
+// Package relay connects it to the world. life.go is the place to start reading.
+package gy
+
+import (
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// Options configure a Core. Every limit must be positive.
+type Options struct {
+	Identity diameter.Identity
+	OCS      []OCS         // in order of preference; at most 64
+	Timeout  time.Duration // for a request in all
+
+	Results charge.Rules
+	// StoreTerminations and StoreUpdates say which failed requests are stored.
+	StoreTerminations bool
+	StoreUpdates      bool
+	// SessionFailover lets a session move to another OCS after its CCR-I.
+	SessionFailover bool
+
+	Settle  Settle
+	Interim interim.Options
+
+	MaxSessions      int
+	MaxInFlight      int
+	MaxInFlightBytes int
+
+	// Stored knows the recent records. It must not wait for a disk.
+	Stored interface {
+		Knows(key, oldKey journal.Key) bool
+	}
+}
+
+// OCS is a charging system.
+type OCS struct {
+	URL string // for people to read
+	// OriginHost, if set, is the name that the peer gives.
+	OriginHost string
+	// DestinationRealm, if set, replaces that of each request sent there.
+	DestinationRealm string
+	// Realms are the ones that it serves. With none it serves any.
+	Realms []string
+	// Weight, if not 0, is its share of the new sessions among its neighbours that have one.
+	Weight int
+}
+
+// Settle says how long a request stays in the hold.
+type Settle struct {
+	Wait    time.Duration // for a late answer; may be 0
+	Replay  time.Duration // for an OCS; 0 turns catch-up of records off
+	Rate    float64       // of catch-up, in requests a second
+	Reopen  bool
+	MaxHeld int
+}
+
+// Core is the state of all links, requests and held requests.
+type Core struct {
+	opt      Options
+	now      time.Time
+	draining bool // nothing new is sent to a peer
+
+	servers  []*server
+	gateways []*Link // oldest first
+	sessions generations[uint64, session]
+	origins  origins
+	targets  names
+
+	inFlight inFlight
+	accepted acceptedCache
+	held     heldIndex
+	waits    []*lateWait // in order of deadline
+	catchUp  catchUp
+	books    *interim.Books
+	rewrite  accountRewrite
+
+	output   []*Link // those with something to send
+	jobs     jobQueue
+	notices  []Notice
+	counters Counters
+
+	summarizer ccr.Summarizer
+	scratch    []byte
+}
+
+// New returns a core with every OCS down, and nothing held.
+func New(o Options, now time.Time) *Core {
+	c := &Core{
+		opt:      o,
+		now:      now,
+		sessions: generations[uint64, session]{limit: o.MaxSessions},
+		inFlight: inFlight{bySession: map[uint64]*request{}},
+		catchUp:  newCatchUp(o),
+		books:    interim.NewBooks(o.Interim),
+		counters: Counters{Refused: map[uint32]uint64{}},
+	}
+	for i, ocs := range o.OCS {
+		c.servers = append(c.servers, newServer(ocs, i, now))
+	}
+	return c
+}
+
+// begin starts an event. Time never runs backwards, whatever order events take.
+func (c *Core) begin(now time.Time) {
+	if now.After(c.now) {
+		c.now = now
+	}
+}
+
+// Drain stops relaying and catch-up. Requests that come from now on fail at once.
+func (c *Core) Drain(now time.Time) {
+	c.begin(now)
+	c.draining = true
+	c.inFlight.beforeDrain = c.inFlight.count
+	c.wakeAllParked()
+	c.resumeWoken()
+}
+
+// Drained reports whether all that was in flight at Drain has ended.
+func (c *Core) Drained() bool { return c.inFlight.beforeDrain == 0 && c.inFlight.oldest == nil }
+
+// Idle reports whether no request is in flight, and the store has nothing left to do.
+func (c *Core) Idle() bool { return c.inFlight.count == 0 && c.jobs.unfinished == 0 }

@@ -1,0 +1,131 @@
+package gy
+
+import (
+	"iter"
+	"time"
+)
+
+// inFlight holds the requests that have arrived and are not yet answered.
+type inFlight struct {
+	count, bytes int
+	beforeDrain  int // those of count that came before Drain
+
+	// Those that are parked or sent. All have the same timeout, so the order in
+	// which their clocks started is that of their deadlines.
+	oldest, newest *request
+
+	bySession map[uint64]*request // a session's oldest, which leads to its siblings
+	woken     []uint64            // sessions whose parked requests may be due
+
+	finished []*request
+	spare    []*request
+
+	// Every request ends within the timeout, unless the disk hangs. Then they
+	// jam, and pushing back would leave gateways without answers.
+	moved     bool
+	lastMoved time.Time
+	jammed    bool
+}
+
+// HasRoom reports whether a request of this size is within the bounds. If not, it
+// is refused with 3004, so a gateway should wait unless Jammed.
+func (c *Core) HasRoom(size int) bool {
+	f := &c.inFlight
+	return f.count == 0 || f.count < c.opt.MaxInFlight && f.bytes+size <= c.opt.MaxInFlightBytes
+}
+
+// Jammed reports whether requests have waited far too long for the disk.
+func (c *Core) Jammed() bool { return c.inFlight.jammed }
+
+func (c *Core) countIn(q *request) {
+	c.counters.Requests[q.Kind]++
+	c.inFlight.count++
+	c.inFlight.bytes += len(q.msg)
+	q.from.inFlight++
+	q.afterDrain = c.draining
+}
+
+func (c *Core) countOut(q *request) {
+	f := &c.inFlight
+	f.stopClock(q)
+	c.leaveSession(q)
+	if q.state != arriving {
+		f.moved = true
+		f.jammed = false
+	}
+	if c.draining && !q.afterDrain {
+		f.beforeDrain--
+	}
+	f.count--
+	f.bytes -= len(q.msg)
+	q.from.inFlight--
+	c.letGoIfDone(q.from)
+	f.finished = append(f.finished, q)
+}
+
+// recycleFinished comes after a request's repeats have their answers, which are made from its own.
+func (c *Core) recycleFinished() {
+	f := &c.inFlight
+	for _, q := range f.finished {
+		c.recycle(q)
+	}
+	clear(f.finished)
+	f.finished = f.finished[:0]
+}
+
+func (c *Core) checkJam() {
+	f := &c.inFlight
+	if f.count == 0 || f.moved || f.lastMoved.IsZero() {
+		f.moved = false
+		f.lastMoved = c.now
+	} else if c.now.Sub(f.lastMoved) > 2*c.opt.Timeout {
+		f.jammed = true
+	}
+}
+
+// startClock does nothing to a request whose clock runs already.
+func (f *inFlight) startClock(q *request, deadline time.Time) {
+	if !q.deadline.IsZero() {
+		return
+	}
+	q.deadline = deadline
+	q.older = f.newest
+	if f.newest != nil {
+		f.newest.newer = q
+	} else {
+		f.oldest = q
+	}
+	f.newest = q
+}
+
+func (f *inFlight) stopClock(q *request) {
+	if q.deadline.IsZero() {
+		return
+	}
+	if q.older != nil {
+		q.older.newer = q.newer
+	} else {
+		f.oldest = q.newer
+	}
+	if q.newer != nil {
+		q.newer.older = q.older
+	} else {
+		f.newest = q.older
+	}
+	q.older, q.newer = nil, nil
+	q.deadline = time.Time{}
+}
+
+// byDeadline yields the requests whose clocks run. The caller may end the one
+// that it is given, and no other.
+func (f *inFlight) byDeadline() iter.Seq[*request] {
+	return func(yield func(*request) bool) {
+		for q := f.oldest; q != nil; {
+			next := q.newer
+			if !yield(q) {
+				return
+			}
+			q = next
+		}
+	}
+}

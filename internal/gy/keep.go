@@ -1,0 +1,87 @@
+package gy
+
+import (
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/store"
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+)
+
+// cause is why a request has failed, as far as that decides what is kept of it.
+type cause uint8
+
+const (
+	wantOfOCS      cause = iota // none was open, or answered, or had room
+	ownRefusal                  // an OCS refused it, or gave an unusable answer
+	notServed                   // no OCS is configured that could take it
+	sessionRefused              // an OCS refused its session at catch-up
+	repeatOfStored
+)
+
+// keep asks the store for the jobs that a failed request needs: its record, its
+// place in the hold, and its subscriber's account.
+func (c *Core) keep(q *request, why cause) {
+	if why == repeatOfStored {
+		q.isRecord = q.billable
+		if c.mayOffer(q) {
+			c.account(q, accounting{offer: true, repeat: true})
+		}
+		return
+	}
+
+	offering := why == wantOfOCS && c.mayOffer(q)
+	q.isRecord = q.storable || q.billable && (offering || why == sessionRefused)
+	c.account(q, accounting{offer: offering, usage: q.isRecord})
+	granted := q.offer.Result == diameter.ResultSuccess
+	if !q.isRecord && !granted {
+		return
+	}
+
+	q.wait = c.expectLate(q)
+	switch {
+	case !c.holdHasRoom(q) || !q.isRecord && q.Kind != diameter.RequestInitial && !c.keepsOrder():
+	case q.wait != nil && c.opt.Settle.Wait > 0:
+		c.putInHold(q, hold.Sent)
+	case !q.isRecord:
+		c.putInHold(q, hold.Queued)
+	case !q.inDoubt() && c.keepsOrder() && why != sessionRefused && c.candidates(q) != 0:
+		c.putInHold(q, hold.Queued)
+	}
+	if q.isRecord && q.held == 0 {
+		c.addJob(q.job(store.Journal), owner{request: q})
+	}
+}
+
+func (q *request) job(action store.Action) store.Job {
+	return store.Job{
+		Action: action,
+		Entry: hold.Entry{
+			Reason:     q.reason,
+			Result:     q.result,
+			Key:        q.summary.Key,
+			Session:    q.session,
+			Subscriber: q.summary.Subscriber,
+			Kind:       uint8(q.Kind),
+			IsRecord:   q.isRecord,
+			Octets:     q.summary.Octets,
+		},
+		OldKey:  q.summary.OldKey,
+		Request: q.msg,
+	}
+}
+
+// journalled takes the outcome of a record that was to go straight to billing.
+func (c *Core) journalled(q *request, job *store.Job) {
+	switch job.Outcome {
+	case store.Done:
+		c.counters.Stored[job.Reason].add(job.Octets)
+		c.billed(q.wait, job.RecordID)
+	case store.Repeated:
+		c.counters.Repeats++
+	default:
+		q.recordFailed = true
+		return
+	}
+	if q.Kind == diameter.RequestTermination {
+		c.dropUnneeded(q.session)
+	}
+}

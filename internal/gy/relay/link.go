@@ -1,0 +1,126 @@
+package relay
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy"
+	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
+)
+
+// farewell is how long a peer has to answer our DPR.
+const farewell = 2 * time.Second
+
+// link is an open connection, and its place in the core.
+type link struct {
+	conn    *diameter.Conn
+	core    *gy.Link
+	ocs     *ocsPeer   // nil for a gateway
+	source  netip.Addr // of a peer that has dialled us
+	dismiss context.CancelFunc
+}
+
+func (r *Relay) linkOptions(conn net.Conn, admit func(host string) error) diameter.Options {
+	o := r.opt.Link
+	o.Admit = admit
+	if len(o.Addresses) == 0 {
+		o.Addresses = transport.LocalIPs(conn)
+	}
+	return o
+}
+
+// open tells the core of a new link. Its context ends when it is to be disconnected.
+func (r *Relay) open(ctx context.Context, conn *diameter.Conn, ocs *ocsPeer, inbound bool) (context.Context, *link) {
+	l := &link{conn: conn, ocs: ocs}
+	ctx, l.dismiss = context.WithCancel(ctx)
+	peer := gy.Peer{
+		Host:     conn.Peer().Host,
+		Address:  conn.RemoteAddr().String(),
+		Agent:    conn.Peer().Agent,
+		FirstHop: conn.NextID() + 1<<31, // far from the ids of the connection's own requests
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if ocs != nil {
+		peer.WentSilent = ocs.wentSilent
+		l.core = r.core.OCSUp(ocs.index, peer, time.Now())
+		ocs.conn = conn
+	} else {
+		l.core = r.core.GatewayUp(peer, time.Now())
+	}
+	r.links[l.core] = l
+	if inbound {
+		l.source = netaddr.Of(conn.RemoteAddr()).Addr()
+		r.dismissIfNotAllowed(l) // the rules may have changed during its CER
+	}
+	return ctx, l
+}
+
+// serve handles a link's messages until it ends, or ctx ends it with a DPR.
+func (r *Relay) serve(ctx context.Context, l *link) error {
+	defer l.dismiss()
+	left := make(chan struct{})
+	disarm := context.AfterFunc(ctx, func() {
+		defer close(left)
+		wait, cancel := context.WithTimeout(context.Background(), farewell)
+		defer cancel()
+		l.conn.Disconnect(wait)
+	})
+	t := r.newTurn()
+	l.conn.OnIdle = func() { r.idle(l, t) }
+	l.conn.OnEnd = func() { r.answerTheRest(l) }
+
+	m, err := l.conn.Read()
+	for ; err == nil; m, err = l.conn.Read() {
+		r.receive(l, m, t)
+	}
+	l.conn.Close()
+	if !disarm() {
+		<-left
+	}
+
+	r.mu.Lock()
+	r.core.LinkDown(l.core, err, t.now())
+	delete(r.links, l.core)
+	t.end()
+	return err
+}
+
+// receive makes a gateway wait for room. An OCS does not, since its answers are what makes room.
+func (r *Relay) receive(l *link, m diameter.Message, t *turn) {
+	r.mu.Lock()
+	if m.IsRequest() && l.ocs == nil && !r.core.HasRoom(len(m)) {
+		t.end()
+		r.mu.Lock()
+		r.await(func() bool { return r.core.HasRoom(len(m)) || r.core.Jammed() })
+	}
+	r.core.Receive(l.core, m, t.now())
+	r.mu.Unlock()
+}
+
+// idle runs whenever a link's input has drained.
+func (r *Relay) idle(l *link, t *turn) {
+	r.mu.Lock()
+	t.observe(l)
+	t.end()
+	if l.ocs == nil {
+		l.conn.Drain(gy.MaxUnread) // nobody else waits for a gateway that does not read
+	} else {
+		// Routing keeps requests below this; only our answers to an OCS can pass it.
+		l.conn.Drain(2*r.opt.Core.MaxInFlightBytes + 2*diameter.MaxMessageLen)
+	}
+}
+
+// answerTheRest lets the requests that have crossed a DPR be answered before the link closes.
+func (r *Relay) answerTheRest(l *link) {
+	if l.ocs != nil || !l.conn.Leaving() {
+		return
+	}
+	r.awaitLocked(func() bool { return l.core.InFlight() == 0 })
+	l.conn.Drain(0)
+}

@@ -1,0 +1,166 @@
+// Package relay connects the Gy core to sockets, the store and the clock. It
+// decides nothing about a request.
+//
+// Each link has one reader, which gives its messages to the core under one mutex,
+// and never waits for another link. What the core has to send is queued and
+// flushed when the reader's input drains, so a burst costs one write.
+package relay
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy"
+	"github.com/gyfallback/gyfallback/internal/store"
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
+)
+
+// Options configure a Relay. Every duration and limit must be positive.
+type Options struct {
+	Core gy.Options
+	// Dialers has an element for each OCS of the core.
+	Dialers []Dialer
+	Allow   []Rule
+
+	// Link describes our end of every link. The relay sets its identity.
+	Link           diameter.Options
+	ReconnectMax   time.Duration
+	MaxConnections int
+
+	Store Store
+	// Tight reports whether the store's volume is about to fill.
+	Tight func() bool
+	// OnNotice is told of each, besides the log. It must not wait for a disk.
+	OnNotice func(gy.Notice)
+	Log      zerolog.Logger
+}
+
+// Rule admits peers from some addresses, under any name unless OriginHost is set.
+type Rule struct {
+	Prefix     netip.Prefix
+	OriginHost string
+}
+
+// Dialer reaches an OCS. One that only dials in has the zero value.
+type Dialer struct {
+	Dial func(context.Context) (net.Conn, error)
+	// Hosts are its names or addresses, from which it may dial in too.
+	Hosts []string
+}
+
+// Store is the part of the store that the relay uses.
+type Store interface {
+	Restore(store.Restorer) error
+	Commit([]store.Job) error
+	WantsAccounts() bool
+}
+
+// Relay is the Gy proxy.
+type Relay struct {
+	opt     Options
+	log     zerolog.Logger
+	repeats logs.Repeats
+	wake    chan struct{} // tells the store loop that there are jobs
+	serving chan struct{}
+
+	mu      sync.Mutex
+	core    *gy.Core
+	links   map[*gy.Link]*link
+	ocs     []*ocsPeer
+	allow   []Rule
+	changed sync.Cond // the core has moved on
+	waiters int
+	refused uint64
+}
+
+// Status is the relay at one moment.
+type Status struct {
+	gy.Status
+	RefusedConnections uint64
+}
+
+// New returns a relay that knows what the store holds, and has yet to Run.
+func New(o Options) (*Relay, error) {
+	o.Link.Identity = o.Core.Identity
+	o.Link.HoldDPA = true
+	r := &Relay{
+		opt:     o,
+		log:     o.Log,
+		wake:    make(chan struct{}, 1),
+		serving: make(chan struct{}),
+		core:    gy.New(o.Core, time.Now()),
+		links:   map[*gy.Link]*link{},
+		allow:   o.Allow,
+	}
+	r.changed.L = &r.mu
+	for i, ocs := range o.Core.OCS {
+		r.ocs = append(r.ocs, &ocsPeer{OCS: ocs, Dialer: o.Dialers[i], index: i})
+	}
+	if err := o.Store.Restore(r.core); err != nil {
+		return nil, fmt.Errorf("read the hold: %w", err)
+	}
+	return r, nil
+}
+
+// Serving is closed once Run accepts gateways.
+func (r *Relay) Serving() <-chan struct{} { return r.serving }
+
+// Status returns a snapshot.
+func (r *Relay) Status() Status {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return Status{Status: r.core.Status(), RefusedConnections: r.refused}
+}
+
+// Run serves until ctx ends. It then closes the listeners, lets the requests in
+// flight end, and disconnects from every peer.
+func (r *Relay) Run(ctx context.Context, listeners []net.Listener) {
+	var loops, links sync.WaitGroup
+	loopCtx, stopLoops := context.WithCancel(context.Background())
+	loops.Go(func() { r.runStore(loopCtx) })
+	loops.Go(func() { r.runClock(loopCtx) })
+
+	// Links outlive ctx: they carry the answers that are still due.
+	linkCtx, disconnect := context.WithCancel(context.Background())
+	r.connectAll(linkCtx, &links)
+	slots := make(chan struct{}, r.opt.MaxConnections)
+	for _, listener := range listeners {
+		links.Go(func() { r.accept(ctx, linkCtx, listener, slots, &links) })
+	}
+	close(r.serving)
+
+	<-ctx.Done()
+	t := r.newTurn()
+	r.mu.Lock()
+	r.core.Drain(t.now())
+	t.end()
+	r.awaitLocked(r.core.Drained)
+
+	disconnect()
+	links.Wait()
+	r.awaitLocked(r.core.Idle)
+	stopLoops()
+	loops.Wait()
+}
+
+// await waits, with the mutex held, until a condition on the core holds.
+func (r *Relay) await(holds func() bool) {
+	r.waiters++
+	for !holds() {
+		r.changed.Wait()
+	}
+	r.waiters--
+}
+
+func (r *Relay) awaitLocked(holds func() bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.await(holds)
+}
