@@ -16,9 +16,9 @@ import (
 func filesEnding(t *testing.T, suffix string) map[string]string {
 	t.Helper()
 	texts := map[string]string{}
-	must(t, filepath.WalkDir(testrig.Root(t), func(path string, _ fs.DirEntry, err error) error {
+	must(t, filepath.WalkDir(testrig.Root(t), func(path string, entry fs.DirEntry, err error) error {
 		switch {
-		case filepath.Base(path) == ".git" || filepath.Base(path) == ".build":
+		case err == nil && entry.IsDir() && (entry.Name() == ".git" || entry.Name() == ".build"):
 			return fs.SkipDir
 		case err == nil && strings.HasSuffix(path, suffix):
 			var b []byte
