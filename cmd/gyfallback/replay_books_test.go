@@ -122,6 +122,13 @@ func TestASessionThatCannotBeReopenedIsRefusedWhole(t *testing.T) {
 	}
 }
 
+func TestALinkLostWhileReopeningLeavesNoDoubt(t *testing.T) {
+	url := serveBooks(t, sim.NewBooks(sim.BooksOptions{Kind: sim.Strict}), func(m diameter.Message) sim.Reply {
+		return sim.Reply{Reset: sim.RequestType(m) == diameter.RequestInitial}
+	})
+	exits(t, 1, replayOf(t, url, usageOf(1, "")...)...).says("1 refused: 5002", "3 records that the OCS refused").warns("the link to the OCS ended")
+}
+
 func TestARequestChargedInPartIsNeitherAcceptedNorRefused(t *testing.T) {
 	url := serveBooks(t, nil, func(m diameter.Message) sim.Reply {
 		b := diameter.Identity{Host: sim.OCSHost}.Answer(nil, m, diameter.ResultSuccess)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/avptree"
@@ -40,7 +41,11 @@ func (t *Tally) count(d *delivery) {
 	}
 	t.Sent++
 	t.Unsent--
-	t.Answers[Answer{Meaning: meaning(d), Result: d.conclusion.Result}]++
+	answer := Answer{Meaning: meaning(d), Result: d.conclusion.Result}
+	if d.outcome() == refused && (answer.Result == 0 || d.conclusion.Outcome == catchup.Continue) {
+		answer.Result = diameter.ResultUnknownSession // the reopening was cut short
+	}
+	t.Answers[answer]++
 	if d.outcome() == accepted {
 		t.Accepted++
 		if d.reopened {
