@@ -11,8 +11,8 @@ const imsi0 = "001010000000000"
 
 func initial() diameter.Message { return CCR{Type: diameter.RequestInitial}.Message() }
 
-func update(number uint32, octets uint64) diameter.Message {
-	return CCR{Type: diameter.RequestUpdate, Number: number, Output: octets}.Message()
+func firstUpdate(octets uint64) diameter.Message {
+	return CCR{Type: diameter.RequestUpdate, Number: 1, Output: octets}.Message()
 }
 
 func terminate(number uint32, octets uint64) diameter.Message {
@@ -43,17 +43,17 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 		sigScale, cgRateS, strict string
 	}{
 		"a whole session": {
-			func(b *Books) []uint32 { return handleAll(b, initial(), update(1, 150), terminate(2, 3)) },
+			func(b *Books) []uint32 { return handleAll(b, initial(), firstUpdate(150), terminate(2, 3)) },
 			"[2001 2001 2001] {153 0 0}", "[2001 2001 2001] {153 0 0}", "[2001 2001 2001] {153 0 0}",
 		},
 		"repeats": {
 			func(b *Books) []uint32 {
-				return handleAll(b, initial(), update(1, 10), update(1, 10), terminate(2, 3), terminate(2, 3))
+				return handleAll(b, initial(), firstUpdate(10), firstUpdate(10), terminate(2, 3), terminate(2, 3))
 			},
 			"[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 5002] {23 0 0}",
 		},
 		"a CCR-T that overtakes its CCR-U": {
-			func(b *Books) []uint32 { return handleAll(b, initial(), terminate(2, 3), update(1, 10)) },
+			func(b *Books) []uint32 { return handleAll(b, initial(), terminate(2, 3), firstUpdate(10)) },
 			"[2001 2001 2001] {13 100 1}", "[2001 2001 2001] {13 100 1}", "[2001 5004 5002] {0 0 0}",
 		},
 		"a second CCR-I": {
@@ -63,7 +63,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 		"an overlap": {
 			func(b *Books) []uint32 {
 				call := b.Receive(initial())
-				return append(handleAll(b, update(1, 10)), call.Answer().Result(), b.Handle(terminate(1, 3)).Result())
+				return append(handleAll(b, firstUpdate(10)), call.Answer().Result(), b.Handle(terminate(1, 3)).Result())
 			},
 			"[2001 2001 2001] {13 0 0}", "[2001 2001 2001] {13 0 0}", "[5012 2001 2001] {3 0 0}",
 		},
@@ -91,7 +91,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 			func(b *Books) []uint32 {
 				b.SetBalance(imsi0, 60)
 				other := CCR{Type: diameter.RequestInitial, SessionID: "other"}.Message()
-				return handleAll(b, initial(), other, update(1, 60), terminate(2, 1))
+				return handleAll(b, initial(), other, firstUpdate(60), terminate(2, 1))
 			},
 			"[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 5002] {60 0 0}",
 		},
@@ -99,7 +99,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 			func(b *Books) []uint32 {
 				b.Handle(initial())
 				b.Refuse(imsi0, 4010)
-				denied := handleAll(b, update(1, 10))
+				denied := handleAll(b, firstUpdate(10))
 				b.Refuse(imsi0, 5030)
 				return append(denied, handleAll(b, terminate(2, 3))...)
 			},

@@ -60,12 +60,12 @@ func (s *Session) endWait(now time.Time) {
 // fail acts on a result other than success, or on 0 for no answer.
 func (s *Session) fail(result uint32) {
 	kind := s.lastReport().Type
-	undelivered := result == 0 || result/1000 == 3
+	retried := s.habits.reportsAgain && (result == 0 || result/1000 == 3)
 	switch {
 	case kind == diameter.RequestInitial:
 		s.cut("its CCR-I got %d", result)
 		s.nextType = 0
-	case kind == diameter.RequestUpdate && !(undelivered && s.habits.reportsAgain):
+	case kind == diameter.RequestUpdate && !retried:
 		s.forgetUsage()
 		s.cut("a CCR-U got %d", result)
 	}

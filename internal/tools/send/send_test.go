@@ -135,7 +135,7 @@ func TestThePeersRequestIsAnsweredWithItsOwnIDs(t *testing.T) {
 
 func FuzzReadMessage(f *testing.F) {
 	f.Add([]byte(sim.CCR{}.Message()))
-	f.Add([]byte(diameter.Identity{Host: "ocs"}.AppendAnswer(nil, sim.CCR{}.Message(), 2001)))
+	f.Add(diameter.Identity{Host: "ocs"}.AppendAnswer(nil, sim.CCR{}.Message(), 2001))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		m, err := readMessage(bytes.NewReader(b))
 		if err != nil {
