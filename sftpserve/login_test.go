@@ -149,7 +149,7 @@ func TestRemovedAccessEndsOnOpenConnections(t *testing.T) {
 			c.change(&user)
 			check(t, r.SetUsers([]User{user}))
 
-			var want error = fs.ErrPermission
+			want := fs.ErrPermission
 			if c.keeps {
 				want = nil
 			}

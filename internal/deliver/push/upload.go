@@ -2,6 +2,7 @@ package push
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -74,7 +75,7 @@ func (s *source) Read(p []byte) (int, error) {
 	}
 	n, err := s.content.ReadAt(p[:min(int64(len(p)), s.size-s.offset)], s.offset)
 	s.offset += int64(n)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		err = fmt.Errorf("%s was cut short", s.content.Name())
 	}
 	return n, local(err)

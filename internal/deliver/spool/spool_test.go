@@ -113,9 +113,9 @@ func (r *rig) list() (names []string) {
 	return names
 }
 
-func (r *rig) open(path string, by User) *Download {
+func (r *rig) open(path string) *Download {
 	r.t.Helper()
-	d, err := r.Open(path, by)
+	d, err := r.Open(path, User{})
 	check(r.t, err)
 	return d
 }
@@ -158,7 +158,7 @@ func TestNameIsFoundBeforeItsEventAndNotListedEarly(t *testing.T) {
 	if f, err := r.Stat(fileName(2)); err != nil || f.Size != 100 {
 		t.Errorf("stat: %+v, %v", f, err)
 	}
-	r.open(fileName(2), User{}).Close()
+	r.open(fileName(2)).Close()
 	if got := r.list(); len(got) > 0 {
 		t.Errorf("lists %q", got)
 	}
@@ -202,7 +202,7 @@ func TestLedgerHearsOfAFileUnderItsClosedName(t *testing.T) {
 	r.rename("claimed_"+name, name)
 	r.rename(name, "mine")
 	r.rename("mine", "done/billed")
-	d := r.open("done/billed", User{})
+	d := r.open("done/billed")
 	d.ReachedEnd()
 	d.ReachedEnd()
 	d.Close()
@@ -216,7 +216,7 @@ func TestLedgerHearsOfAFileUnderItsClosedName(t *testing.T) {
 		r.delete(path)
 		r.wantEvents(name, ledger.Deleted)
 	}
-	d = r.open("manifests/"+name+".jsonl", User{})
+	d = r.open("manifests/"+name+".jsonl")
 	d.ReachedEnd()
 	d.Close()
 	r.wantEvents(name)
@@ -225,7 +225,7 @@ func TestLedgerHearsOfAFileUnderItsClosedName(t *testing.T) {
 func TestDeleteDuringADownloadIsToldAfterIt(t *testing.T) {
 	r, name := newRig(t, Options{}), fileName(1)
 	r.write(name)
-	d := r.open(name, User{})
+	d := r.open(name)
 	r.delete(name)
 	d.ReachedEnd()
 	d.Close()
@@ -285,7 +285,7 @@ func TestReadOnlyFolderIsServed(t *testing.T) {
 	defer running.Wait()
 	defer stop()
 	running.Go(func() { r.Run(ctx) })
-	r.open(r.list()[0], User{}).Close()
+	r.open(r.list()[0]).Close()
 }
 
 func TestRunReturnsWhileTheVolumeHangs(t *testing.T) {
