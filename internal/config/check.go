@@ -62,11 +62,11 @@ func (c checker) checkFiles() {
 		}
 	}
 	// Earlier releases accepted these.
-	if isInside("hold") || isInside("ledger") || strings.HasPrefix(string(c.DataDir)+"/", string(f.Dir)+"/") {
+	if slices.ContainsFunc([]string{"hold", "settled", "ledger", "import"}, isInside) || strings.HasPrefix(string(c.DataDir)+"/", string(f.Dir)+"/") {
 		c.warn("files.dir", "overlaps the private folders of data_dir; give the closed files a folder of their own")
 	}
 	for key, dir := range map[string]Path{"data_dir": c.DataDir, "files.dir": f.Dir} {
-		if info, err := os.Stat(string(dir)); err == nil && !info.IsDir() {
+		if info := promptStat(dir); info != nil && !info.IsDir() {
 			c.fail(key, "%s is not a folder", dir)
 		}
 	}

@@ -1,13 +1,17 @@
 package config
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
+
+const statTimeout = time.Second
 
 // Path is absolute once loaded. In a file it is relative to that file's folder,
 // so that a start from another folder cannot begin a second journal.
@@ -33,7 +37,10 @@ func (d decoder) path(key, text string) (Path, error) {
 	// They also read each letter beyond ASCII in a Windows-1252 file as U+FFFD.
 	misread, _ := d.absolute(strings.Map(replaceNonASCII, text))
 	for _, old := range []Path{literal, misread} {
-		if _, err := os.Lstat(string(old)); old == meant || err != nil {
+		if old == meant {
+			continue
+		}
+		if _, err := os.Lstat(string(old)); err != nil {
 			continue
 		}
 		if entries, err := os.ReadDir(string(old)); err == nil && len(entries) == 0 {
@@ -44,6 +51,22 @@ func (d decoder) path(key, text string) (Path, error) {
 		return old, nil
 	}
 	return meant, nil
+}
+
+// promptStat returns nil if the path is missing or its volume hangs, as NFS may.
+// That must stop neither a start nor a reload, so the call is then left behind.
+func promptStat(path Path) fs.FileInfo {
+	result := make(chan fs.FileInfo, 1)
+	go func() {
+		info, _ := os.Stat(string(path))
+		result <- info
+	}()
+	select {
+	case info := <-result:
+		return info
+	case <-time.After(statTimeout):
+		return nil
+	}
 }
 
 func (d decoder) absolute(path string) (Path, error) {

@@ -85,7 +85,10 @@ func (s *Set) addOther(it item, in *stream) bool {
 
 func (f *File) isWhole() bool {
 	log := &Log{Out: io.Discard}
-	for range f.Records(context.Background(), log) { //nolint:revive // only the faults matter
+	for range f.Records(context.Background(), log) {
+		if log.Faults > 0 {
+			break
+		}
 	}
 	return log.Faults == 0
 }
