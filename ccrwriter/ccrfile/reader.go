@@ -120,7 +120,9 @@ func (r *Reader) resync() {
 
 // end compares what was read with the header's totals.
 func (r *Reader) end() error {
-	switch h, size := r.header, r.in.offset; {
+	h := r.header
+	size := r.in.offset
+	switch {
 	case r.in.failed():
 		return r.in.failure()
 	case r.damaged:

@@ -37,7 +37,8 @@ func (w *window) makeRoom() {
 	if len(unread) == len(w.buf) {
 		w.buf = make([]byte, max(windowSize, 2*len(w.buf)))
 	}
-	w.start, w.end = 0, copy(w.buf, unread)
+	w.start = 0
+	w.end = copy(w.buf, unread)
 }
 
 // skip passes n bytes that peek has returned.

@@ -73,7 +73,8 @@ func (f *Filer) fileThrough(last uint64) error {
 	if f.reader == nil {
 		f.reader = f.journal.Reader(f.position())
 	}
-	for n, files := 1, f.files; f.position() < last; n++ {
+	files := f.files
+	for n := 1; f.position() < last; n++ {
 		r, err := f.reader.Next()
 		if errors.Is(err, io.EOF) {
 			return nil

@@ -23,9 +23,10 @@ const (
 	// refreshAfter. That way a restart does not forget it.
 	refreshAfter = 24 * time.Hour
 
-	sweepEvery = time.Hour
-	// measureEvery is also the pause between sweeps while room is short.
+	sweepEvery   = time.Hour
 	measureEvery = time.Second
+	// While room is short, sweeps take at most one part in so many of the time.
+	restFactor = 50
 )
 
 // Sweep removes the manifests of files that have gone, until ctx ends: after
@@ -40,6 +41,7 @@ func (f *Filer) Sweep(ctx context.Context) error {
 			if err := f.sweep(swept, short); err != nil {
 				f.repeats.Event("sweep", f.opt.Series.Log.Warn()).Err(err).Msg("cannot remove old manifests")
 			}
+			pause(ctx, min(restFactor*time.Since(swept), time.Minute))
 		}
 		pause(ctx, measureEvery)
 	}

@@ -38,7 +38,8 @@ func (w *Writer) Attach() error {
 		return err
 	}
 	folders := w.stagingFolders()
-	staging, stagesInDir := folders[0], !disk.CanRename(w.stagingRoot(), o.Dir)
+	staging := folders[0]
+	stagesInDir := !disk.CanRename(w.stagingRoot(), o.Dir)
 	if stagesInDir {
 		staging = folders[1]
 	}
@@ -46,7 +47,7 @@ func (w *Writer) Attach() error {
 	if w.staging, err = filepath.Abs(staging); err != nil {
 		return err
 	}
-	// Otherwise Dir is to hold nothing but closed files.
+	// A library user with neither may rely on Dir holding nothing but closed files.
 	if stagesInDir || o.Manifests {
 		if err := w.lockNode(); err != nil {
 			return err
@@ -92,7 +93,8 @@ func (w *Writer) lockNode() error {
 	if err != nil {
 		return err
 	}
-	switch err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); {
+	err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	switch {
 	case errors.Is(err, syscall.EWOULDBLOCK):
 		defer file.Close()
 		return w.explainLock(file)

@@ -115,7 +115,7 @@ func (w *Writer) prepareFolders() error {
 		if err := w.opt.FS.MkdirAll(dir); err != nil {
 			return err
 		}
-		// Access leaves out capabilities, so only a trial may refuse for good.
+		// Access ignores capabilities such as CAP_DAC_OVERRIDE, so a refusal is checked.
 		if unix.Access(dir, unix.W_OK) != nil {
 			if err := w.tryWriting(dir); err != nil {
 				return err
