@@ -108,7 +108,7 @@ func readLedger(cmd *cobra.Command, f ledgerFlags) error {
 	}
 	// The folder is listed first, so that the notes which follow explain what it lacks.
 	if cfg, err := config.Load(f.config, os.Environ()); err == nil {
-		q.Node = cfg.Node.ID
+		q.ConfiguredNode = cfg.Node.ID
 		q.Listing = listServed(string(cfg.Files.Dir))
 	}
 	flushLedger(cmd, q.DataDir)

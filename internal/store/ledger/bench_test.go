@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
@@ -15,11 +16,12 @@ func BenchmarkEntry(b *testing.B) {
 	record := journal.Record{Time: time.Now(), CCR: sim.CCR{Subscriber: 1, Input: 5}.Message()}
 	var f follower
 	var e Entry
+	var scratch ccr.Request
 	var sum summary
 	b.ReportAllocs()
 	for b.Loop() {
 		record.ID++
-		e.Set(Billing, &record, &f.request)
+		e.Set(Billing, &record, &scratch)
 		if !f.frame.takes(&e) {
 			f.batch = f.frame.finish(f.batch[:0], &sum)
 		}

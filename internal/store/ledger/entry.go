@@ -61,6 +61,8 @@ type Entry struct {
 	Who     Identity
 	// ImportedFrom is the file's name in an entry that Set made. A frame leaves that to a note.
 	ImportedFrom []byte
+
+	unusedBefore uint64 // ids that the journal skipped just before this one, with no loss
 }
 
 // Caught returns when the request failed, to the second if it was held.
@@ -109,7 +111,7 @@ func (b *frameBuilder) takes(e *Entry) bool {
 func (b *frameBuilder) add(e *Entry) {
 	h := &b.head
 	if h.count == 0 {
-		h.kind, h.first = frameKind(e.Source), e.ID
+		h.kind, h.first, h.unused = frameKind(e.Source), e.ID, e.unusedBefore
 	}
 	stored := e.Stored.UnixMilli()
 	h.count++

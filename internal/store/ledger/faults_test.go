@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -166,6 +167,31 @@ func TestItGoesOnAfterDamageAndMissingParts(t *testing.T) {
 		if len(got.Losses) != 1 || got.Losses[0].Path != notes[2].path {
 			r.t.Errorf("the losses are %v", got.Losses)
 		}
+	})
+}
+
+func TestIDsThatAJournalSkipsAfterATornWriteAreNoGap(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.store(Billing, 2)
+		r.opt.Billing.Close()
+		dir := filepath.Join(filepath.Dir(r.opt.Dir), "journal")
+		segments, err := filepath.Glob(filepath.Join(dir, "*.seg"))
+		must(r.t, err)
+		segment, err := os.OpenFile(segments[0], os.O_WRONLY|os.O_APPEND, 0)
+		must(r.t, err)
+		_, err = segment.WriteString(strings.Repeat("torn", 100))
+		must(r.t, errors.Join(err, segment.Close()))
+		r.opt.Billing, err = journal.Open(journal.Options{Dir: dir, WindowSize: 64})
+		must(r.t, err)
+		defer r.opt.Billing.Close()
+
+		if r.store(Billing, 1); r.opt.Billing.Last() == 3 {
+			r.t.Fatal("the journal has skipped no id")
+		}
+		r.expectAll(r.scan)
+		r.open()
+		r.Close()
+		r.expectAll(noScan)
 	})
 }
 

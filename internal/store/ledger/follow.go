@@ -1,13 +1,8 @@
 package ledger
 
 import (
-	"errors"
-	"io"
 	"path"
 	"time"
-
-	"github.com/gyfallback/gyfallback/internal/ccr"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // Nobody waits for the entries, since a Reader's user takes the newest records
@@ -26,9 +21,8 @@ const (
 
 // follower is the writer's state for reading the journals.
 type follower struct {
-	readers  [sources]*journal.Reader
+	tails    [sources]*Tail
 	caughtUp time.Time
-	request  ccr.Request
 	frame    frameBuilder
 	batch    []byte
 
@@ -80,29 +74,25 @@ func (w *writer) givesWay(now time.Time) bool {
 
 func (w *writer) writeBatch(source Source) (full bool, err error) {
 	sum := w.records.sum
-	if w.readers[source] == nil {
-		w.readers[source] = w.journals[source].Reader(sum.position[source])
+	if w.tails[source] == nil {
+		after := sum.position[source]
+		w.tails[source] = NewTail(source, w.journals[source].Reader(after), after)
 	}
 	room := int(min(maxBatch, w.opt.PartSize-w.records.last().size))
 	w.batch = w.batch[:0]
-	var e Entry
 	for !full {
-		var record journal.Record
-		if record, err = w.readers[source].Next(); err != nil {
+		var e *Entry
+		if e, err = w.tails[source].Next(); e == nil {
 			break
 		}
-		e.Set(source, &record, &w.request)
-		if !w.frame.takes(&e) {
+		if !w.frame.takes(e) {
 			w.batch = w.frame.finish(w.batch, &sum)
 		}
-		w.frame.add(&e)
-		w.noteImport(&e)
+		w.frame.add(e)
+		w.noteImport(e)
 		full = len(w.batch)+len(w.frame.body)+len(w.frame.head.index) >= room
 	}
 	w.batch = w.frame.finish(w.batch, &sum)
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
 	if err != nil || len(w.batch) == 0 {
 		return false, err
 	}
@@ -132,11 +122,11 @@ func (w *writer) noteImport(e *Entry) {
 	w.unwritten = append(w.unwritten, note{kind: noteFile, at: time.Now(), name: name, ids: ids, code: uint32(Imported)})
 }
 
-func (f *follower) closeReaders() {
-	for source, r := range f.readers {
+func (f *follower) closeTails() {
+	for source, r := range f.tails {
 		if r != nil {
 			r.Close()
-			f.readers[source] = nil
+			f.tails[source] = nil
 		}
 	}
 }

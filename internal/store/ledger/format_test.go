@@ -15,19 +15,19 @@ import (
 
 const (
 	openingHex = "4759464c 00000001" +
-		"f74c47f1 02 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000009 c137dc8e b4c050ae" +
-		"e807 06 05 ac02 01 01 07"
-	entriesHex = "f74c47f1 00 00000000000007d0 0000000000000007 0002 000000000000012d 000a 00000039 f23fd52e" +
-		"f9d9 fdd5 0a2d fdd5 1189 1a135d89" +
+		"f74c47f1 02 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000009 fe01ee07 00000000 d12d7c27" +
+		"e807 04 04 ac02 01 01 07"
+	entriesHex = "f74c47f1 00 00000000000007d0 0000000000000007 0002 000000000000012d 000a 00000039 f23fd52e 00000002" +
+		"f9d9 fdd5 0a2d fdd5 1189 ad88f42a" +
 		"a01f 00 01 00 ac02 0102030405060708 0003613b31 0003303031 0000 0000" +
 		"01 1e 04 a627 01 0000000000000000 020132 0300 0000 00057369703a78"
-	notesHex = "f74c47f1 03 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000022 b5412346 5e194e44" +
+	notesHex = "f74c47f1 03 00000000000003e8 0000000000000000 0000 0000000000000000 0000 00000022 b5412346 00000000 fa48a262" +
 		"01 e807 07 08 01 0146 00 00000000 00" +
 		"05 e807 00 00 02 00 00 03613b31 000000 01 0a a727 64"
 )
 
 func TestTheBytesOfEntries(t *testing.T) {
-	before := summary{newest: 1000, position: [sources]uint64{6, 1}, tally: [sources]Tally{{5, 300}, {1, 7}}}
+	before := summary{newest: 1000, position: [sources]uint64{4, 1}, tally: [sources]Tally{{4, 300}, {1, 7}}}
 	entries := []Entry{
 		{
 			ID: 7, Stored: time.UnixMilli(2000), Reason: journal.NoOCS, Octets: 300, Key: ShortKey{1, 2, 3, 4, 5, 6, 7, 8},
@@ -40,9 +40,10 @@ func TestTheBytesOfEntries(t *testing.T) {
 	}
 	want := testrig.Hex(t, openingHex+entriesHex)
 	var frame frameBuilder
-	for i := range entries {
-		frame.add(&entries[i])
-	}
+	first := entries[0]
+	first.unusedBefore = 2
+	frame.add(&first)
+	frame.add(&entries[1])
 	if got := frame.finish(partBytes(1000, before), new(summary)); !bytes.Equal(got, want) {
 		t.Errorf("wrote %x\nwant  %x", got, want)
 	}

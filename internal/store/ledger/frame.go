@@ -9,17 +9,18 @@ import (
 
 // A frame, big-endian:
 //
-//	0  the marker                      23  the records' octets
-//	4  kind                            31  length of the index (2)
-//	5  newest time, Unix milliseconds  33  length of the body (4)
-//	13 first record id                 37  CRC-32C of the body
-//	21 number of records (2)           41  the index, a CRC-32C of all so far, the body
+//	0  the marker                      31  length of the index (2)
+//	4  kind                            33  length of the body (4)
+//	5  newest time, Unix milliseconds  37  CRC-32C of the body
+//	13 first record id                 41  ids before the first that were never used (4)
+//	21 number of records (2)           45  the index, a CRC-32C of all so far, the body
+//	23 the records' octets
 //
 // The head has a checksum of its own, so that a look-up need not read the body.
 // The marker lets a reader find the next frame after damage.
 const (
 	frameMarker   = "\xf7LG\xf1"
-	frameFixedLen = 41
+	frameFixedLen = 45
 	maxBodyLen    = 16 << 20
 )
 
@@ -40,6 +41,7 @@ type head struct {
 	first  uint64
 	count  uint16
 	octets uint64
+	unused uint64
 	index  []byte
 
 	afterDamage bool // set by a reader that had to search for the frame
@@ -62,6 +64,7 @@ func appendFrame(dst []byte, h *head, body []byte) []byte {
 	dst = binary.BigEndian.AppendUint16(dst, uint16(len(h.index)))
 	dst = binary.BigEndian.AppendUint32(dst, uint32(len(body)))
 	dst = binary.BigEndian.AppendUint32(dst, checksum(body))
+	dst = binary.BigEndian.AppendUint32(dst, uint32(h.unused))
 	dst = append(dst, h.index...)
 	dst = binary.BigEndian.AppendUint32(dst, checksum(dst[start:]))
 	return append(dst, body...)
@@ -112,6 +115,7 @@ func (r *frameReader) frameAt(at int64, h *head) (body []byte, end int64, ok boo
 		first:  binary.BigEndian.Uint64(b[13:]),
 		count:  binary.BigEndian.Uint16(b[21:]),
 		octets: binary.BigEndian.Uint64(b[23:]),
+		unused: uint64(binary.BigEndian.Uint32(b[41:])),
 		index:  append(h.index[:0], b[frameFixedLen:headLen-4]...),
 	}
 	bodyLen := int64(binary.BigEndian.Uint32(b[33:]))

@@ -92,7 +92,7 @@ func (w *walk) saw(source Source, ids Range, stored time.Time) {
 }
 
 func (w *walk) fromJournal(e *Entry) {
-	w.saw(e.Source, Range{First: e.ID, Last: e.ID}, e.Stored)
+	w.saw(e.Source, Range{First: e.ID - e.unusedBefore, Last: e.ID}, e.Stored)
 	w.visit(e)
 }
 
@@ -104,7 +104,7 @@ func (w *walk) skips(h *head) bool {
 }
 
 func (w *walk) fromFrame(h *head, body []byte) {
-	if !h.hasRecords() || h.first == 0 || h.first > math.MaxInt64 {
+	if !h.hasRecords() || h.first <= h.unused || h.first > math.MaxInt64 {
 		return
 	}
 	seen := w.seen[h.kind]
@@ -114,7 +114,7 @@ func (w *walk) fromFrame(h *head, body []byte) {
 		}
 	})
 	if sound {
-		w.saw(Source(h.kind), h.ids(), time.UnixMilli(h.newest))
+		w.saw(Source(h.kind), Range{First: h.first - h.unused, Last: h.ids().Last}, time.UnixMilli(h.newest))
 	}
 }
 

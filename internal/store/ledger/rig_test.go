@@ -1,16 +1,13 @@
 package ledger
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
@@ -96,20 +93,14 @@ func (r *rig) pass(d time.Duration) {
 const settle = followEvery + retryAfter + 2*turnEvery
 
 func (r *rig) scan(source Source, after uint64, visit func(*Entry)) error {
-	reader := r.journal(source).Reader(after)
-	defer reader.Close()
-	var scratch ccr.Request
+	tail := NewTail(source, r.journal(source).Reader(after), after)
+	defer tail.Close()
 	for {
-		record, err := reader.Next()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
+		e, err := tail.Next()
+		if e == nil {
 			return err
 		}
-		var e Entry
-		e.Set(source, &record, &scratch)
-		visit(&e)
+		visit(e)
 	}
 }
 

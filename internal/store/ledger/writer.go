@@ -223,5 +223,5 @@ func (w *writer) unload() {
 	w.loaded = false
 	w.records.close()
 	w.notes.close()
-	w.closeReaders()
+	w.closeTails()
 }

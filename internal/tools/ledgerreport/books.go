@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"path/filepath"
 	"time"
@@ -25,8 +24,8 @@ import (
 // Query says what to read.
 type Query struct {
 	DataDir string
-	// Node names the node if the ledger does not.
-	Node string
+	// ConfiguredNode names the node if the ledger does not.
+	ConfiguredNode string
 	// Listing, if set, is the served folder as it was before the query.
 	Listing *ledger.Listing
 	// The period is that in which a record was caught: from Since, and before Until. Either may be zero.
@@ -155,20 +154,14 @@ func (b *books) scanJournal(ctx context.Context, source ledger.Source, after uin
 	if err != nil {
 		return err
 	}
-	reader := view.Reader(after)
-	defer reader.Close()
-	var scratch ccr.Request
-	var entry ledger.Entry
+	tail := ledger.NewTail(source, view.Reader(after), after)
+	defer tail.Close()
 	for ctx.Err() == nil {
-		r, err := reader.Next()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
+		e, err := tail.Next()
+		if e == nil {
 			return err
 		}
-		entry.Set(source, &r, &scratch)
-		visit(&entry)
+		visit(e)
 	}
 	return ctx.Err()
 }

@@ -54,7 +54,7 @@ func later(a, b time.Time) time.Time {
 // node needs each to have run.
 func (b *books) node() Node {
 	n := Node{
-		ID:        cmp.Or(b.Progress.Node, b.Query.Node),
+		ID:        cmp.Or(b.Node, b.ConfiguredNode),
 		JournalID: strconv.FormatUint(b.journalID, 10),
 		Since:     optional(b.Since),
 		Until:     optional(b.Until),
