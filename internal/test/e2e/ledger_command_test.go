@@ -148,3 +148,27 @@ func TestNeitherTheLedgerNorTheSocketCanStopCharging(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestTheLedgerAgreesWithTheFilesAfterKillsUnderLoad(t *testing.T) {
+	t.Parallel()
+	o := options(t, dataBesideConfig+"files: {max_records: 500}")
+	var whileDown ledgerreport.Totals
+	for round := range uint64(4) {
+		d := start(t, o)
+		before := d.status().Journal.LastRecord
+		loaded := make(chan error)
+		go func() { loaded <- d.load(round<<20, 1<<20) }()
+		d.until("records to be stored", func(s admin.Status) bool { return s.Journal.LastRecord > before+1000 })
+		d.ledgerTotals() // it finds no hole while records flow
+		d.Kill()
+		<-loaded
+		whileDown = d.ledgerTotals()
+	}
+
+	d := start(t, o)
+	d.ctl(0, "rotate")
+	d.pull(int(whileDown.Caught.Records))
+	if got := d.ledgerTotals(); got.Collected != whileDown.Caught || got.Caught != whileDown.Caught {
+		t.Errorf("it had %+v while down, and now has %+v", whileDown.Caught, got)
+	}
+}
