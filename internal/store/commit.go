@@ -6,6 +6,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/store/space"
 )
 
 // Commit does a batch of jobs, with one write and one sync for each log that it
@@ -67,7 +68,7 @@ func (s *Store) writeAll() error {
 		others.Go(func() { billingErr = s.writeBilling() })
 	}
 	if len(p.settled.jobs) > 0 {
-		others.Go(func() { settledErr = s.settled.Append(p.settled.entries) })
+		others.Go(func() { settledErr = s.move(s.settled, p.settled.entries) })
 	}
 	if toHold {
 		holdErr = s.writeHold(marks)
@@ -98,7 +99,17 @@ func (s *Store) writeBilling() error {
 		}
 	}
 	p.keep(true)
-	return errors.Join(refused, s.billing.AppendWithin(p.entries, s.opt.Reserve))
+	return errors.Join(refused, s.move(s.billing, p.entries))
+}
+
+// move appends as many departures as the reserve has room for, so that a large
+// batch cannot stall a small volume.
+func (s *Store) move(to *journal.Journal, entries []journal.Entry) error {
+	err := to.AppendWithin(entries, s.opt.Reserve)
+	if errors.Is(err, space.ErrFull) && len(entries) > 1 {
+		_ = s.move(to, entries[:len(entries)/2]) // err stands for all that fail
+	}
+	return err
 }
 
 func (s *Store) writeHold(marks hold.Marks) error {

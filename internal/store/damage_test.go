@@ -191,6 +191,23 @@ func TestADamagedSummaryOrHeadCostsNothing(t *testing.T) {
 	expect(t, "restored with the new head", r.restart().states(), "SSSSSSSSSSSS")
 }
 
+func TestASegmentThatIsPutBackIsRead(t *testing.T) {
+	for number, leave := range map[int]func(r *rig, path string) (putBack func()){
+		2: func(_ *rig, path string) func() {
+			must(t, os.Rename(path, path+".aside"))
+			return func() { must(t, os.Rename(path+".aside", path)) }
+		},
+		3: (*rig).makeUnreadable,
+	} {
+		r := threeSegments(t, false)
+		putBack := leave(r, r.holdFile(number, ".seg"))
+		r.restart().holdQueued(14, 14)
+		r.idle()
+		putBack()
+		expect(t, "restored", len(r.restart().entries), 14)
+	}
+}
+
 func TestAnUnreadableSegmentWaitsForAnOperator(t *testing.T) {
 	r := threeSegments(t, false)
 	mend := r.makeUnreadable(r.holdFile(1, ".seg"))
@@ -219,4 +236,33 @@ func TestAReadErrorMustLastBeforeARequestIsGivenUp(t *testing.T) {
 		expect(t, "kept", len(r.holdFiles("*1.seg.damaged")), 1)
 		expect(t, "damaged", r.Status().Damaged, 1)
 	})
+}
+
+func TestAReleaseThatTheJournalLosesComesBackInDoubt(t *testing.T) {
+	r := newRig(t).restart()
+	r.holdQueued(1, 1)
+	r.commit(jobFor(Release, 1))
+	r.follow()
+	r.stop()
+	must(t, os.Remove(filepath.Join(r.opt.DataDir, billingDir, "00000000000000000001.seg")))
+	expect(t, "restored", r.restart().states(), "S")
+	expect(t, "restored again", r.restart().states(), "S")
+}
+
+func TestAReleaseFromAnUnreadableSegmentComesBackInDoubt(t *testing.T) {
+	r := threeSegments(t, false).restart()
+	r.commit(jobFor(Release, 1))
+	mend := r.makeUnreadable(r.holdFile(1, ".seg"))
+	r.restart().holdQueued(14, 14)
+	mend()
+	expect(t, "restored", r.restart().states(), "SSSSSSSSSSSSSq")
+}
+
+func TestDamageToTheJournalInAnOutagePutsNothingInDoubt(t *testing.T) {
+	r := newRig(t).restart()
+	r.holdQueued(1, 1)
+	r.commit(journalJob(2))
+	r.stop()
+	must(t, os.Remove(filepath.Join(r.opt.DataDir, billingDir, "00000000000000000001.seg")))
+	expect(t, "restored", r.restart().states(), "q")
 }

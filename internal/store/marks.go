@@ -55,5 +55,5 @@ func (s *Store) prepareDepartures() error {
 		}
 	}
 	s.keepJournals(true)
-	return nil
+	return s.hold.PrepareDeparture(s.plan.lastQueued)
 }

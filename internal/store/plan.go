@@ -18,7 +18,8 @@ type plan struct {
 	// holdJobs are Done, and lostJobs are Lost, once hold is written.
 	holdJobs, lostJobs []*Job
 
-	requests []byte // of the entries that leave
+	requests   []byte // of the entries that leave
+	lastQueued uint64 // the highest id among those that are Queued
 	// refusal is why there is no room for new requests and accounts in the hold.
 	refusal error
 	// err is the last reason for which a job has failed.
@@ -58,7 +59,7 @@ func (p *plan) reset() {
 	p.settled.reset()
 	p.hold.Reset()
 	p.holdJobs, p.lostJobs, p.requests = p.holdJobs[:0], p.lostJobs[:0], p.requests[:0]
-	p.refusal, p.err = nil, nil
+	p.lastQueued, p.refusal, p.err = 0, nil, nil
 }
 
 func (p *plan) note(job *Job, n hold.Note) {
@@ -189,6 +190,9 @@ func (s *Store) planDeparture(job *Job) error {
 		// That record may lie before the marks, so only a note ends this entry.
 		p.note(job, hold.Note{ID: e.ID, State: hold.Gone})
 		return nil
+	}
+	if e.State == hold.Queued {
+		p.lastQueued = max(p.lastQueued, e.ID)
 	}
 	heldFor := max(0, time.Since(e.Time))
 	to.add(job, journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, HeldFor: heldFor, CCR: request}, journal.Key{})

@@ -23,12 +23,16 @@ type Restorer interface {
 func (s *Store) Restore(r Restorer) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	taken := takenKeys{}
+	taken, marks := takenKeys{}, s.hold.Marks()
 	if live, _ := s.hold.Count(); live > 0 {
-		marks := s.hold.Marks()
 		if err := errors.Join(taken.add(s.billing.Reader(marks.Billing)), taken.add(s.settled.Reader(marks.Settled))); err != nil {
 			return err
 		}
+	}
+	// A release may be among the records that are lost, or of an entry that cannot be read.
+	inDoubt := s.billing.LastLost() > marks.Billing || s.billing.Last() > marks.Billing && s.hold.HasUnreadable()
+	if inDoubt {
+		s.hold.DoubtDepartures()
 	}
 	restore := func(e hold.Entry) error {
 		if taken.has(&e) {
@@ -43,6 +47,10 @@ func (s *Store) Restore(r Restorer) error {
 	}
 	s.restored = true
 	s.keepUnnoted()
+	if inDoubt {
+		// Now, since the next start may not see the cause. After a failure the next batch has it.
+		_ = s.note()
+	}
 	return nil
 }
 

@@ -34,7 +34,8 @@ type Options struct {
 	// SegmentSize is that of the hold and of the settled journal.
 	SegmentSize int64
 	// Room may refuse so many bytes of new requests and accounts. Reserve may
-	// refuse those that only move out of the hold, and should do so much later.
+	// refuse those that only move out of the hold, with space.ErrFull, and should
+	// do so much later.
 	Room, Reserve func(bytes int) error
 	Log           zerolog.Logger
 	FS            disk.FS
@@ -94,7 +95,6 @@ func Open(o Options) (*Store, error) {
 		After:       o.SettledAfter,
 		SegmentSize: o.SegmentSize,
 		WindowSize:  o.windowSize,
-		Room:        o.Reserve,
 		Log:         o.Log,
 		FS:          o.FS,
 	})

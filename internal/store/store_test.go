@@ -13,6 +13,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -161,7 +162,7 @@ func (v *volume) admit(bytes, keepFree int) error {
 		used += len(b)
 	}
 	if used > v.size-keepFree {
-		return errors.New("the disk is full")
+		return space.ErrFull
 	}
 	v.peak = max(v.peak, used)
 	return nil
@@ -183,9 +184,16 @@ func TestAFullDiskIsFreedByReleasing(t *testing.T) {
 
 	// Entry 1 and the accounts stay, and must not keep the segments after them.
 	r.restart()
+	var jobs []Job
 	for id := uint64(4); id <= held; id++ {
-		r.commit(jobFor(Release, id))
-		must(t, r.tend())
+		jobs = append(jobs, jobFor(Release, id))
+	}
+	for turn := 0; len(jobs) > 0; turn++ {
+		got := r.outcomes(jobs...)
+		expect(t, "the first turn is partly refused", turn > 0 || strings.Contains(got, "DF"), true)
+		expect(t, "stalled", turn > 100, false)
+		jobs = jobs[strings.Count(got, "D"):]
+		_ = r.tend() // a summary may find no room
 	}
 	r.idle()
 	r.commit(holdJob(900, hold.Queued), journalJob(901))

@@ -19,7 +19,7 @@ import (
 const frameHeaderLen = 9
 
 // kind says what a frame's body is. A batch is an opening, the notes, and any
-// number of the others.
+// number of the others. A doubt comes before the opening.
 type kind byte
 
 const (
@@ -34,7 +34,7 @@ const (
 	kindAccount kind = 'A'
 	// The Position (8, 4) from which every account has been saved again.
 	kindRewritten kind = 'W'
-	// The ids (8, 8) for which a note may have been lost here. Only summaries have it.
+	// The ids (8, 8) for which a note may have been lost before this.
 	kindDoubt kind = 'D'
 )
 
@@ -157,6 +157,14 @@ func appendIDRange(dst []byte, r idRange) []byte {
 
 func parseIDRange(b []byte) idRange {
 	return idRange{first: binary.BigEndian.Uint64(b), last: binary.BigEndian.Uint64(b[8:])}
+}
+
+// appendDoubt appends a whole frame, unless there are no ids.
+func appendDoubt(dst []byte, first uint32, ids idRange) []byte {
+	if ids.last == 0 {
+		return dst
+	}
+	return appendIDRange(appendFrameHeader(dst, first, kindDoubt, idRangeLen), ids)
 }
 
 func appendNote(dst []byte, n Note) []byte {

@@ -14,7 +14,7 @@ type head struct {
 	oldest, newest uint64
 	// firstID is the next id as the newest segment was begun.
 	firstID uint64
-	// No note has ever concerned a queued entry above touched. So damage during
+	// No queued entry above touched has had a note or has departed. So damage during
 	// an outage, when nothing is sent, puts nothing in doubt.
 	touched uint64
 }
@@ -54,6 +54,15 @@ func (l *Log) loadHead() error {
 		}
 	}
 	return nil
+}
+
+// touch durably raises touched to an id.
+func (l *Log) touch(id uint64) error {
+	h := l.head
+	if id > h.touched {
+		h.touched = id + touchAhead
+	}
+	return l.saveHead(h)
 }
 
 // saveHead makes h durable, unless it is already.

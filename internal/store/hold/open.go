@@ -87,6 +87,7 @@ func (l *Log) load() (tail scan, err error) {
 		return tail, err
 	}
 	if headIsLost {
+		l.opt.Log.Warn().Str("file", l.opt.Head).Msg("the hold's head is missing or damaged; it is rebuilt from the segments that are there")
 		l.head.touched = math.MaxUint64
 	}
 	var buf buffers
@@ -155,7 +156,7 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 			return l.loadSegment(number, buf) // the daemon has just removed it
 		}
 		seg.size, seg.summarySize, sum.outline = found.size, 0, found.outline
-		seg.unreadable = found.err != nil && !found.missing()
+		seg.unreadable = found.unreadable()
 		l.reportDamage(number, found)
 	}
 

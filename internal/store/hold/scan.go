@@ -24,6 +24,8 @@ func (s *scan) damaged() bool { return s.lostBytes > 0 || s.err != nil }
 
 func (s *scan) missing() bool { return errors.Is(s.err, fs.ErrNotExist) }
 
+func (s *scan) unreadable() bool { return s.err != nil && !s.missing() }
+
 // scanFile reads a segment that is known to end at size, or else with size 0.
 // Where it cannot tell which notes are lost, the ids through touched are in doubt.
 func (l *Log) scanFile(number uint64, size int64, touched uint64, buf *buffers) (scan, error) {
@@ -117,5 +119,5 @@ func (s *scanner) lose(from, to int, inDoubt idRange) {
 		s.lostFrom = int64(from)
 	}
 	s.lostBytes += int64(to - from)
-	s.outline = s.outline.withDoubt(from, inDoubt)
+	s.outline = appendDoubt(s.outline, uint32(from), inDoubt)
 }

@@ -38,13 +38,6 @@ func (o outline) with(offset int, f frame) outline {
 	return append(appendFrameHeader(o, uint32(offset), f.kind(), len(body)), body...)
 }
 
-func (o outline) withDoubt(offset int, ids idRange) outline {
-	if ids.last == 0 {
-		return o
-	}
-	return appendIDRange(appendFrameHeader(o, uint32(offset), kindDoubt, idRangeLen), ids)
-}
-
 // offset is where a frame of an outline is in its segment.
 func (f frame) offset() uint32 { return binary.BigEndian.Uint32(f) }
 

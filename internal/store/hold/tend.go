@@ -124,7 +124,10 @@ func (l *Log) writeSummary(seg *segment, touched uint64) error {
 		return err
 	}
 	l.reportDamage(seg.number, found)
-	if seg.unreadable = found.err != nil && !found.missing(); seg.unreadable {
+	if found.unreadable() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		seg.unreadable = true
 		return nil
 	}
 	b := summary{end: Position{segment: seg.number, offset: uint32(found.size)}, outline: found.outline}.bytes()

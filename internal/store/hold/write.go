@@ -1,7 +1,6 @@
 package hold
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"time"
@@ -52,27 +51,6 @@ func (a *appender) close() {
 	}
 }
 
-// departures are the entries that a journal has, and that no note has ended yet.
-type departures struct {
-	ids    []uint64
-	queued idRange
-}
-
-// Depart ends an entry that a journal has taken. The next Write notes it.
-func (l *Log) Depart(id uint64) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_, s := l.find(id)
-	if s == nil {
-		return
-	}
-	if s.state() == Queued {
-		l.departed.queued.include(id)
-	}
-	*s = newSlot(s.offset(), Note{State: leaving})
-	l.departed.ids = append(l.departed.ids, id)
-}
-
 // Write makes a batch durable, with the departures so far, in one write and one
 // sync. After an error nothing has changed.
 func (l *Log) Write(b *Batch, marks Marks) error {
@@ -84,11 +62,8 @@ func (l *Log) Write(b *Batch, marks Marks) error {
 			return err
 		}
 	}
-	queued, h := l.queuedIn(b), l.head
-	if queued.last > h.touched {
-		h.touched = queued.last + touchAhead
-	}
-	if err := l.saveHead(h); err != nil {
+	queued := l.queuedIn(b)
+	if err := l.touch(queued.last); err != nil {
 		return err
 	}
 
@@ -121,6 +96,8 @@ func (l *Log) queuedIn(b *Batch) idRange {
 
 // encode lays a batch out for the end of the newest segment.
 func (l *Log) encode(out []byte, b *Batch, marks Marks, queued idRange) []byte {
+	out = appendDoubt(out, 0, l.departed.unknown)
+	opening := len(out)
 	out = appendFrameHeader(out, 0, kindOpening, openingLen)
 	out = appendIDRange(binary.BigEndian.AppendUint32(out, 0), queued)
 
@@ -147,7 +124,7 @@ func (l *Log) encode(out []byte, b *Batch, marks Marks, queued idRange) []byte {
 		out = appendPosition(appendFrameHeader(out, 0, kindRewritten, positionLen), b.Rewritten)
 	}
 
-	binary.BigEndian.PutUint32(out[frameHeaderLen:], uint32(len(out)))
+	binary.BigEndian.PutUint32(out[opening+frameHeaderLen:], uint32(len(out)-opening))
 	seg := l.newest()
 	for at, f := range frames(out) {
 		place := Position{segment: seg.number, offset: uint32(seg.size) + uint32(at)}
@@ -172,36 +149,4 @@ func (l *Log) append(b []byte) error {
 		_ = l.roll()
 	}
 	return err
-}
-
-// roll seals the newest segment and begins the next. One that has taken no batch
-// is replaced instead, so that a failing disk does not fill with empty segments.
-func (l *Log) roll() error {
-	l.tail.close()
-	seg := &segment{number: l.head.newest + 1, size: segmentHeaderLen, hasFile: true, firstID: l.nextID}
-	sealed := l.segments
-	if len(sealed) > 0 && l.newest().size == segmentHeaderLen && !l.tail.mustKeep {
-		seg.number, sealed = l.head.newest, sealed[:len(sealed)-1]
-	}
-	var previousSize int64
-	if len(sealed) > 0 {
-		previousSize = sealed[len(sealed)-1].size
-	}
-
-	path := l.path(seg.number, segmentExt)
-	if err := l.opt.FS.MkdirAll(l.opt.Dir); err != nil {
-		return err
-	}
-	if err := l.opt.FS.WriteFile(path, segmentHeader(previousSize)); err != nil {
-		return err
-	}
-	file, err := l.opt.FS.Open(path)
-	if err != nil {
-		return err
-	}
-	l.segments = append(sealed, seg)
-	l.tail.file, l.tail.mustKeep = file, false
-	l.head.oldest, l.head.newest, l.head.firstID = cmp.Or(l.head.oldest, seg.number), seg.number, l.nextID
-	l.headIsSaved = false
-	return nil
 }
