@@ -87,7 +87,7 @@ func (a *App) reportJournal(status *admin.Status) (alarms alarmList) {
 	if len(s.badCopies) > 0 {
 		alarms.warn(admin.AlarmCursorDamaged, "copy",
 			fmt.Sprintf("A cursor is down to one of its two copies, and nothing is lost: %s.", s.badCopies[0]),
-			"Check the disk, then remove that file or correct its permissions. It is written again automatically.")
+			"Check the disk, then remove that file or correct its permissions. It is written again at the next save; to clear the alarm sooner, delete any .alone note.")
 	}
 	if s.damaged > 0 {
 		alarms.critical(admin.AlarmJournalDamaged, "",

@@ -55,7 +55,8 @@ type Options struct {
 	stateBytes int64
 }
 
-// Importer's methods are safe for concurrent use, and only Run waits for a disk.
+// Importer follows a folder. Its methods are safe for concurrent use, and only
+// Run waits for a disk.
 type Importer struct {
 	opt     Options
 	state   *state
@@ -153,7 +154,7 @@ func (im *Importer) Run(ctx context.Context) error {
 		im.setStep(time.Now())
 		pause, err := im.pass(ctx)
 		im.setStep(time.Time{})
-		if ctx.Err() != nil {
+		if errors.Is(err, context.Canceled) {
 			return nil
 		}
 		if err != nil {

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -43,7 +44,7 @@ func BadCopies(dir, suffix string) (faults []string) {
 		case IsDamage(err):
 			faults = append(faults, err.Error())
 		case isNote && len(content) > 0:
-			faults = append(faults, string(content))
+			faults = append(faults, fmt.Sprintf("%s (noted in %s)", content, entry.Name()))
 		}
 	}
 	return faults
