@@ -84,9 +84,6 @@ func (j *Journal) Last() uint64 { return j.last.Load() }
 // Dropped returns the id of the last record that had been trimmed at Open, or 0.
 func (j *Journal) Dropped() uint64 { return j.dropped }
 
-// Holds reports whether a request with this key is among the recent records.
-func (j *Journal) Holds(key Key) bool { return j.Knows(key, Key{}) }
-
 // Knows reports whether Append would take an Entry with these keys for a repeat.
 func (j *Journal) Knows(key, oldKey Key) bool { return j.window.knows(key, oldKey, j.opt.now()) }
 

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// patience is how long Check waits for a fresh measurement of the files' volume.
+	// patience is how long a decision waits for a fresh measurement of the files' volume.
 	patience  = 100 * time.Millisecond
 	hungAfter = 3 * time.Second
 )
@@ -21,33 +21,38 @@ type filesVolume struct {
 	room, admitted int64
 }
 
-// visitFiles measures the files' volume and tends its ballast. Any call there may
-// never return, as on a lost NFS server, so the visit has a goroutine of its own
-// that nobody waits for, and there is at most one.
+// visit measures the files' volume and tends its ballast. Any call there may never
+// return, as on a lost NFS server, so it has a goroutine of its own that may be
+// left behind, and there is at most one.
+type visit struct {
+	began time.Time
+	done  chan struct{}
+}
+
+// visitFiles begins a visit or joins the one under way, and waits until that is
+// done or overdue. It is called with g.mu held, and releases it while it waits.
 func (g *Guard) visitFiles() {
-	g.mu.Lock()
-	busy := !g.visiting.IsZero()
-	if !busy {
-		g.visiting = time.Now()
+	if g.visit == nil {
+		g.visit = &visit{began: time.Now(), done: make(chan struct{})}
+		go g.runVisit(g.visit)
 	}
+	v := g.visit
 	g.mu.Unlock()
-	if busy {
-		return
-	}
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if v := g.measureFiles(); g.tendBallast(v) {
-			g.measureFiles()
-		}
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		g.visiting = time.Time{}
-	}()
+	defer g.mu.Lock()
 	select {
-	case <-done:
-	case <-time.After(patience):
+	case <-v.done:
+	case <-time.After(patience - time.Since(v.began)):
 	}
+}
+
+func (g *Guard) runVisit(v *visit) {
+	defer close(v.done)
+	if found := g.measureFiles(); g.tendBallast(found) {
+		g.measureFiles()
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.visit = nil
 }
 
 func (g *Guard) measureFiles() filesVolume {

@@ -1,6 +1,7 @@
 // Package space decides whether there is room to accept more records. It says
 // no while every record accepted so far can still become a closed file, and yes
-// again by itself once there is room. No decision waits for the files' volume.
+// again by itself once there is room. No decision waits for the files' volume
+// longer than a moment.
 package space
 
 import (
@@ -38,10 +39,10 @@ type Guard struct {
 
 	mu        sync.Mutex
 	status    Status
-	allowance int64 // what may be admitted before the journal's volume is measured again
+	allowance int64 // what may be admitted before the volumes are measured again
 	admitted  int64 // in all
 	files     filesVolume
-	visiting  time.Time // when the unfinished visit to the files' volume began, or zero
+	visit     *visit // nil while none is under way
 }
 
 // Status is the last measurement.
@@ -83,6 +84,9 @@ func (g *Guard) Admit(bytes int) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.allowance < int64(bytes) {
+		if !g.files.shared && !g.opt.NoFiles {
+			g.visitFiles()
+		}
 		g.decide(int64(bytes))
 	}
 	if g.status.Full == nil {
@@ -125,9 +129,9 @@ func (g *Guard) AdmitImport(bytes int) error {
 
 // Check measures again. Call it often: others write to the volumes too.
 func (g *Guard) Check() Status {
-	g.visitFiles()
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.visitFiles()
 	g.decide(0)
 	return g.status
 }
@@ -142,7 +146,7 @@ func (g *Guard) measureJournal() disk.Space {
 func (g *Guard) decide(wanted int64) {
 	journal, files := g.measureJournal(), g.files.space
 	unfiled := g.opt.Unfiled()
-	hung := !g.visiting.IsZero() && time.Since(g.visiting) >= hungAfter
+	hung := g.visit != nil && time.Since(g.visit.began) >= hungAfter
 	inJournal := room(journal, 0)
 	inFiles := g.files.room - (g.admitted - g.files.admitted)
 	switch {

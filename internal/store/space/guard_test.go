@@ -63,10 +63,10 @@ func TestEitherVolumeRefusesAndResumes(t *testing.T) {
 			if err := v.Admit(800); !errors.Is(err, ErrFull) || !strings.Contains(err.Error(), dir) {
 				t.Errorf("%s: got %v", dir, err)
 			}
-			if *free += 100_000; v.Check().Full == nil || v.Admit(800) == nil {
+			if *free += 100_000; v.Admit(800) == nil {
 				t.Errorf("%s: resumed with next to no room", dir)
 			}
-			if *free = 4 << 20; v.Check().Full != nil || v.Admit(800) != nil {
+			if *free = 4 << 20; v.Admit(800) != nil {
 				t.Errorf("%s: did not resume", dir)
 			}
 			*free = total
@@ -118,17 +118,16 @@ func TestAHungFilesVolumeHoldsUpNothing(t *testing.T) {
 	})
 }
 
-func TestWhatIsAdmittedBetweenChecksFitsTheFilesVolume(t *testing.T) {
+func TestWhatIsAdmittedAfterOthersFilledTheFilesVolumeFitsTheBallast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		v := newVolumes(t, false)
-		v.files = 5 << 20
-		v.Check()
+		v.files = 0
 		admitted := 0
 		for v.Admit(1000) == nil {
 			admitted += 1000
 		}
-		if admitted > 4<<20 || admitted < 4<<20-2000 {
-			t.Errorf("admitted %d bytes, with room for 4 MiB", admitted)
+		if admitted > 1<<20/4 {
+			t.Errorf("admitted %d bytes, with a ballast of 1 MiB", admitted)
 		}
 	})
 }
