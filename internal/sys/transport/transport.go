@@ -82,10 +82,6 @@ func Bound(u URL, listener net.Listener) URL {
 	return u
 }
 
-// SourceIP returns the IP address of a peer. For SCTP that is the one which the
-// handshake proved, not any that the peer merely lists.
-func SourceIP(addr net.Addr) netip.Addr { return netaddr.Of(addr).Addr() }
-
 // LocalIPs returns this end's addresses, of which SCTP may have several.
 func LocalIPs(conn net.Conn) []netip.Addr {
 	if addr, ok := conn.LocalAddr().(sctpAddr); ok {
