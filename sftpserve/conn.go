@@ -29,6 +29,7 @@ var errHandshakeTimeout = errors.New("no login within the time limit")
 
 // client is a connection that has logged in.
 type client struct {
+	link   *link
 	server *Server
 	log    zerolog.Logger
 	user   string
@@ -91,6 +92,7 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn, source netip.Addr
 	attempt.succeeded(log)
 
 	c := &client{
+		link:       link,
 		server:     s,
 		log:        log.With().Str("user", secured.User()).Logger(),
 		user:       secured.User(),

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/pkg/sftp"
+
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 )
 
@@ -66,6 +68,11 @@ func (s *session) forget(d *download) {
 
 // ReadAt serves the file at the size that it had when it was found complete.
 func (d *download) ReadAt(p []byte, offset int64) (int, error) {
+	// Reads that were queued when the connection ended reach nobody, and must not
+	// make the file count as collected.
+	if d.session.link.failed() {
+		return 0, sftp.ErrSSHFxConnectionLost
+	}
 	size := d.file.Size
 	if offset < 0 || offset >= size {
 		return 0, io.EOF

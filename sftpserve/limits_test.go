@@ -201,7 +201,7 @@ func TestStalledClientHoldsUpNobody(t *testing.T) {
 	wantFile(t, r.login("billing"), name, data)
 	r.silentPeer()
 	r.stop()
-	if s := r.Status(); s.Connections != 0 {
+	if s := r.Status(); s.Connections != 0 || s.BytesSent > 100*maxRead {
 		t.Errorf("after Serve returned: %+v", s)
 	}
 }

@@ -13,7 +13,7 @@ const (
 	// linkBuffer is how much output may wait for the socket before Write blocks.
 	linkBuffer = 256 << 10
 	// closeTime is for the last words to a client, such as why it is cut off.
-	closeTime = time.Second
+	closeTime = 250 * time.Millisecond
 )
 
 // link is the socket under an SSH connection. It enforces the idle time, and
@@ -74,6 +74,13 @@ func (l *link) Close() error {
 		l.changed.Broadcast()
 	}
 	return nil
+}
+
+// failed reports whether output can no longer reach the client.
+func (l *link) failed() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.err != nil
 }
 
 // send writes what is queued until the link is closed or fails.
