@@ -161,7 +161,9 @@ func TestTheLedgerAgreesWithTheFilesAfterKillsUnderLoad(t *testing.T) {
 		d.until("records to be stored", func(s admin.Status) bool { return s.Journal.LastRecord > before+1000 })
 		d.ledgerTotals() // it finds no hole while records flow
 		d.Kill()
-		<-loaded
+		if <-loaded == nil {
+			t.Fatal("the load had ended before the kill")
+		}
 		whileDown = d.ledgerTotals()
 	}
 
