@@ -28,9 +28,13 @@ func (d *daemon) reload(config string) {
 	d.awaitLog(`"message":"reload`, before+1)
 }
 
-func TestReloadAppliesWhatItCanAndDropsNoLink(t *testing.T) {
+func TestReloadAppliesWhatItCanAndDropsNoAllowedLink(t *testing.T) {
 	d := serve(t, "")
 	pgw := d.connect()
+	other := diameter.Identity{Host: "other.example", Realm: sim.Realm}
+	removed, err := sim.DialPGW(t.Context(), d.GyAddress(), other)
+	must(t, err)
+	defer removed.Close()
 	c := collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:7")
 	d.until("the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].Active })
 	newKey, err := sshkey.Client(filepath.Join(d.Dir, "new"))
@@ -42,7 +46,7 @@ func TestReloadAppliesWhatItCanAndDropsNoLink(t *testing.T) {
 		t.Helper()
 		pgw.expect(sim.CCR{Subscriber: n}.Message(), diameter.ResultSuccess, ownHost)
 		c.await(int(n))
-		_, stranger := sim.DialPGW(t.Context(), d.GyAddress(), diameter.Identity{})
+		_, stranger := sim.DialPGW(t.Context(), d.GyAddress(), other)
 		_, oldKey := d.Billing()
 		if servers := d.status().CRANE[0].Servers; stranger == nil || oldKey == nil || len(servers) != 2 {
 			t.Fatalf("a new PGW got %v, the old key %v, and the servers are %v", stranger, oldKey, servers)
@@ -52,10 +56,11 @@ func TestReloadAppliesWhatItCanAndDropsNoLink(t *testing.T) {
 		billing.Close()
 	}
 	d.reload(`
-gy: {allow: [192.0.2.1], timeout: 1s}
+gy: {allow: [{address: 127.0.0.1, origin_host: ` + sim.PGWHost + `}], timeout: 1s}
 sftp: {users: [{authorized_keys: new.pub}]}
 crane: {sessions: [{name: billing, servers: ["127.0.0.1:7", 192.0.2.2]}]}`)
 	d.awaitLog(`"restart_needed":["gy.timeout"]`, 1)
+	d.until("the removed gateway to be dropped", func(s admin.Status) bool { return len(s.PGWs) == 1 })
 	check(1)
 
 	d.reload("gy: {allow: [127.0.0.1], timout: 1s}")
