@@ -73,7 +73,7 @@ func FuzzSummary(f *testing.F) {
 	f.Add([]byte(sim.CCR{Type: diameter.RequestUpdate, Output: 2}.Message().AVPs()))
 	header := sim.CCR{}.Message()[:diameter.HeaderLen]
 	f.Fuzz(func(t *testing.T, avps []byte) {
-		m := diameter.Message(slices.Concat(header, avps))
+		m := slices.Concat(header, avps)
 		first := summarize(m)
 		m.SetFlags(m.Flags() | diameter.FlagRetransmitted)
 		m.SetHopByHop(99)

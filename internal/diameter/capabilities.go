@@ -44,8 +44,8 @@ type Options struct {
 	Admit func(host string) error
 }
 
-// ErrElectionLost, from Admit or Connect, means that the two nodes have another
-// link. It stands for result 4003.
+// ErrElectionLost means that the two nodes have another link. From Admit or
+// Connect, it stands for result 4003.
 var ErrElectionLost = errors.New("the two nodes are connected already")
 
 // Peer is what the other end said of itself in the capabilities exchange.

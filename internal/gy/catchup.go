@@ -38,10 +38,14 @@ func (u *catchUp) measure(now time.Time) {
 	}
 }
 
-// hurry lets a session's held requests jump the queue, because a live one waits behind them.
-func (c *Core) hurry(hash uint64) {
-	c.held.setUrgent(c.held.byHash[hash], true)
-	c.sendHeld()
+// hurry lets the held requests of q's session jump the queue. It does so once, or
+// a busy OCS would be asked again at every tick.
+func (c *Core) hurry(q *request) {
+	if !q.hurried {
+		q.hurried = true
+		c.held.setUrgent(c.held.byHash[q.session], true)
+		c.sendHeld()
+	}
 }
 
 // sendHeld starts as many held requests as the pace allows. Each is noted on disk,

@@ -265,6 +265,18 @@ func TestALiveRequestThatCannotWaitIsHeldBehindTheOthers(t *testing.T) {
 	wantStep(t, w.a.awaits(), diameter.RequestUpdate, 1)
 }
 
+func TestALiveRequestDoesNotHammerABusyOCS(t *testing.T) {
+	w := afterOutage(t, []diameter.Message{initial(1)}, withInterim)
+	w.pgw.sends(update(1))
+	for len(w.pgw.inbox) == 0 {
+		if len(w.a.inbox) > 0 {
+			w.a.says(3004)
+		}
+		w.after(tick)
+	}
+	equal(t, "sent in two seconds", w.Status().CatchUpSent, 3)
+}
+
 func TestOneOCSsOutageDoesNotHoldUpAnothersCatchUp(t *testing.T) {
 	w := newWorld(t, 2, withCatchUp)
 	w.relays(initial(1), w.a, 2001)

@@ -71,9 +71,10 @@ type Settle struct {
 
 // Core is the state of all links, requests and held requests.
 type Core struct {
-	opt      Options
-	now      time.Time
-	draining bool // nothing new is sent to a peer
+	opt       Options
+	now       time.Time
+	lastCheck time.Time
+	draining  bool // nothing new is sent to a peer
 
 	servers  []*server
 	gateways []*Link // oldest first

@@ -21,8 +21,11 @@ const (
 func (c *Core) holdIsFull() bool { return c.held.entries.len() >= c.opt.Settle.MaxHeld }
 
 func (c *Core) holdHasRoom(q *request) bool {
+	if c.holdIsFull() || c.held.tight && q.isRecord {
+		return false
+	}
 	s := c.held.find(q.session)
-	return !c.holdIsFull() && !(c.held.tight && q.isRecord) && (s == nil || s.count < maxPerSession)
+	return s == nil || s.count < maxPerSession
 }
 
 func newEntry(e *hold.Entry) entry {

@@ -43,8 +43,9 @@ func (w *world) isGranted(m diameter.Message, octets uint64, final bool) {
 	}
 }
 
-func reattach(subscriber uint64, attempt int) diameter.Message {
-	return sim.CCR{Type: diameter.RequestInitial, Subscriber: subscriber, SessionID: fmt.Sprint("attempt ", attempt)}.Message()
+// reattach opens another session of subscriber 1.
+func reattach(attempt int) diameter.Message {
+	return sim.CCR{Type: diameter.RequestInitial, Subscriber: 1, SessionID: fmt.Sprint("attempt ", attempt)}.Message()
 }
 
 func TestTheBytesOfAGrant(t *testing.T) {
@@ -177,23 +178,23 @@ func TestReattachingAndRestartsShareOneBudget(t *testing.T) {
 	for _, mode := range []func(*Options){withCatchUp, withoutCatchUp} {
 		w := inOutage(t, mode)
 		for attempt := range 10 {
-			w.isGranted(reattach(1, attempt), 1000, attempt == 9)
+			w.isGranted(reattach(attempt), 1000, attempt == 9)
 			if attempt%2 == 0 {
 				w.asks(sim.CCR{Subscriber: 1, SessionID: fmt.Sprint("attempt ", attempt), Number: 1, Input: 1000}.Message(), 2001)
 			}
 			w.restart()
 		}
-		w.asks(reattach(1, 10), 4012)
+		w.asks(reattach(10), 4012)
 		equal(t, "sessions", w.Status().Books.Sessions, 5)
 		w.isGranted(initial(2), 1000, false)
 
 		// However long the outage lasts, it has one budget.
 		w.skip(48 * time.Hour)
-		w.asks(reattach(1, 11), 4012)
+		w.asks(reattach(11), 4012)
 		w.a.up()
 		w.skip(time.Minute)
 		w.a.down()
-		w.isGranted(reattach(1, 12), 1000, false)
+		w.isGranted(reattach(12), 1000, false)
 	}
 }
 
@@ -214,11 +215,11 @@ func TestASubscriberWhomTheOCSRefusedGetsNothingForAnHour(t *testing.T) {
 		w.relays(initial(1), w.a, result)
 		w.restart()
 		w.skip(time.Hour - time.Second)
-		w.asks(reattach(1, 1), result)
+		w.asks(reattach(1), result)
 		w.asks(update(1), result)
 		w.has(counts{held: 1}) // its usage
 		w.skip(2 * time.Second)
-		w.isGranted(reattach(1, 2), 1000, false)
+		w.isGranted(reattach(2), 1000, false)
 	}
 }
 

@@ -85,7 +85,7 @@ func (c *Core) dispatch(q *request) {
 		c.fail(q, wantOfOCS)
 	case c.followsHeld(q):
 		c.park(q)
-		c.hurry(q.session)
+		c.hurry(q)
 	default:
 		c.forwardToServer(q, s, moved, q.msg)
 	}

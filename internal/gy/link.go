@@ -14,7 +14,7 @@ import (
 const MaxUnread = 1 << 20
 
 // maxLate bounds the timed-out requests of a link whose late answers are still recognised.
-const maxLate = 1 << 20
+const maxLate = 1 << 18
 
 // Link is an open connection to a gateway, or to an OCS.
 type Link struct {

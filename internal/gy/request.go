@@ -28,6 +28,7 @@ type request struct {
 
 	deadline   time.Time
 	afterDrain bool
+	hurried    bool
 	older      *request // in inFlight, by deadline
 	newer      *request
 	sibling    *request // the next of its session in inFlight

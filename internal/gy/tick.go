@@ -17,16 +17,27 @@ type Disk struct {
 // TickEvery returns how soon the next Tick is due.
 func (c *Core) TickEvery() time.Duration {
 	const whileCatchingUp = 2 * time.Millisecond
-	every := min(max(c.opt.Timeout/20, time.Millisecond), 50*time.Millisecond)
 	if c.held.queued > 0 && c.anyOCSConnected() {
-		return min(every, whileCatchingUp)
+		return min(c.checkEvery(), whileCatchingUp)
 	}
-	return every
+	return c.checkEvery()
+}
+
+func (c *Core) checkEvery() time.Duration {
+	return min(max(c.opt.Timeout/20, time.Millisecond), 50*time.Millisecond)
 }
 
 // Tick does whatever is due. Each link should have been observed just before.
 func (c *Core) Tick(disk Disk, now time.Time) {
 	c.begin(now)
+	if c.now.Sub(c.lastCheck) >= c.checkEvery() {
+		c.lastCheck = c.now
+		c.check(disk)
+	}
+	c.sendHeld()
+}
+
+func (c *Core) check(disk Disk) {
 	c.held.tight = disk.Tight
 	for _, s := range c.servers {
 		if s.link != nil {
@@ -44,7 +55,6 @@ func (c *Core) Tick(disk Disk, now time.Time) {
 	c.sweepAccounts(disk.WantsAccounts)
 	c.resumeWoken()
 	c.catchUp.measure(c.now)
-	c.sendHeld()
 }
 
 // checkDeadlines looks at the requests that have used a third of their time.

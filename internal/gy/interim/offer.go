@@ -44,9 +44,10 @@ func (a *account) grantOf(session uint64, s *ccr.Service) *line {
 // close ends a grant that has been reported on.
 func (l *line) close() {
 	l.amount = 0
-	if l.kind == grantedFinal {
+	switch l.kind {
+	case grantedFinal:
 		l.kind = usedUp
-	} else if l.kind == granted {
+	case granted:
 		l.kind = onInterim
 	}
 }

@@ -177,7 +177,7 @@ func TestTheDPAComesAfterTheAnswers(t *testing.T) {
 	ocs := r.dialIn(sim.OCSHost)
 	r.wantResult(ocs, 2001)
 	r.awaitState(0, gy.Open)
-	pgw := r.rawLink("pgw", diameter.AppCreditControl)
+	pgw := r.rawLink("pgw")
 	var requests []diameter.Message
 	for n := range uint64(10) {
 		write(t, pgw, terminate(n))

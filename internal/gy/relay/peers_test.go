@@ -57,7 +57,7 @@ func TestConnectionsAreBounded(t *testing.T) {
 func TestABadFrameEndsOnlyItsOwnLink(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 0, nil)
-	conn := r.rawLink("bad", diameter.AppCreditControl)
+	conn := r.rawLink("bad")
 	write(t, conn, append(terminate(1), 1, 0xff, 0xff, 0xff))
 	testrig.Eventually(t, "the link to end", func() bool { return strings.Contains(r.output.String(), "over the limit of 1048576 bytes") })
 	r.ask(terminate(2), 2001, ourHost)
@@ -67,7 +67,7 @@ func TestABadFrameEndsOnlyItsOwnLink(t *testing.T) {
 func TestTheWatchdogClosesADeadGateway(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 0, func(o *Options) { o.Link.Watchdog = short })
-	if dwr := read(t, r.rawLink("dead", diameter.AppCreditControl)); dwr.Command() != diameter.CmdWatchdog {
+	if dwr := read(t, r.rawLink("dead")); dwr.Command() != diameter.CmdWatchdog {
 		t.Errorf("got %X", dwr)
 	}
 	r.until("the dead link to close", func(s Status) bool { return len(s.Gateways) == 1 })
@@ -182,7 +182,7 @@ func TestAnOCSMustGiveItsConfiguredName(t *testing.T) {
 func TestASlowGatewayDoesNotHoldUpAnother(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 1, nil)
-	slow := r.rawLink("slow", diameter.AppCreditControl)
+	slow := r.rawLink("slow")
 	var writer sync.WaitGroup
 	defer writer.Wait()
 	defer slow.Close()
@@ -253,7 +253,7 @@ func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 1, nil)
 	r.a.replies(sim.Reply{Silent: true})
-	conn := r.rawLink("pgw", diameter.AppCreditControl)
+	conn := r.rawLink("pgw")
 	write(t, conn, terminate(1))
 	inFlight := receive(t, r.a.got)
 	var stopping sync.WaitGroup
@@ -281,7 +281,7 @@ func TestHotPathsDoNotAllocate(t *testing.T) {
 	for servers, name := range []string{"storing", "relaying"} {
 		r := newRig(t, servers, func(o *Options) { o.Core.Timeout = time.Hour })
 		r.a.SetScript(nil)
-		conn := r.rawLink("pgw", diameter.AppCreditControl)
+		conn := r.rawLink("pgw")
 		must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
 		var requests []diameter.Message
 		for n := range uint64(501) {

@@ -206,14 +206,13 @@ func (r *rig) ask(m diameter.Message, result uint32, from string) {
 	r.want(r.pgw.Start(m), result, from)
 }
 
-func (r *rig) want(pending <-chan diameter.Message, result uint32, from string) diameter.Message {
+func (r *rig) want(pending <-chan diameter.Message, result uint32, from string) {
 	r.t.Helper()
 	answer := receive(r.t, pending)
 	host, isError := string(answer.Text(diameter.AVPOriginHost)), answer.Flags()&diameter.FlagError != 0
 	if answer.Result() != result || host != from || isError != (result/1000 == 3) {
 		r.t.Errorf("got %d from %s with E flag %v, want %d from %s", answer.Result(), host, isError, result, from)
 	}
-	return answer
 }
 
 func (r *rig) stored() (records []journal.Record) {
@@ -281,16 +280,10 @@ func terminate(subscriber uint64) diameter.Message {
 }
 
 // rawLink opens a link whose reading and writing is left to the test.
-func (r *rig) rawLink(host string, application uint32) net.Conn {
+func (r *rig) rawLink(host string) net.Conn {
 	r.t.Helper()
 	before := len(r.Status().Gateways)
-	conn, err := net.Dial("tcp", r.address)
-	must(r.t, err)
-	r.t.Cleanup(func() { conn.Close() })
-	b := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest, Command: diameter.CmdCapabilities})
-	b.String(diameter.AVPOriginHost, host)
-	b.Uint32(diameter.AVPAuthApplicationID, application)
-	write(r.t, conn, b.Finish())
+	conn := r.dialIn(host)
 	read(r.t, conn)
 	r.until("the link", func(s Status) bool { return len(s.Gateways) > before })
 	return conn
