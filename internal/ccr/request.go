@@ -63,7 +63,13 @@ func (r *Request) reset() {
 }
 
 // Parse replaces r with the values of msg, one whole Diameter message.
-func (r *Request) Parse(msg []byte) {
+func (r *Request) Parse(msg []byte) { r.parse(msg, true) }
+
+// ParseUsage is Parse with less work, for a caller that needs only the
+// session, the subscriber and the usage. What describes the bearer may be left unread.
+func (r *Request) ParseUsage(msg []byte) { r.parse(msg, false) }
+
+func (r *Request) parse(msg []byte, bearer bool) {
 	r.reset()
 	if len(msg) < diameter.HeaderLen {
 		r.Flawed = true
@@ -93,7 +99,9 @@ func (r *Request) Parse(msg []byte) {
 		case diameter.AVPUsedServiceUnit:
 			r.readUnit(a.Group()).outsideMSCC = true
 		case avpServiceInformation:
-			r.readServiceInformation(a.Group())
+			if bearer || len(r.IMSI) == 0 || len(r.MSISDN) == 0 {
+				r.readServiceInformation(a.Group())
+			}
 		default:
 			r.readSubscriber(&a)
 		}

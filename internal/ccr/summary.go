@@ -40,8 +40,8 @@ type Summarizer struct {
 	broken    bool
 }
 
-// Summarize reads the CCR that has this outline. It takes about a third of the
-// time of Request.Parse, whose readers it uses.
+// Summarize reads the CCR that has this outline. It uses the readers of
+// Request.Parse, so the two agree.
 func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
 	s.read(m)
 	summary := Summary{Octets: s.values.Total, HasUsage: s.present || s.broken}

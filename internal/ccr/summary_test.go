@@ -83,6 +83,11 @@ func FuzzSummary(f *testing.F) {
 
 		var r Request
 		r.Parse(m)
+		var brief Request
+		brief.ParseUsage(m)
+		if got, want := fmt.Sprint(brief.SessionID, brief.IMSI, brief.MSISDN, brief.Units), fmt.Sprint(r.SessionID, r.IMSI, r.MSISDN, r.Units); got != want {
+			t.Fatalf("ParseUsage reads %s, and Parse %s", got, want)
+		}
 		var byService uint64
 		for service := range Services(m) {
 			byService = Sum(byService, service.Octets)

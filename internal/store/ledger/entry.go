@@ -70,7 +70,7 @@ func (e *Entry) Caught() time.Time { return e.Stored.Add(-e.HeldFor) }
 
 // Set makes e the entry of a record. Its texts belong to scratch.
 func (e *Entry) Set(source Source, r *journal.Record, scratch *ccr.Request) {
-	scratch.Parse(r.CCR)
+	scratch.ParseUsage(r.CCR)
 	*e = Entry{
 		Source: source, ID: r.ID, Stored: r.Time, HeldFor: r.HeldFor, Reason: r.Reason, Result: r.Result,
 		Octets: scratch.Total, Key: ShortKey(r.Key[:]), Who: identityOf(scratch), ImportedFrom: r.File,
