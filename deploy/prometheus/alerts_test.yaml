@@ -62,6 +62,12 @@ tests:
         values: 1 0+0x15
       - series: 'gyfallback_pgw_links{instance="b"}'
         values: 2+0x16
+      - series: 'gyfallback_pgw_links{instance="without-gy"}'
+        values: 0+0x16
+      - series: 'gyfallback_gy_listeners{instance="without-gy"}'
+        values: 0+0x16
+      - series: 'gyfallback_gy_listeners{instance="a"}'
+        values: 1+0x16
     alert_rule_test:
       - {alertname: GyfallbackNoGateway, eval_time: 10m, exp_alerts: []}
       - alertname: GyfallbackNoGateway
@@ -109,11 +115,19 @@ tests:
             exp_annotations:
               summary: "a keeps storing records for the reason rejected."
 
-  - name: a late answer, and not a restart
+  - name: a late answer with a timeout for billing, and not a restart or a settled one
     interval: 1m
     input_series:
       - series: 'gyfallback_gy_late_answers_total{instance="a"}'
         values: 7 7 0 0 1 1
+      - series: 'gyfallback_stored_records_total{instance="a",reason="timeout"}'
+        values: 7 7 0 1 1 1
+      - series: 'gyfallback_gy_late_answers_total{instance="settled"}'
+        values: 0+100x5
+      - series: 'gyfallback_stored_records_total{instance="settled",reason="timeout"}'
+        values: 3+0x5
+      - series: 'gyfallback_stored_records_total{instance="settled",reason="no_ocs"}'
+        values: 0+9x5
     alert_rule_test:
       - {alertname: GyfallbackLateAnswers, eval_time: 3m, exp_alerts: []}
       - alertname: GyfallbackLateAnswers
@@ -121,7 +135,139 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: "The OCS answered a too late. It may have charged usage that is also stored."
+              summary: "The OCS answers a late, and timeouts went to billing. Raise settle.wait."
+
+  - name: a new record in doubt, and not an old one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_in_doubt_records_total{instance="a"}'
+        values: 0 0 0 1 1
+      - series: 'gyfallback_in_doubt_records_total{instance="b"}'
+        values: 40+0x4
+    alert_rule_test:
+      - {alertname: GyfallbackRecordsInDoubt, eval_time: 2m, exp_alerts: []}
+      - alertname: GyfallbackRecordsInDoubt
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a gave billing records that the OCS may have charged. Look them up at the OCS."
+
+  - name: an old request in the hold, and not a young one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_hold_oldest_seconds{instance="a"}'
+        values: 3480+60x5
+      - series: 'gyfallback_hold_oldest_seconds{instance="b"}'
+        values: 30+0x5
+    alert_rule_test:
+      - {alertname: GyfallbackHoldAging, eval_time: 2m, exp_alerts: []}
+      - alertname: GyfallbackHoldAging
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a has held a request for the OCS for over an hour."
+
+  - name: catch-up that stands still, and not one that drains or has no OCS
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_catch_up_waiting_requests{instance="a"}'
+        values: 500+0x20
+      - series: 'gyfallback_ocs_up{instance="a",url="tcp://one"}'
+        values: 1+0x20
+      - series: 'gyfallback_catch_up_waiting_requests{instance="draining"}'
+        values: 900000-5000x20
+      - series: 'gyfallback_ocs_up{instance="draining",url="tcp://one"}'
+        values: 1+0x20
+      - series: 'gyfallback_catch_up_waiting_requests{instance="outage"}'
+        values: 500+500x20
+      - series: 'gyfallback_ocs_up{instance="outage",url="tcp://one"}'
+        values: 1+0x20
+      - series: 'gyfallback_ocs_up{instance="outage",url="tcp://two"}'
+        values: 0+0x20
+      - series: 'gyfallback_catch_up_waiting_requests{instance="done"}'
+        values: 0+0x20
+      - series: 'gyfallback_ocs_up{instance="done",url="tcp://one"}'
+        values: 1+0x20
+    alert_rule_test:
+      - {alertname: GyfallbackCatchUpStalled, eval_time: 14m, exp_alerts: []}
+      - alertname: GyfallbackCatchUpStalled
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "Every OCS of a is up, and catch-up gets no nearer its end."
+
+  - name: steady grants, and not a burst
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_interim_grants_total{instance="a"}'
+        values: 0+50x15
+      - series: 'gyfallback_interim_grants_total{instance="b"}'
+        values: 0 500+0x15
+    alert_rule_test:
+      - {alertname: GyfallbackOnInterimQuota, eval_time: 9m, exp_alerts: []}
+      - alertname: GyfallbackOnInterimQuota
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a keeps granting quota that no OCS has approved."
+
+  - name: many denials, and not a few
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_interim_grants_total{instance="a"}'
+        values: 0+100x15
+      - series: 'gyfallback_interim_denials_total{instance="a"}'
+        values: 0+30x15
+      - series: 'gyfallback_interim_grants_total{instance="b"}'
+        values: 0+100x15
+      - series: 'gyfallback_interim_denials_total{instance="b"}'
+        values: 0+3x15
+    alert_rule_test:
+      - {alertname: GyfallbackInterimDenials, eval_time: 9m, exp_alerts: []}
+      - alertname: GyfallbackInterimDenials
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "a denies many subscribers interim quota. Their budgets may be spent."
+
+  - name: a new unconfirmed push, and not an old one
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_push_unconfirmed_files_total{instance="a"}'
+        values: 0 0 0 1 1
+      - series: 'gyfallback_push_unconfirmed_files_total{instance="b"}'
+        values: 2+0x4
+    alert_rule_test:
+      - {alertname: GyfallbackPushUnconfirmed, eval_time: 2m, exp_alerts: []}
+      - alertname: GyfallbackPushUnconfirmed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a pushed a file whose arrival it could not confirm. A copy is in done/."
+
+  - name: files that pile up, and not a draining or a small pile
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_import_waiting_files{instance="a"}'
+        values: 20+2x20
+      - series: 'gyfallback_import_waiting_files{instance="b"}'
+        values: 900-20x20
+      - series: 'gyfallback_import_waiting_files{instance="c"}'
+        values: 1+0x20
+    alert_rule_test:
+      - {alertname: GyfallbackImportBehind, eval_time: 14m, exp_alerts: []}
+      - alertname: GyfallbackImportBehind
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a is not keeping up with the gateway's files."
 
   - name: a low or a draining volume, and not a steady one
     interval: 1m

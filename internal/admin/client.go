@@ -41,7 +41,7 @@ func (c Client) Status(ctx context.Context) (Status, []byte, error) {
 	}
 	var status Status
 	if code != http.StatusOK || json.Unmarshal(body, &status) != nil || status.Version == "" || status.Now.IsZero() {
-		return Status{}, nil, c.stranger(code)
+		return Status{}, nil, c.notAdminPort(code)
 	}
 	return status, body, nil
 }
@@ -55,12 +55,12 @@ func (c Client) Ready(ctx context.Context) error {
 	case code == http.StatusServiceUnavailable:
 		return fmt.Errorf("the instance at %s is not ready", c.address)
 	case code != http.StatusOK || string(body) != readyText:
-		return c.stranger(code)
+		return c.notAdminPort(code)
 	}
 	return nil
 }
 
-func (c Client) stranger(code int) error {
+func (c Client) notAdminPort(code int) error {
 	return fmt.Errorf("%s does not answer as gyfallback's admin port would (HTTP status %d); check admin.listen", c.address, code)
 }
 

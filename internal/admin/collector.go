@@ -32,14 +32,31 @@ type collector struct{ status Status }
 // Describe says nothing: the series depend on the configuration.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
+// Collect leaves out the series of a feature that is off.
 func (c collector) Collect(out chan<- prometheus.Metric) {
-	m := metrics{out}
-	m.instance(c.status)
-	m.peers(c.status)
-	m.gy(c.status.Gy)
-	m.storage(c.status.Journal, c.status.Volumes)
-	m.files(c.status.Files, c.status.SFTP)
-	for _, session := range c.status.CRANE {
+	m, s := metrics{out}, c.status
+	m.instance(s)
+	m.peers(s)
+	m.gy(s.Gy)
+	m.usage(s.Gy)
+	m.hold(s.Hold)
+	if s.usesCatchUp() {
+		m.catchUp(s.Hold.CatchUp)
+	}
+	if s.Interim.Enabled {
+		m.interim(s.Interim)
+	}
+	m.storage(s.Journal, s.Volumes)
+	m.files(s.Files, s.SFTP)
+	m.sftp(s.SFTP)
+	m.ledger(s.Ledger)
+	if len(s.Push.Servers) > 0 {
+		m.push(s.Push)
+	}
+	if s.Import.Enabled {
+		m.imported(s.Import)
+	}
+	for _, session := range s.CRANE {
 		m.crane(session)
 	}
 }

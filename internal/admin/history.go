@@ -26,10 +26,13 @@ type sample struct {
 	// At is milliseconds since the start, which a step of the clock does not move.
 	At       int64  `json:"at"`
 	Requests uint64 `json:"requests"`
-	Stored   uint64 `json:"stored"`
-	Unfiled  uint64 `json:"unfiled"`
-	Backlog  uint64 `json:"backlog"`
-	Outage   bool   `json:"outage"`
+	Caught   uint64 `json:"caught"`
+	// Journalled counts what went to billing or was imported.
+	Journalled uint64 `json:"journalled"`
+	Held       uint64 `json:"held"`
+	Unfiled    uint64 `json:"unfiled"`
+	Backlog    uint64 `json:"backlog"`
+	Outage     bool   `json:"outage"`
 }
 
 func (s *server) sample(ctx context.Context) {
@@ -50,11 +53,13 @@ func (s *server) sample(ctx context.Context) {
 
 func (h *history) add(at time.Duration, s Status) {
 	next := sample{
-		At:       at.Milliseconds(),
-		Requests: s.Gy.Requests.total(),
-		Stored:   s.Gy.Stored.total().Records,
-		Unfiled:  s.Files.PendingRecords,
-		Outage:   len(s.OCS) > 0 && s.ocsUp() == 0,
+		At:         at.Milliseconds(),
+		Requests:   s.Gy.Requests.total(),
+		Caught:     s.caught().Records,
+		Journalled: s.Gy.Stored.total().Records + s.Import.Records,
+		Held:       s.Hold.Held.Records,
+		Unfiled:    s.Files.PendingRecords,
+		Outage:     s.inOutage(),
 	}
 	for _, session := range s.CRANE {
 		next.Backlog = max(next.Backlog, session.BacklogRecords)

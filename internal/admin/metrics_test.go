@@ -54,6 +54,13 @@ func TestOddStatusStillScrapes(t *testing.T) {
 	}
 }
 
+func TestAFeatureThatIsOffHasNoSeries(t *testing.T) {
+	optional := regexp.MustCompile(`gyfallback_(catch_up|interim|push|import|crane)_\w+`)
+	if name := optional.FindString(scrape(t, Status{})); name != "" {
+		t.Errorf("there is %s", name)
+	}
+}
+
 // families returns the start of each metric's row in the manual, by its name.
 func families(t *testing.T) map[string]string {
 	t.Helper()
@@ -75,17 +82,17 @@ func families(t *testing.T) map[string]string {
 }
 
 func TestManualListsEveryMetric(t *testing.T) {
-	manual := string(readFile(t, filepath.Join(testrig.Root(t), "docs/operations.md")))
+	manual := string(readFile(t, filepath.Join(testrig.Root(t), "docs/metrics.md")))
 	for _, row := range families(t) {
 		if !strings.Contains(manual, row) {
-			t.Errorf("docs/operations.md has no row %s", row)
+			t.Errorf("docs/metrics.md has no row %s", row)
 		}
 	}
 }
 
 func TestRulesAndManualNameOnlyRealMetrics(t *testing.T) {
 	rows := families(t)
-	for _, path := range []string{"deploy/prometheus/alerts.yaml", "deploy/prometheus/alerts_test.yaml", "docs/operations.md"} {
+	for _, path := range []string{"deploy/prometheus/alerts.yaml", "deploy/prometheus/alerts_test.yaml", dashboardPath, "docs/metrics.md"} {
 		names := regexp.MustCompile(`gyfallback_[a-z_]+`).FindAllString(string(readFile(t, filepath.Join(testrig.Root(t), path))), -1)
 		if len(names) == 0 {
 			t.Errorf("%s names no metric", path)
@@ -105,7 +112,7 @@ func TestEveryRuleHasATestAndIsInTheManual(t *testing.T) {
 		t.Fatal("no rules found")
 	}
 	for _, rule := range rules {
-		for _, path := range []string{"deploy/prometheus/alerts_test.yaml", "docs/operations.md"} {
+		for _, path := range []string{"deploy/prometheus/alerts_test.yaml", "docs/metrics.md"} {
 			if !strings.Contains(read(path), rule[1]) {
 				t.Errorf("%s does not have %s", path, rule[1])
 			}

@@ -9,10 +9,13 @@ import (
 	stdlog "log"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
 const (
@@ -45,7 +48,7 @@ func Serve(ctx context.Context, ln net.Listener, status func() Status, log zerol
 		IdleTimeout:    idleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
 		ConnState:      newConnections(maxConnections).track,
-		ErrorLog:       stdlog.New(log.With().Str(zerolog.LevelFieldName, zerolog.LevelWarnValue).Logger(), "admin: ", 0),
+		ErrorLog:       stdlog.New(&errorLog{log: log}, "", 0),
 	}
 	ctx, stop := context.WithCancel(ctx)
 	var wg sync.WaitGroup
@@ -64,6 +67,18 @@ func Serve(ctx context.Context, ln net.Listener, status func() Status, log zerol
 		return fmt.Errorf("admin server on %s: %w", ln.Addr(), err)
 	}
 	return nil
+}
+
+// errorLog takes net/http's errors. It logs one a minute, since they may come
+// with every connection.
+type errorLog struct {
+	log     zerolog.Logger
+	repeats logs.Repeats
+}
+
+func (l *errorLog) Write(line []byte) (int, error) {
+	l.repeats.Event("http", l.log.Warn()).Str("error", strings.TrimSpace(string(line))).Msg("cannot serve a connection to the admin port")
+	return len(line), nil
 }
 
 type server struct {
@@ -142,12 +157,18 @@ func (s Status) complete() Status {
 	if s.Now.IsZero() {
 		s.Now = time.Now()
 	}
-	s.Listen.Gy, s.Listen.CRANE = list(s.Listen.Gy), list(s.Listen.CRANE)
-	s.PGWs, s.OCS, s.CRANE, s.Alarms = list(s.PGWs), list(s.OCS), list(s.CRANE), list(s.Alarms)
+	s.Listen.Gy = list(s.Listen.Gy)
+	s.Listen.CRANE = list(s.Listen.CRANE)
+	s.PGWs = list(s.PGWs)
+	s.OCS = list(s.OCS)
+	s.CRANE = list(s.CRANE)
+	s.Alarms = list(s.Alarms)
 	s.Journal.Syncs.Buckets = list(s.Journal.Syncs.Buckets)
 	for i := range s.CRANE {
 		s.CRANE[i].Servers = list(s.CRANE[i].Servers)
+		s.CRANE[i].DisabledKeys = list(s.CRANE[i].DisabledKeys)
 	}
+	s.Push.Servers = list(s.Push.Servers)
 	if s.Gy.Refusals == nil {
 		s.Gy.Refusals = map[uint32]uint64{}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -201,6 +202,17 @@ func TestServeReportsABrokenListener(t *testing.T) {
 	}
 }
 
+func TestRepeatedErrorsDoNotFloodTheLog(t *testing.T) {
+	var out strings.Builder
+	log := errorLog{log: zerolog.New(&out)}
+	for range 1000 {
+		fmt.Fprintln(&log, "http: Accept error: too many open files")
+	}
+	if got := out.String(); strings.Count(got, "\n") != 1 || !strings.Contains(got, `"error":"http: Accept error: too many open files"`) {
+		t.Errorf("logged %.300q", got)
+	}
+}
+
 func TestServeSamplesWithoutBeingAsked(t *testing.T) {
 	address := serve(t, fixed(outage(t)))
 	var got []sample
@@ -208,7 +220,7 @@ func TestServeSamplesWithoutBeingAsked(t *testing.T) {
 		got = decode[[]sample](t, []byte(get(t, address, "/page/history").body))
 		return len(got) >= 2
 	})
-	if want := (sample{At: got[1].At, Requests: 4900015, Stored: 12341, Unfiled: 2341, Backlog: 123, Outage: true}); got[1] != want {
+	if want := (sample{At: got[1].At, Requests: 4900015, Caught: 18091, Journalled: 15891, Held: 5000, Unfiled: 2341, Backlog: 123, Outage: true}); got[1] != want {
 		t.Errorf("got %+v, want %+v", got[1], want)
 	}
 }

@@ -16,7 +16,7 @@ type Status struct {
 	// Now is when this Status was taken. Ages are worked out from it, so that
 	// the reader's clock does not matter. Serve sets it if it is zero.
 	Now time.Time `json:"now"`
-	// Ready says that Gy is being served. An OCS or CRANE outage leaves it true.
+	// Ready says that every port is being served. An OCS or CRANE outage leaves it true.
 	Ready bool `json:"ready"`
 
 	Listen  Listen    `json:"listen"`

@@ -22,12 +22,33 @@ func WriteText(w io.Writer, s Status) error {
 	t.row("Node", "%s: %s, gyfallback %s, up %s", s.NodeID, state, s.Version, span(s.Now.Sub(s.StartedAt)))
 	t.alarms(s.Alarms)
 	t.gap()
-	t.caught(s.Gy.Stored)
-	t.files(s.Files, s.SFTP)
-	t.crane(s.CRANE)
+	servesGy := len(s.Listen.Gy) > 0
+	if servesGy {
+		t.caught(s)
+	}
+	t.doubt(s.Gy)
+	t.hold(s.Hold)
+	if s.usesCatchUp() {
+		t.catchUp(s.Hold.CatchUp)
+	}
+	if s.Interim.Enabled {
+		t.interim(s.Interim)
+	}
+	if s.Import.Enabled {
+		t.imported(s.Import)
+	}
+	t.files(s.Files, s.SFTP, s.Ledger)
+	if len(s.Push.Servers) > 0 {
+		t.push(s.Push)
+	}
+	for _, session := range s.CRANE {
+		t.crane(session)
+	}
 	t.gap()
-	t.peers(s)
-	t.gy(s.Gy)
+	if servesGy {
+		t.peers(s)
+		t.gy(s.Gy)
+	}
 	t.storage(s.Journal, s.Volumes)
 	_, err := t.out.WriteTo(w)
 	return err
@@ -60,6 +81,14 @@ func (t *text) row(label, format string, args ...any) {
 
 func (t *text) gap() { t.out.WriteByte('\n') }
 
+// also adds a figure to a list, unless it is 0.
+func also[N integer](n N, what string) string {
+	if n == 0 {
+		return ""
+	}
+	return ", " + number(n) + " " + what
+}
+
 func (t *text) since(when time.Time) string {
 	if when.IsZero() {
 		return ""
@@ -75,47 +104,6 @@ func (t *text) alarms(alarms []Alarm) {
 		t.row("Alarms", "%s %s%s", strings.ToUpper(string(a.Severity)), a.Name, t.since(a.Since))
 		t.row("Alarms", "  %s", a.Message)
 		t.row("Alarms", "  %s", a.Action)
-	}
-}
-
-func (t *text) caught(stored Stored) {
-	total := stored.total()
-	t.row("Caught", "%s with %s of usage since the start", count(total.Records, "record"), octets(total.Octets))
-	for reason, c := range stored.all() {
-		if c.Records > 0 {
-			t.row("Caught", "  %s: %s, %s", reason, count(c.Records, "record"), count(c.Octets, "octet"))
-		}
-	}
-}
-
-func (t *text) files(f Files, s SFTP) {
-	if f.Waiting == 0 {
-		t.row("Files", "none waiting for billing")
-	} else {
-		t.row("Files", "%s waiting for billing (%s), the oldest for %s", count(f.Waiting, "file"), size(f.WaitingBytes),
-			span(time.Duration(f.OldestWaitingSeconds*float64(time.Second))))
-	}
-	if f.PendingRecords > 0 {
-		t.row("Files", "%s not yet in a closed file", count(f.PendingRecords, "record"))
-	}
-	t.row("Files", "%s published, %s downloaded, %s deleted, %s marked, %s removed by retention",
-		number(f.Published), number(s.Downloads), number(s.Deletes), number(s.Renames), number(s.RetentionRemovals))
-}
-
-func (t *text) crane(sessions []Session) {
-	if len(sessions) == 0 {
-		t.row("CRANE", "off")
-	}
-	for _, s := range sessions {
-		t.row("CRANE", "session %d (%s): %s behind, %s acknowledged, %s skipped",
-			s.ID, s.Name, count(s.BacklogRecords, "record"), number(s.Acknowledged), number(s.Skipped))
-		for _, server := range s.Servers {
-			active := ""
-			if server.Active {
-				active = ", active"
-			}
-			t.row("CRANE", "  %s, priority %d: %s%s", server.Address, server.Priority, server.State, active)
-		}
 	}
 }
 

@@ -2,18 +2,19 @@ package admin
 
 import (
 	"fmt"
+	"math/big"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 type integer interface{ int | int64 | uint64 }
 
-// number groups the digits of a count in threes.
+const shownDigits = 3
+
+// number takes the whole range of uint64, as octets are whatever a gateway claimed.
 func number[N integer](n N) string {
-	digits := fmt.Sprint(max(n, 0))
-	for at := len(digits) - 3; at > 0; at -= 3 {
-		digits = digits[:at] + "," + digits[at:]
-	}
-	return digits
+	return humanize.BigComma(new(big.Int).SetUint64(uint64(max(n, 0))))
 }
 
 func count[N integer](n N, noun string) string {
@@ -24,24 +25,10 @@ func count[N integer](n N, noun string) string {
 }
 
 // octets is in powers of 1000, as usage is sold.
-func octets(n uint64) string { return scaled(float64(n), 1000, "kB", "MB", "GB", "TB", "PB", "EB") }
+func octets(n uint64) string { return humanize.BytesN(n, shownDigits) }
 
 // size is in powers of 1024, as the configuration's sizes are.
-func size[N integer](n N) string {
-	return scaled(float64(n), 1024, "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
-}
-
-func scaled(n, base float64, units ...string) string {
-	shown := fmt.Sprintf("%.0f B", n)
-	for _, unit := range units {
-		if n < base-0.05 { // else it would round up to a whole next unit
-			break
-		}
-		n /= base
-		shown = fmt.Sprintf("%.1f %s", n, unit)
-	}
-	return shown
-}
+func size[N integer](n N) string { return humanize.IBytesN(uint64(max(n, 0)), shownDigits) }
 
 // span gives a time in its two largest units.
 func span(d time.Duration) string {
@@ -56,3 +43,5 @@ func span(d time.Duration) string {
 	}
 	return fmt.Sprintf("%dd %dh", s/86400, s%86400/3600)
 }
+
+func seconds(n float64) string { return span(time.Duration(n * float64(time.Second))) }

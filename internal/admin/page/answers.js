@@ -1,66 +1,95 @@
-// The top of the page: is all well, how much was caught, and has billing got it.
+// The cards at the top: how much was caught, and who has it now. Each function
+// returns a tone, a figure and a note, or null if its card has nothing to say.
 
-import { html, show } from './dom.js';
-import { count, lasting, number, octets, phrases, span, sum } from './format.js';
+import { html, show, visible } from './dom.js';
+import { raised, served, servesGy, usesHold } from './facts.js';
+import { count, lasting, number, octets, phrases, some, span, sum } from './format.js';
 
-export const raised = (s, ...names) => s.alarms.some((alarm) => names.includes(alarm.name));
+function caught(s) {
+  if (!servesGy(s)) return null;
+  const toBilling = Object.values(s.gy.stored);
+  const parts = [...toBilling, s.hold.held, s.hold.settled];
+  const records = sum(parts.map((part) => part.records));
+  const earlier = s.journal.last_record > s.import.records && 'Records of earlier runs are not counted here';
+  if (!records) return ['idle', 'None', earlier || 'No CCR-T has had to be stored'];
+  const usage = octets(sum(parts.map((part) => part.octets)));
+  if (!usesHold(s)) return ['caught', usage, `in ${count(records, 'record')}, all to billing`];
+  return ['caught', usage, phrases(
+    `in ${count(records, 'record')}`,
+    some(s.hold.held.records, 'held'),
+    some(s.hold.settled.records, 'settled'),
+    some(sum(toBilling.map((part) => part.records)), 'to billing'))];
+}
 
-export const cannotStore = (s) => raised(s, 'storage_full', 'storage_error');
+function held(s) {
+  if (!usesHold(s)) return null;
+  const { hold } = s;
+  const settled = hold.settled.records > 0 && `${octets(hold.settled.octets)} settled by the OCS`;
+  if (!hold.requests) return ['idle', 'Nothing', settled || 'No request waits for the OCS'];
+  const { waiting, sent, seconds_left: left } = hold.catch_up;
+  return ['accent', count(hold.requests, 'request'), phrases(
+    octets(hold.held.octets),
+    `oldest ${span(hold.oldest_seconds)}`,
+    some(hold.awaiting_answer, 'awaiting a late answer'),
+    left > 0 && `${number(sent)} sent, ${number(waiting)} to go, about ${span(left)} left`,
+    settled)];
+}
 
-export const ocsOpen = (s) => s.ocs.some((ocs) => ocs.state === 'open');
+function interim({ interim: i }) {
+  if (!i.enabled) return null;
+  const granted = i.grants ? `${octets(i.granted_octets)} granted in ${count(i.grants, 'grant')}` : 'No grant has been needed';
+  return [i.sessions ? 'accent' : 'idle', count(i.sessions, 'session'), phrases(granted, some(i.denials, 'denied'))];
+}
 
-// verdict returns a tone, a headline and a sentence. The gravest fact wins.
-export function verdict(s) {
-  const critical = s.alarms.some((alarm) => alarm.severity === 'critical');
-  const tone = critical ? 'bad' : 'warn';
-  if (!s.ready) return ['warn', 'Not ready', 'The instance is starting or stopping, and is not serving Gy.'];
-  if (cannotStore(s)) return [tone, 'Storage needs attention', 'A CCR-T that cannot be stored is refused, and its usage is at risk.'];
-  if (s.ocs.length && !ocsOpen(s)) {
-    return [tone, 'The OCS is down, and usage is being caught', 'Each CCR-T is synced to disk, answered with success and passed on to billing.'];
-  }
-  if (s.alarms.length) {
-    return [tone, `${count(s.alarms.length, 'alarm')} to look at`, s.ocs.length ? 'Gy traffic is being relayed to the OCS.' : 'Every CCR-T is being stored.'];
-  }
-  if (!s.pgws.length) return ['idle', 'Waiting for a gateway', `Point a PGW's Gy peer at ${s.listen.gy.join(' or ')}.`];
-  if (!s.ocs.length) return ['good', 'Catching every CCR-T', 'No OCS is configured, so this is the gateway’s peer of last resort.'];
-  if (s.ocs.some((ocs) => ocs.state !== 'open')) return ['warn', 'Charging works, with an OCS out of service', 'New sessions go to an OCS that is open.'];
-  return ['good', 'All is well', 'Gy traffic is being relayed to the OCS. Any CCR-T that it fails to take is caught.'];
+function doubt({ gy }) {
+  if (!gy.in_doubt.records && !gy.charged_twice) return null;
+  return [gy.charged_twice ? 'bad' : 'warn', octets(gy.in_doubt.octets), phrases(
+    `Billing has ${count(gy.in_doubt.records, 'record')} that the OCS may have charged`,
+    some(gy.charged_twice, 'charged twice'))];
+}
+
+function imported(s) {
+  const i = s.import;
+  if (!i.enabled) return null;
+  return [raised(s, 'import_stalled', 'import_damaged') ? 'bad' : 'idle', count(i.records, 'record'), phrases(
+    `from ${count(i.files, 'file')}`,
+    some(i.waiting_files, 'waiting'),
+    some(i.damaged_files, 'damaged'),
+    some(i.repeated_records, 'repeated records left out'))];
 }
 
 function files(s) {
-  const f = s.files;
-  const tone = raised(s, 'files_stalled', 'files_uncollected') ? 'warn' : 'idle';
-  const pending = f.pending_records > 0 && `${count(f.pending_records, 'record')} not yet in a closed file`;
-  const expired = s.sftp.retention_removals;
-  if (f.waiting) return [tone, `${count(f.waiting, 'file')} waiting`, phrases(`Oldest ${span(f.oldest_waiting_seconds)}`, pending)];
-  if (pending) return [tone, 'Not yet', pending];
-  // Retention empties the folder too, and that says nothing about billing.
-  if (expired) return ['idle', 'None waiting', `Retention removed ${count(expired, 'file')}, collected or not`];
-  if (!s.journal.last_record) return ['idle', 'Nothing to collect', 'No record has been stored'];
-  return ['good', 'All collected', 'Every record is in a closed file, and none is waiting'];
+  const { files: f, ledger } = s;
+  const stuck = raised(s, 'files_stalled', 'files_uncollected', 'push_failing', 'push_conflict');
+  const tone = stuck || raised(s, 'files_removed_unread') ? 'warn' : 'idle';
+  const waiting = f.waiting + s.push.renaming;
+  const pending = phrases(
+    f.pending_records > 0 && `${count(f.pending_records, 'record')} not yet in a closed file`,
+    some(s.import.waiting_files, 'not yet imported'));
+  const missed = phrases(some(ledger.files_removed_unread, 'removed unread'), some(ledger.files_unknown, 'unknown'));
+  const fates = phrases(some(ledger.files_collected, 'collected'), missed);
+  if (waiting) return [tone, `${count(waiting, 'file')} waiting`, phrases(f.waiting > 0 && `Oldest ${span(f.oldest_waiting_seconds)}`, pending, fates)];
+  if (raised(s, 'files_removed_unread')) return [tone, 'Not all', phrases(pending, fates)];
+  if (pending) return [tone, 'Not yet', phrases(pending, fates)];
+  if (!s.journal.last_record && !fates) return ['idle', 'Nothing to collect', 'No record has gone to billing'];
+  // An empty folder does not show that billing has read anything. Only the ledger does.
+  if (missed || !ledger.files_collected || raised(s, 'ledger_stalled')) return ['idle', 'None waiting', fates];
+  return ['good', 'All collected', `${count(ledger.files_collected, 'file')} read whole or pushed`];
 }
 
 function stream(s) {
-  if (!s.crane.length) return ['idle', 'Off', 'No CRANE session is configured'];
+  if (!s.crane.length) return null;
   const behind = Math.max(...s.crane.map((session) => session.backlog_records));
   const skipped = sum(s.crane.map((session) => session.skipped));
-  const unserved = s.crane.some((session) => !session.servers.some((server) => server.active));
+  const unserved = !s.crane.every(served);
   const detail = phrases(
     `${number(sum(s.crane.map((session) => session.acknowledged)))} acknowledged`,
-    skipped > 0 && `${number(skipped)} skipped, in files only`,
+    some(skipped, 'skipped, in files only'),
     unserved && 'a session has no collector');
   if (behind) return [unserved || skipped ? 'warn' : 'idle', `${count(behind, 'record')} behind`, detail];
   if (skipped) return ['warn', 'With a gap', detail];
   if (!s.journal.last_record) return ['idle', 'Nothing to send', detail];
   return ['good', 'Up to date', detail];
-}
-
-function caught(s) {
-  const reasons = Object.values(s.gy.stored);
-  const records = sum(reasons.map((reason) => reason.records));
-  const earlier = s.journal.last_record > 0 && 'Earlier runs stored records, which are not counted here';
-  if (!records) return ['idle', 'None', earlier || 'No CCR-T has had to be stored'];
-  return ['caught', octets(sum(reasons.map((reason) => reason.octets))), `in ${count(records, 'record')} that the OCS did not confirm`];
 }
 
 function alarm(s, a) {
@@ -75,8 +104,11 @@ function alarm(s, a) {
 export function showAnswers(s) {
   const gravestFirst = [...s.alarms].sort((a, b) => (b.severity === 'critical') - (a.severity === 'critical'));
   show('alarms', gravestFirst.map((a) => alarm(s, a)));
-  for (const [id, answer] of Object.entries({ caught, files, stream })) {
-    const [tone, figure, detail] = answer(s);
+  for (const [id, card] of Object.entries({ caught, held, interim, doubt, imported, files, stream })) {
+    const answer = card(s);
+    visible(`${id}-card`, answer);
+    if (!answer) continue;
+    const [tone, figure, detail] = answer;
     show(id, figure, { tone });
     show(`${id}-note`, detail);
   }

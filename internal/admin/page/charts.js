@@ -1,6 +1,7 @@
 // Charts of the instance's own history, which it samples once a second.
 
-import { html, show, svg } from './dom.js';
+import { html, show, svg, visible } from './dom.js';
+import { servesGy, usesHold } from './facts.js';
 import { compact, number } from './format.js';
 
 export const longestWindow = 600_000;
@@ -10,7 +11,8 @@ export const longestWindow = 600_000;
 export const points = (samples) => samples.slice(1).map((sample, i) => {
   const from = samples[Math.max(0, i - 2)];
   const seconds = Math.max(sample.at - from.at, 1) / 1000;
-  return { ...sample, requests: (sample.requests - from.requests) / seconds, stored: (sample.stored - from.stored) / seconds };
+  const rate = (key) => Math.max(0, sample[key] - from[key]) / seconds;
+  return { ...sample, requests: rate('requests'), caught: rate('caught'), journalled: rate('journalled') };
 });
 
 // ceiling returns a round number at or above n whose half is round too.
@@ -31,6 +33,7 @@ function outages(data) {
 
 function chart(id, data, series) {
   const { width, height } = document.getElementById(id).getBoundingClientRect();
+  if (!width) return; // its card is hidden
   const [left, top, bottom] = [36, 6, height - 20];
   const end = data.at(-1)?.at ?? 0;
   const shown = [60_000, 120_000, 240_000].find((w) => w >= end - (data[0]?.at ?? 0)) ?? longestWindow;
@@ -63,12 +66,14 @@ function chart(id, data, series) {
 }
 
 export function showCharts(s, data) {
+  visible('rate-card', servesGy(s));
   chart('rate', data, [
     { key: 'requests', tone: 'accent', label: 'Received' },
-    { key: 'stored', tone: 'caught', label: 'Caught', filled: true },
+    { key: 'caught', tone: 'caught', label: 'Caught', filled: true },
   ]);
   chart('backlog', data, [
     { key: 'unfiled', tone: 'caught', label: 'Not in a closed file', filled: true },
+    ...(usesHold(s) ? [{ key: 'held', tone: 'accent', label: 'Held' }] : []),
     ...(s.crane.length ? [{ key: 'backlog', tone: 'stream', label: 'CRANE' }] : []),
   ]);
 }

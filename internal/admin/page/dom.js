@@ -28,6 +28,10 @@ export function show(id, content, data = {}) {
   while (target.childNodes.length > next.length) target.lastChild.remove();
 }
 
+export function visible(id, shown) {
+  document.getElementById(id).hidden = !shown;
+}
+
 export const row = (label, value, tone) =>
   html('li', { class: 'row', 'data-tone': tone }, html('span', {}, label), html('span', {}, value));
 

@@ -1,8 +1,8 @@
-// The stages that a request passes, the links between them, and the counts below.
+// The stages that a request passes, and the links between them.
 
-import { cannotStore, ocsOpen, raised } from './answers.js';
 import { note, peer, row, show } from './dom.js';
-import { count, lasting, number, octets, phrases, size, sum } from './format.js';
+import { cannotStore, catchingUp, ocsOpen, raised, served, servesGy, usesHold } from './facts.js';
+import { count, lasting, number, phrases, size, sum } from './format.js';
 
 const wire = (id, tone, label, moving = false) => show(`${id}-wire`, label, { tone, moving });
 
@@ -20,16 +20,17 @@ function gateways(s, rate) {
 }
 
 function charging(s, rate) {
-  const tones = { open: 'good', suspect: 'warn', stalled: 'bad', down: 'bad' };
+  const tones = { open: 'good', suspect: 'warn', reopening: 'warn', stalled: 'bad', refusing: 'bad', down: 'bad' };
   const peers = s.ocs.map((ocs) => peer(ocs.origin_host || ocs.url, tones[ocs.state],
     phrases(lasting(s, ocs.state, ocs.since), ocs.origin_host && ocs.url), ocs.state !== 'open' && ocs.last_error));
-  show('ocs-stage', peers.length ? peers : note('None is configured.'));
+  show('ocs-stage', peers);
   show('relay-stage', [
     row('Requests', number(sum(Object.values(s.gy.requests)))),
     row('Relayed', number(s.gy.relayed)),
     row('In flight', number(s.gy.in_flight)),
+    usesHold(s) && row('Held', number(s.hold.requests)),
   ]);
-  if (!peers.length) wire('ocs', 'idle', 'off');
+  if (catchingUp(s)) wire('ocs', 'caught', 'catching up', true);
   else if (ocsOpen(s)) wire('ocs', 'good', 'relaying', rate.requests > 0);
   else wire('ocs', 'bad', 'down');
 }
@@ -44,60 +45,52 @@ function journal(s, rate) {
     damaged > 0 && row('Damaged stretches', number(damaged), 'bad'),
   ]);
   if (cannotStore(s)) wire('journal', 'bad', 'storage alarm');
-  else if (rate.stored > 0) wire('journal', 'caught', `catching ${number(rate.stored)}/s`, true);
+  else if (rate.journalled > 0) wire('journal', 'caught', `storing ${number(rate.journalled)}/s`, true);
   else wire('journal', 'idle', 'standing by');
 }
 
+function pushServer(server) {
+  if (server.failing) return peer(server.url, 'bad', server.last_error);
+  return peer(server.url, server.files ? 'good' : 'idle', `${count(server.files, 'file')} pushed`);
+}
+
 function files(s, rate) {
+  const { files: f, ledger } = s;
+  const alarmed = (name) => (raised(s, name) ? 'warn' : undefined);
   show('files-stage', [
-    row('Published', number(s.files.published)),
-    row('Waiting', `${number(s.files.waiting)} (${size(s.files.waiting_bytes)})`, raised(s, 'files_uncollected') ? 'warn' : undefined),
-    row('Downloads', number(s.sftp.downloads)),
+    row('Published', number(f.published)),
+    row('Waiting', `${number(f.waiting)} (${size(f.waiting_bytes)})`, alarmed('files_uncollected')),
+    s.sftp.waiting_in_doubt > 0 && row('Of those, in doubt', number(s.sftp.waiting_in_doubt)),
+    row('Collected', number(ledger.files_collected)),
+    ledger.files_removed_unread > 0 && row('Removed unread', number(ledger.files_removed_unread), alarmed('files_removed_unread')),
     room(s.volumes.files),
+    ...s.push.servers.map(pushServer),
   ]);
-  if (raised(s, 'files_stalled')) wire('files', 'bad', 'stalled');
-  else if (s.files.pending_records) wire('files', 'good', 'writing', rate.stored > 0);
-  else wire('files', 'good', 'up to date', rate.stored > 0);
+  const moving = rate.journalled > 0;
+  if (raised(s, 'files_stalled', 'import_stalled')) wire('files', 'bad', 'stalled');
+  else if (servesGy(s)) wire('files', 'good', f.pending_records ? 'writing' : 'up to date', moving);
+  else if (s.import.enabled) wire('files', 'good', moving || s.import.waiting_files ? 'importing' : 'up to date', moving);
+  else wire('files', 'idle', 'no import');
 }
 
 function collectors(s, rate) {
   const tones = { ready: 'good', down: 'bad' };
-  const items = s.crane.flatMap((session) => [
+  show('crane-stage', s.crane.flatMap((session) => [
     row(`Session ${session.id}`, phrases(session.name, `${number(session.backlog_records)} behind`)),
+    session.disabled_keys.length > 0 && note(`Disabled keys: ${session.disabled_keys.join(', ')}`),
     ...session.servers.map((server) => peer(server.address, tones[server.state] ?? 'warn',
       phrases(server.active ? 'active' : server.state, `priority ${server.priority}`))),
-  ]);
-  show('crane-stage', items.length ? items : note('CRANE is off.'));
-  const served = s.crane.filter((session) => session.servers.some((server) => server.active)).length;
-  const moving = rate.stored > 0 || s.crane.some((session) => session.backlog_records > 0);
-  if (!s.crane.length) wire('crane', 'idle', 'off');
-  else if (!served) wire('crane', raised(s, 'crane_no_server') ? 'bad' : 'idle', 'no collector');
-  else if (served < s.crane.length) wire('crane', 'warn', `${served} of ${s.crane.length} served`, moving);
-  else if (raised(s, 'crane_keys_disabled')) wire('crane', 'warn', 'held');
+  ]));
+  const active = s.crane.filter(served).length;
+  const moving = rate.journalled > 0 || s.crane.some((session) => session.backlog_records > 0);
+  if (!active) wire('crane', raised(s, 'crane_no_server') ? 'bad' : 'idle', 'no collector');
+  else if (active < s.crane.length) wire('crane', 'warn', `${active} of ${s.crane.length} served`, moving);
+  else if (raised(s, 'crane_keys_disabled')) wire('crane', 'warn', 'keys disabled');
   else wire('crane', 'good', moving ? 'streaming' : 'up to date', moving);
 }
 
-function details({ gy, sftp, listen }) {
-  const reasons = { no_ocs: 'No OCS', timeout: 'Timeout', link_lost: 'Link lost', rejected: 'Rejected' };
-  show('reasons', Object.entries(reasons).map(([key, label]) =>
-    row(label, phrases(count(gy.stored[key].records, 'record'), octets(gy.stored[key].octets)))));
-  const types = { initial: 'Initial', update: 'Update', termination: 'Termination', event: 'Event', other: 'Other' };
-  show('requests', Object.entries(types).map(([key, label]) => row(label, number(gy.requests[key]))));
-  const exceptions = [
-    ...Object.entries(gy.refusals).map(([code, n]) => [`Refused with ${code}`, n]),
-    ['Repeats', gy.repeats],
-    ['Late answers', gy.late_answers],
-    ['Mismatched answers', gy.mismatched_answers],
-    ['Failovers', gy.failovers],
-    ['Gy connections refused', gy.refused_connections],
-    ['SFTP connections refused', sftp.refused_connections],
-    ['SFTP logins failed', sftp.failed_logins],
-  ].filter(([, n]) => n > 0);
-  show('exceptions', exceptions.length ? exceptions.map(([label, n]) => row(label, number(n))) : row('None', ''));
-  const addresses = { Gy: listen.gy, SFTP: [listen.sftp], CRANE: listen.crane, Discovery: [listen.discovery], Admin: [listen.admin] };
-  show('listening', Object.entries(addresses).flatMap(([label, list]) => list.filter(Boolean).map((address) => row(label, address))));
-}
-
 export function showFlow(s, rate) {
-  for (const part of [gateways, charging, journal, files, collectors, details]) part(s, rate);
+  Object.assign(document.getElementById('flow').dataset, { gy: servesGy(s), ocs: s.ocs.length > 0, crane: s.crane.length > 0 });
+  document.getElementById('files-wire').classList.toggle('left', !servesGy(s));
+  for (const part of [gateways, charging, journal, files, collectors]) part(s, rate);
 }

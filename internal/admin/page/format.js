@@ -10,12 +10,15 @@ export const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 
 export const phrases = (...parts) => parts.filter(Boolean).join(' · ');
 
+// some is a figure for phrases, which leaves it out while it is 0. No line breaks after it.
+export const some = (n, what) => n > 0 && `${number(n)}\u00a0${what}`;
+
 function scaled(n, base, units) {
   let shown = `${n} B`;
   for (const unit of units) {
-    if (n < base - 0.05) break;
+    if (n < base - 0.5) break;
     n /= base;
-    shown = `${n.toFixed(1)} ${unit}`;
+    shown = `${n < 999.5 ? n.toPrecision(3) : n.toFixed(0)} ${unit}`;
   }
   return shown;
 }

@@ -1,10 +1,12 @@
 // Asks the instance once a second, and says so when it stops answering.
 
-import { showAnswers, verdict } from './answers.js';
+import { showAnswers } from './answers.js';
 import { longestWindow, points, showCharts } from './charts.js';
+import { showDetails } from './details.js';
 import { show } from './dom.js';
 import { showFlow } from './flow.js';
 import { age, phrases, span } from './format.js';
+import { verdict } from './verdict.js';
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(4000) });
@@ -34,8 +36,9 @@ function showLive({ status, samples }) {
   show('node', status.node_id);
   show('uptime', phrases(status.version, `up ${age(status, status.started_at)}`));
   showAnswers(status);
-  showFlow(status, data.at(-1) ?? { requests: 0, stored: 0 });
+  showFlow(status, data.at(-1) ?? { requests: 0, caught: 0, journalled: 0 });
   showCharts(status, data);
+  showDetails(status);
 }
 
 function showLost(known) {

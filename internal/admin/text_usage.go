@@ -1,0 +1,57 @@
+package admin
+
+import "fmt"
+
+func usage(c Caught) string {
+	return count(c.Records, "record") + ", " + count(c.Octets, "octet")
+}
+
+func (t *text) caught(s Status) {
+	total := s.caught()
+	t.row("Caught", "%s with %s of usage since the start", count(total.Records, "record"), octets(total.Octets))
+	part := func(outcome string, c Caught) {
+		if c.Records > 0 {
+			t.row("Caught", "  %s: %s", outcome, usage(c))
+		}
+	}
+	part("held for the OCS", s.Hold.Held)
+	part("settled by the OCS", s.Hold.Settled)
+	for _, reason := range s.Gy.Stored.byReason() {
+		part("to billing as "+reason.name, reason.value)
+	}
+}
+
+func (t *text) doubt(g Gy) {
+	if g.InDoubt.Records > 0 {
+		t.row("In doubt", "%s: with billing, and the OCS may have charged them too", usage(g.InDoubt))
+	}
+	if g.ChargedTwice > 0 {
+		t.row("In doubt", "%s charged twice: accepted by the OCS after going to billing", count(g.ChargedTwice, "record"))
+	}
+	if refused := g.UsageRefused; refused.Records > 0 {
+		t.row("Unbilled", "%s refused by the OCS in %s that it accepted", count(refused.Octets, "octet"), count(refused.Records, "request"))
+	}
+}
+
+func (t *text) hold(h Hold) {
+	if h.Requests > 0 {
+		t.row("Hold", "%s (%s), the oldest for %s%s", count(h.Requests, "request"), size(h.Bytes), seconds(h.OldestSeconds),
+			also(h.AwaitingAnswer, "awaiting a late answer"))
+	}
+	if h.Lost > 0 {
+		t.row("Hold", "%s lost to damage", count(h.Lost, "request"))
+	}
+}
+
+func (t *text) catchUp(c CatchUp) {
+	pace := ""
+	if c.SecondsLeft > 0 {
+		pace = fmt.Sprintf("; about %s left at %.0f a second", seconds(c.SecondsLeft), c.PerSecond)
+	}
+	t.row("Catch-up", "%s waiting, %s sent%s%s", count(c.Waiting, "request"), number(c.Sent), also(c.Reopened, "reopened"), pace)
+}
+
+func (t *text) interim(i Interim) {
+	t.row("Interim", "%s on interim quota; %s granted in %s%s", count(i.Sessions, "session"), octets(i.GrantedOctets),
+		count(i.Grants, "grant"), also(i.Denials, "denied"))
+}
