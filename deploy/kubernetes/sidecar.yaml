@@ -1,6 +1,7 @@
 # gyfallback as a native sidecar of a gateway, for Kubernetes 1.29 or later.
 # It starts before the gateway and stops after it, so it catches the CCR-Ts
-# that a stopping gateway sends. Change each line marked CHANGE.
+# that a stopping gateway sends. Change each line marked CHANGE, here and in
+# networkpolicy.yaml. docs/deployment.md has the command that makes the Secret.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -15,10 +16,12 @@ data:
       ocs:
         - url: tcp://ocs.example.net:3868        # CHANGE
     sftp:
-      # With no users, "billing" gets a generated key. To use billing's own,
-      # add it to this ConfigMap as billing.pub, and add:
-      #   users: [{name: billing, authorized_keys: /etc/gyfallback/billing.pub, delete: true}]
       listen: 0.0.0.0:2022
+      users:
+        # billing.pub comes from the Secret, which is mounted beside this file.
+        - {name: billing, authorized_keys: billing.pub, delete: true}
+    # To upload the files instead, add push_key and known_hosts to the Secret, and:
+    # push: {to: ["sftp://billing@192.0.2.30/incoming"], key: push_key, known_hosts: known_hosts}
     crane:
       listen: [tcp://0.0.0.0:17000]
       discovery: 0.0.0.0:17000
@@ -101,6 +104,7 @@ spec:
             failureThreshold: 6
           resources:
             # No CPU limit: throttling would delay every charging request.
+            # Catch-up and interim quota need more memory: see docs/performance.md.
             requests: {cpu: 250m, memory: 128Mi}
             limits: {memory: 512Mi}
           securityContext:
@@ -114,13 +118,21 @@ spec:
           volumeMounts:
             - {name: gyfallback-data, mountPath: /var/lib/gyfallback}
             - {name: gyfallback-config, mountPath: /etc/gyfallback, readOnly: true}
+            # inspect, verify and report unpack archives here.
+            - {name: gyfallback-tmp, mountPath: /tmp}
       containers:
         # Its Gy peer is 127.0.0.1:3868, so it must not listen there itself.
         - name: pgw
           image: registry.example.net/pgw:latest  # CHANGE
       volumes:
         - name: gyfallback-config
-          configMap: {name: gyfallback}
+          projected:
+            defaultMode: 0440
+            sources:
+              - configMap: {name: gyfallback}
+              - secret: {name: gyfallback-keys}
+        - name: gyfallback-tmp
+          emptyDir: {sizeLimit: 1Gi}
   # Unbilled usage must outlive the pod, and the StatefulSet too.
   persistentVolumeClaimRetentionPolicy: {whenDeleted: Retain, whenScaled: Retain}
   volumeClaimTemplates:

@@ -11,6 +11,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -111,6 +112,19 @@ func innermost(pid int) int {
 	return pid
 }
 
+// commandsWithoutAShell returns what the manual has kubectl run in the container.
+func commandsWithoutAShell(t *testing.T) (commands [][]string) {
+	t.Helper()
+	page := readFile(t, filepath.Join(testrig.Root(t), "docs/deployment.md"))
+	for _, line := range regexp.MustCompile(`(?m)^kubectl exec .* -- ([^>\n]+)`).FindAllStringSubmatch(string(page), -1) {
+		commands = append(commands, strings.Fields(line[1]))
+	}
+	if len(commands) == 0 {
+		t.Fatal("docs/deployment.md has no kubectl exec")
+	}
+	return commands
+}
+
 func TestImage(t *testing.T) {
 	modules := moduleCache(t)
 	// The image listens on fixed ports of every address.
@@ -168,6 +182,10 @@ func TestImage(t *testing.T) {
 	ccr := sim.CCR{Subscriber: 1, Input: 1000, Output: 2000}.Message()
 	if err := sendFrom(t, dockerHost, ccr); err != nil {
 		t.Fatal(err)
+	}
+
+	for _, command := range commandsWithoutAShell(t) {
+		b.run("buildah", inside(command...)...)
 	}
 
 	billing := shell{t: t, dir: t.TempDir()}

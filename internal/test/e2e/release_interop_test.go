@@ -6,6 +6,7 @@ import (
 	"debug/elf"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -45,6 +46,29 @@ func runDemo(t *testing.T, binary string) {
 	}
 }
 
+// expectWhatTheManualNames checks an unpacked archive for the target of each link
+// in its manual, and for each example and sample that a command uses.
+func expectWhatTheManualNames(t *testing.T, dir string) {
+	t.Helper()
+	pages, err := filepath.Glob(filepath.Join(dir, "docs/*.md"))
+	must(t, err)
+	named := []string{filepath.Join(dir, "docs/deployment.md")}
+	for _, page := range append(pages, filepath.Join(dir, "README.md")) {
+		text := string(readFile(t, page))
+		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(text, -1) {
+			named = append(named, filepath.Join(filepath.Dir(page), link[1]))
+		}
+		for _, path := range regexp.MustCompile("[ `]((?:deploy|testdata|docs)/[\\w./+-]*\\w)").FindAllStringSubmatch(text, -1) {
+			named = append(named, filepath.Join(dir, path[1]))
+		}
+	}
+	for _, path := range named {
+		if _, err := os.Stat(path); err != nil {
+			t.Errorf("the manual names what the archive lacks: %v", err)
+		}
+	}
+}
+
 func TestReleaseArchives(t *testing.T) {
 	dist := shell{t: t, dir: t.TempDir()}
 	dist.run("sh", filepath.Join(testrig.Root(t), "scripts/release"), stamp, ".")
@@ -55,11 +79,7 @@ func TestReleaseArchives(t *testing.T) {
 			t.Errorf("SHA256SUMS does not cover %s: %s", name, checked)
 		}
 		dist.run("tar", "-xzf", name+".tar.gz")
-		for _, path := range []string{"docs/deployment.md", "deploy/gyfallback.yaml", "deploy/systemd/gyfallback.service"} {
-			if _, err := os.Stat(filepath.Join(dist.dir, name, path)); err != nil {
-				t.Error(err)
-			}
-		}
+		expectWhatTheManualNames(t, filepath.Join(dist.dir, name))
 		binary := filepath.Join(dist.dir, name, "gyfallback")
 		file, err := elf.Open(binary)
 		if err != nil {
@@ -72,6 +92,7 @@ func TestReleaseArchives(t *testing.T) {
 		file.Close()
 		if arch == runtime.GOARCH {
 			runDemo(t, binary)
+			shell{t: t, dir: filepath.Dir(binary)}.run(binary, "verify", "testdata/ccr")
 		}
 	}
 }
