@@ -14,10 +14,12 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Run the whole story on loopback, and reconcile it",
 		Long: `Demo runs the real daemon between a simulated gateway and OCS, on free loopback
-ports and in a temporary folder. The OCS goes down and comes back, billing pulls
-the files over SFTP, and a collector takes the CRANE stream.
+ports and in a temporary folder. In act 1 the OCS is slow and then dies, the
+gateway resends, and billing gets the rest by SFTP and CRANE. In act 2 interim
+quota keeps the sessions online through an outage, and the OCS catches up.
 
-It exits with 0 only if nothing is missing and nothing is billed twice.`,
+It exits with 0 only if the OCS's books, the files, the CRANE stream and the
+ledger agree: nothing is missing, and nothing is billed twice without a mark.`,
 		Example: "  gyfallback demo\n  gyfallback demo --keep-running",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -8,11 +8,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
+	"github.com/dustin/go-humanize"
 	"github.com/rs/zerolog"
+
+	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
+
+// actLimit ends an act that hangs.
+const actLimit = 2 * time.Minute
 
 // Options configure Run.
 type Options struct {
@@ -23,93 +29,87 @@ type Options struct {
 	KeepRunning bool
 }
 
-// Run plays the demo in a temporary folder, which it removes.
-func Run(ctx context.Context, o Options) (err error) {
-	dir, err := os.MkdirTemp("", "gyfallback-demo")
-	if err != nil {
+// Run plays the demo in temporary folders, which it removes.
+func Run(ctx context.Context, o Options) error {
+	if err := playAll(ctx, o, firstAct(), secondAct()); err != nil || !o.KeepRunning {
 		return err
 	}
-	defer os.RemoveAll(dir)
-	n, err := startNetwork(ctx, dir, o)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, n.stop()) }()
-
-	fmt.Fprintf(o.Out, "gyfallback is running between a simulated gateway (PGW) and charging system (OCS).\n\n")
-	if err := tell(ctx, n, o.Out); err != nil {
-		return err
-	}
-	if err := n.books.reconcile(o.Out); err != nil || !o.KeepRunning {
-		return err
-	}
-	fmt.Fprintf(o.Out, "\nTraffic goes on, and the OCS is down for 15 of every 45 seconds. Ctrl-C ends it.\nWatch it at http://%s/\n", n.app.Status().Listen.Admin)
-	if err := keepRunning(ctx, n); ctx.Err() == nil {
-		return err
-	}
-	return nil
+	return keepRunning(ctx, o)
 }
 
-func tell(ctx context.Context, n *network, out io.Writer) error {
-	const calm, caught, repeated = 400, 200, 20
-	var open []session
-	steps := []struct {
-		says string
-		does func() error
-	}{
-		{fmt.Sprintf("The OCS is up: %d data sessions start and end, and it charges them.", calm), func() error { return n.calls(ctx, calm) }},
-		{fmt.Sprintf("The OCS goes down with %d sessions open.", caught), func() (err error) {
-			if open, err = n.begin(ctx, caught); err != nil {
-				return err
-			}
-			return n.setOCS(ctx, false)
-		}},
-		{"Those sessions end. gyfallback syncs each CCR-Termination to disk, then answers it.", func() error { return n.end(ctx, open) }},
-		{fmt.Sprintf("The OCS comes back. The PGW repeats %d of those requests, and none is charged again.", repeated), func() error {
-			return errors.Join(n.setOCS(ctx, true), n.end(ctx, open[:repeated]))
-		}},
-		{fmt.Sprintf("%d more sessions are charged by the OCS.", calm), func() error { return n.calls(ctx, calm) }},
-		{"Billing pulls the CCR files over SFTP. A collector has taken the CRANE stream meanwhile.", func() error { return n.deliver(ctx) }},
-	}
-	for i, step := range steps {
-		fmt.Fprintf(out, "  %d. %s\n", i+1, step.says)
-		if err := step.does(); err != nil {
-			return fmt.Errorf("step %d: %w", i+1, err)
+func playAll(ctx context.Context, o Options, acts ...act) error {
+	var results []audit.Result
+	var disagreement error
+	for i, a := range acts {
+		fmt.Fprintf(o.Out, "Act %d, %s\n", i+1, a.title)
+		end, err := a.play(ctx, o)
+		if err != nil {
+			return fmt.Errorf("act %d: %w", i+1, err)
+		}
+		results = append(results, end.Result)
+		if end.disagreement != nil {
+			disagreement = errors.Join(disagreement, fmt.Errorf("act %d: %w", i+1, end.disagreement))
 		}
 	}
-	return nil
+	printTable(o.Out, results)
+	if disagreement == nil {
+		fmt.Fprintln(o.Out, "\nThe OCS's books, the files, CRANE and the ledger agree to the octet.")
+	}
+	return disagreement
 }
 
-// keepRunning keeps a pool of sessions open, so that an outage has some to catch.
-func keepRunning(ctx context.Context, n *network) error {
-	const beat, perBeat, pool = 250 * time.Millisecond, 100, 8000
-	n.books.close()
-	var open []session
-	for i := 0; ; i++ {
-		up := time.Duration(i)*beat%(45*time.Second) < 30*time.Second
-		if err := n.setOCS(ctx, up); err != nil {
-			return err
-		}
-		if up {
-			begun, err := n.begin(ctx, min(2*perBeat, pool-len(open)))
-			if err != nil {
-				return err
-			}
-			open = append(open, begun...)
-		}
-		ending := min(len(open), perBeat/2+i*7%perBeat)
-		if err := n.end(ctx, open[:ending]); err != nil {
-			return err
-		}
-		if open = open[ending:]; i%80 == 79 {
-			if err := n.pull(); err != nil {
-				return err
-			}
-		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(beat):
+// ending is the books of an act that was played through.
+type ending struct {
+	audit.Result
+	disagreement error
+}
+
+func (a act) play(ctx context.Context, o Options) (end ending, err error) {
+	ctx, cancel := context.WithTimeout(ctx, actLimit)
+	defer cancel()
+	n, err := startNetwork(ctx, a.settings, o)
+	if err != nil {
+		return end, err
+	}
+	defer func() { err = errors.Join(err, n.close()) }()
+	n.keepBooks()
+	for _, step := range a.steps {
+		fmt.Fprintf(o.Out, "  %s\n", step.says)
+		if err := step.does(ctx, n); err != nil {
+			return end, err
 		}
 	}
+	if err := errors.Join(n.deliver(ctx), n.stop()); err != nil {
+		return end, err
+	}
+	n.audit.Charged(n.books.Debits())
+	end.Result, end.disagreement = n.audit.Reconcile()
+	end.disagreement = errors.Join(end.disagreement, end.CheckLedger(ctx, n.dataDir()))
+	if a.check != nil {
+		end.disagreement = errors.Join(end.disagreement, a.check(n, end.Result))
+	}
+	return end, nil
+}
+
+func printTable(out io.Writer, results []audit.Result) {
+	const name, cells = "\n  %-26s", "%9s %15s"
+	fmt.Fprintf(out, name, "requests with usage")
+	for i := range results {
+		fmt.Fprintf(out, cells, fmt.Sprintf("act %d", i+1), "octets")
+	}
+	row := func(title string, figure func(audit.Result) ledger.Tally) {
+		fmt.Fprintf(out, name, title)
+		for _, r := range results {
+			fmt.Fprintf(out, cells, humanize.Comma(int64(figure(r).Records)), humanize.Comma(int64(figure(r).Octets)))
+		}
+	}
+	row("sent by the gateway", func(r audit.Result) ledger.Tally { return r.Reported })
+	row("charged by the OCS", func(r audit.Result) ledger.Tally { return r.Charged })
+	row("  late, or at catch-up", func(r audit.Result) ledger.Tally { return r.Settled })
+	row("in files for billing", func(r audit.Result) ledger.Tally { return r.InFiles })
+	row("  marked as in doubt", func(r audit.Result) ledger.Tally { return r.InDoubt })
+	row("over CRANE", func(r audit.Result) ledger.Tally { return r.OverCRANE })
+	row("missing", func(r audit.Result) ledger.Tally { return r.Missing })
+	row("billed twice, unmarked", func(r audit.Result) ledger.Tally { return r.Twice })
+	fmt.Fprintln(out)
 }

@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -15,19 +14,20 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/app"
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/config"
-	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
-const configuration = `
+const (
+	configuration = `
 node: {id: demo-pgw, ipv4: 192.0.2.10}
 data_dir: data
 gy:
   listen: ["tcp://127.0.0.1:0"]
+  timeout: %s
   reconnect_max: 200ms
   ocs: [{url: "tcp://%s"}]
 files: {max_records: 1000, max_age: 10s}
@@ -35,65 +35,78 @@ sftp: {listen: "127.0.0.1:0"}
 crane: {listen: ["tcp://127.0.0.1:0"]}
 admin: {listen: "127.0.0.1:0"}
 `
+	rideOutConfiguration = `
+settle: {replay: 24h}
+interim: {enabled: true}
+`
+	firstBalance int64 = 10 << 30
+)
+
+// settings are what differs between the daemons of the demo.
+type settings struct {
+	timeout string
+	rideOut bool // catch-up and interim quota
+}
 
 // network is the daemon and everything around it.
 type network struct {
+	dir     string
 	app     *app.App
 	ocs     *sim.OCS
 	pgw     *sim.PGW
 	billing *sim.Billing
-	books   *books
+	stops   []func() error
 
-	subscribers uint64
-	usage       *rand.Rand
-	stops       []func() error
+	books *sim.Books
+	audit audit.Audit
+
+	sessions, open []*sim.Session
+	usage          *rand.Rand
 }
 
-func startNetwork(ctx context.Context, dir string, o Options) (*network, error) {
-	n := &network{books: newBooks(), usage: rand.New(rand.NewPCG(1, 1))}
-	if err := n.start(ctx, dir, o); err != nil {
-		return nil, errors.Join(err, n.stop())
+func startNetwork(ctx context.Context, s settings, o Options) (*network, error) {
+	dir, err := os.MkdirTemp("", "gyfallback-demo")
+	if err != nil {
+		return nil, err
+	}
+	n := &network{dir: dir, usage: rand.New(rand.NewPCG(1, 1))}
+	if err := n.start(ctx, s, o); err != nil {
+		return nil, errors.Join(err, n.close())
 	}
 	return n, nil
 }
 
-func (n *network) start(ctx context.Context, dir string, o Options) (err error) {
-	n.ocs, err = sim.ListenOCS("", func(m diameter.Message) sim.Reply {
-		if sim.RequestType(m) == diameter.RequestTermination {
-			n.enter(charged, m)
-		}
-		return sim.Reply{}
-	})
-	if err != nil {
+func (n *network) dataDir() string { return filepath.Join(n.dir, "data") }
+
+func (n *network) start(ctx context.Context, s settings, o Options) (err error) {
+	if n.ocs, err = sim.ListenOCS("", nil); err != nil {
 		return err
 	}
 	n.onStop(n.ocs.Close)
-	if err := n.startDaemon(dir, o); err != nil {
+	if err := n.startDaemon(s, o); err != nil {
 		return err
 	}
-
-	at := n.app.Status().Listen
-	n.stops = append(n.stops, sim.Collect(func() string { return strings.TrimPrefix(at.CRANE[0], "tcp://") }, func(r *collector.Record) {
-		n.books.add(overCRANE, string(r.Value(stream.KeySessionID).Bytes), r.Value(stream.KeyTotalOctets).Number)
-	}))
 	key, err := sshkey.Client(n.app.BillingKey())
 	if err != nil {
 		return err
 	}
-	if n.billing, err = sim.DialBilling(at.SFTP, key, n.app.HostKeys()[0]); err != nil {
+	if n.billing, err = sim.DialBilling(n.app.Status().Listen.SFTP, key, n.app.HostKeys()[0]); err != nil {
 		return err
 	}
 	n.onStop(n.billing.Close)
-	if n.pgw, err = sim.DialPGW(ctx, strings.TrimPrefix(at.Gy[0], "tcp://"), diameter.Identity{}); err != nil {
+	if err := n.dialGateway(ctx); err != nil {
 		return err
 	}
-	n.onStop(n.pgw.Close)
 	return n.setOCS(ctx, true)
 }
 
-func (n *network) startDaemon(dir string, o Options) error {
-	path := filepath.Join(dir, "gyfallback.yaml")
-	if err := os.WriteFile(path, fmt.Appendf(nil, configuration, n.ocs.Addr()), 0o600); err != nil {
+func (n *network) startDaemon(s settings, o Options) error {
+	text := fmt.Sprintf(configuration, s.timeout, n.ocs.Addr())
+	if s.rideOut {
+		text += rideOutConfiguration
+	}
+	path := filepath.Join(n.dir, "gyfallback.yaml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		return err
 	}
 	cfg, err := config.Load(path, nil) // no environment: it might name a real data folder
@@ -106,31 +119,54 @@ func (n *network) startDaemon(dir string, o Options) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	ready, done := make(chan struct{}), make(chan error)
 	go func() { done <- n.app.Run(ctx, func() { close(ready) }) }()
-	<-ready
-	n.stops = append(n.stops, func() error { cancel(); return <-done })
-	return nil
+	select {
+	case <-ready:
+		n.stops = append(n.stops, func() error { cancel(); return <-done })
+		return nil
+	case err := <-done:
+		cancel()
+		return fmt.Errorf("gyfallback did not start: %w", err)
+	}
 }
 
-func (n *network) onStop(stop func()) { n.stops = append(n.stops, func() error { stop(); return nil }) }
+func hostPort(urls []string) string { return strings.TrimPrefix(urls[0], "tcp://") }
 
-func (n *network) stop() (err error) {
-	for _, stop := range slices.Backward(n.stops) {
-		err = errors.Join(err, stop())
+func (n *network) dialGateway(ctx context.Context) (err error) {
+	if n.pgw, err = sim.DialPGW(ctx, hostPort(n.app.Status().Listen.Gy), diameter.Identity{}); err == nil {
+		n.onStop(n.pgw.Close)
 	}
 	return err
 }
 
-// enter books a CCR-T by what its own bytes say.
-func (n *network) enter(p party, m diameter.Message) {
-	var r ccr.Request
-	r.Parse(m)
-	n.books.add(p, string(r.SessionID), r.Total)
+func (n *network) startCollector(take func(*collector.Record)) {
+	address := hostPort(n.app.Status().Listen.CRANE)
+	n.stops = append(n.stops, sim.Collect(func() string { return address }, take))
 }
 
+// keepBooks gives the OCS balances, and the audit the CRANE stream.
+func (n *network) keepBooks() {
+	n.books = sim.NewBooks(sim.BooksOptions{Balance: firstBalance, Grant: 50 << 20})
+	n.ocs.SetBooks(n.books)
+	n.startCollector(n.audit.Streamed)
+}
+
+func (n *network) onStop(stop func()) { n.stops = append(n.stops, func() error { stop(); return nil }) }
+
+// stop ends every party, and leaves the data folder.
+func (n *network) stop() (err error) {
+	for _, stop := range slices.Backward(n.stops) {
+		err = errors.Join(err, stop())
+	}
+	n.stops = nil
+	return err
+}
+
+func (n *network) close() error { return errors.Join(n.stop(), os.RemoveAll(n.dir)) }
+
 func (n *network) await(ctx context.Context, what string, holds func(admin.Status) bool) error {
-	for limit := time.Now().Add(20 * time.Second); !holds(n.app.Status()); time.Sleep(5 * time.Millisecond) {
-		if ctx.Err() != nil || time.Now().After(limit) {
-			return errors.Join(fmt.Errorf("gave up waiting for %s", what), ctx.Err())
+	for !holds(n.app.Status()) {
+		if !sim.Sleep(ctx, 5*time.Millisecond) {
+			return fmt.Errorf("gave up waiting for %s: %w", what, ctx.Err())
 		}
 	}
 	return nil
@@ -138,22 +174,22 @@ func (n *network) await(ctx context.Context, what string, holds func(admin.Statu
 
 func (n *network) setOCS(ctx context.Context, up bool) error {
 	n.ocs.SetDown(!up)
-	return n.await(ctx, "the OCS link", func(s admin.Status) bool { return (s.OCS[0].State == admin.OCSOpen) == up })
+	want := admin.OCSDown
+	if up {
+		want = admin.OCSOpen
+	}
+	return n.await(ctx, "the OCS link", func(s admin.Status) bool { return s.OCS[0].State == want })
 }
 
-// deliver waits until every stored record is with the collector and with billing.
+// deliver waits until every record for billing is with the collector, and pulls the files.
 func (n *network) deliver(ctx context.Context) error {
-	n.app.Rotate()
-	if err := n.await(ctx, "the files and the stream", func(s admin.Status) bool {
-		return s.Files.PendingRecords == 0 && uint64(s.Files.Waiting) == s.Files.Published && s.CRANE[0].BacklogRecords == 0
+	if err := n.await(ctx, "the stream", func(s admin.Status) bool {
+		return s.Hold.Requests == 0 && s.CRANE[0].Acknowledged >= s.Journal.LastRecord
 	}); err != nil {
 		return err
 	}
-	return n.pull()
-}
-
-func (n *network) pull() error {
-	return n.billing.Collect(func(_ string, content []byte) error {
-		return sim.EachRequest(bytes.NewReader(content), func(m diameter.Message) { n.enter(inFiles, m) })
-	})
+	if _, err := n.app.RotateAndWait(ctx); err != nil {
+		return err
+	}
+	return n.audit.Pull(n.billing, filepath.Join(n.dataDir(), "gyccr"))
 }

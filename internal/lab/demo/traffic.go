@@ -3,65 +3,111 @@ package demo
 import (
 	"context"
 	"fmt"
+	"math"
+	"slices"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
 
-// session is an open data session, with the CCR-T that will end it.
-type session struct {
-	last  sim.CCR
-	ended bool
+// begin opens so many sessions. A subscriber who is refused tries again, as may
+// be needed on a machine so busy that a CCR-I times out.
+func (n *network) begin(ctx context.Context, count int) error {
+	for want := len(n.open) + count; len(n.open) < want; {
+		var begun []*sim.Session
+		for range want - len(n.open) {
+			begun = append(begun, sim.NewSession(sim.SessionOptions{
+				Subscriber: uint64(len(n.sessions) + len(begun) + 1),
+				Updates:    math.MaxInt,
+				Use:        func(granted uint64) uint64 { return 1 + n.usage.Uint64N(granted) },
+			}))
+		}
+		n.sessions = append(n.sessions, begun...)
+		if err := n.exchange(ctx, begun); err != nil {
+			return err
+		}
+		n.open = append(n.open, slices.DeleteFunc(begun, (*sim.Session).Done)...)
+		if len(n.open) < want && !sim.Sleep(ctx, time.Second) {
+			return fmt.Errorf("sessions were refused: %w", ctx.Err())
+		}
+	}
+	return nil
 }
 
-func (n *network) calls(ctx context.Context, count int) error {
-	sessions, err := n.begin(ctx, count)
+// detach returns the oldest open sessions, whose next request is now their CCR-T.
+func (n *network) detach(count int) []*sim.Session {
+	ending := n.open[:count]
+	n.open = n.open[count:]
+	for _, s := range ending {
+		s.End()
+	}
+	return ending
+}
+
+func (n *network) end(ctx context.Context, count int) error {
+	return n.exchange(ctx, n.detach(count))
+}
+
+// endAndResend is end for a gateway that loses the answers with its link.
+func (n *network) endAndResend(ctx context.Context, count int) error {
+	sessions := n.detach(count)
+	if _, err := n.ask(ctx, sessions, (*sim.Session).Next); err != nil {
+		return err
+	}
+	n.pgw.Close()
+	if err := n.dialGateway(ctx); err != nil {
+		return err
+	}
+	answers, err := n.ask(ctx, sessions, (*sim.Session).Resend)
 	if err != nil {
 		return err
 	}
-	return n.end(ctx, sessions)
+	return take(sessions, answers)
 }
 
-func (n *network) begin(ctx context.Context, count int) ([]session, error) {
-	var sessions []session
-	var requests []sim.CCR
-	for range count {
-		n.subscribers++
-		requests = append(requests, sim.CCR{Type: diameter.RequestInitial, Subscriber: n.subscribers})
-		sessions = append(sessions, session{last: sim.CCR{Subscriber: n.subscribers, Number: 1, Input: n.usage.Uint64N(5e6), Output: n.usage.Uint64N(60e6)}})
+// exchange takes each session through its next request.
+func (n *network) exchange(ctx context.Context, sessions []*sim.Session) error {
+	answers, err := n.ask(ctx, sessions, (*sim.Session).Next)
+	if err != nil {
+		return err
 	}
-	return sessions, n.exchange(ctx, requests)
+	return take(sessions, answers)
 }
 
-// end sends each session's CCR-T. For one that has ended, that is a repeat.
-func (n *network) end(ctx context.Context, sessions []session) error {
-	var requests []sim.CCR
-	for i, s := range sessions {
-		if requests = append(requests, s.last); !s.ended {
-			n.books.add(sent, s.last.Session(), s.last.Input+s.last.Output)
-			sessions[i].ended = true
+// ask sends a request of each session at once, and returns the answers.
+func (n *network) ask(ctx context.Context, sessions []*sim.Session, makeRequest func(*sim.Session, time.Time) diameter.Message) ([]diameter.Message, error) {
+	var requests, answers []diameter.Message
+	var pending []<-chan diameter.Message
+	for _, s := range sessions {
+		request := makeRequest(s, time.Now())
+		requests = append(requests, request)
+		pending = append(pending, n.pgw.Start(request))
+	}
+	for i, request := range requests {
+		select {
+		case answer, answered := <-pending[i]:
+			if !answered {
+				return nil, fmt.Errorf("the gateway lost its link: %w", n.pgw.Err())
+			}
+			if request.Flags()&diameter.FlagRetransmitted == 0 {
+				n.audit.Answered(request, answer)
+			}
+			answers = append(answers, answer)
+		case <-ctx.Done():
+			return nil, ctx.Err()
 		}
 	}
-	return n.exchange(ctx, requests)
+	return answers, nil
 }
 
-// exchange sends requests at once, and wants success for each.
-func (n *network) exchange(ctx context.Context, requests []sim.CCR) error {
-	var answers []<-chan diameter.Message
-	for _, request := range requests {
-		answers = append(answers, n.pgw.Start(request.Message()))
-	}
-	for _, pending := range answers {
-		select {
-		case answer, ok := <-pending:
-			if !ok {
-				return fmt.Errorf("the PGW lost its link: %w", n.pgw.Err())
-			}
-			if answer.Result() != diameter.ResultSuccess {
-				return fmt.Errorf("a request got result %d", answer.Result())
-			}
-		case <-ctx.Done():
-			return ctx.Err()
+// take gives the sessions their answers. Only a CCR-I may fail.
+func take(sessions []*sim.Session, answers []diameter.Message) error {
+	for i, answer := range answers {
+		taken := sessions[i].Take(answer, time.Now())
+		record := sessions[i].Record()
+		if !taken || answer.Result() != diameter.ResultSuccess && len(record.Reports) > 1 {
+			return fmt.Errorf("session %s got a wrong answer, with result %d", record.SessionID, answer.Result())
 		}
 	}
 	return nil
