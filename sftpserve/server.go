@@ -21,10 +21,10 @@ import (
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/sys/accept"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
-	"github.com/gyfallback/gyfallback/internal/sys/grace"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // Server is an SFTP server for one folder. Its methods are safe for concurrent use.
@@ -133,7 +133,7 @@ func (s *Server) Serve(ctx context.Context, ln net.Listener) error {
 	var clients sync.WaitGroup
 	err := accept.Loop(life, ln, "SFTP", s.log, func(conn net.Conn) { s.admit(life, conn, &clients) })
 	stop()
-	if !grace.Run(life, clients.Wait) {
+	if !tasks.RunWithGrace(life, clients.Wait) {
 		s.log.Warn().Msg("an SFTP request is waiting for the disk; stopping without it")
 	}
 	return err

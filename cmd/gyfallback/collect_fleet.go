@@ -11,6 +11,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -22,7 +23,7 @@ type fleet struct {
 	lookup  func(ctx context.Context, network, host string) ([]netip.Addr, error)
 	every   time.Duration
 
-	tasks   sync.WaitGroup
+	workers sync.WaitGroup
 	fail    context.CancelFunc
 	repeats logs.Repeats
 
@@ -38,9 +39,9 @@ func (f *fleet) run(ctx context.Context, from []endpoint) error {
 	defer f.fail()
 	f.listed, f.running = map[string][]string{}, map[string]bool{}
 	for _, e := range from {
-		f.tasks.Go(func() { f.follow(ctx, e) })
+		f.workers.Go(func() { f.follow(ctx, e) })
 	}
-	f.tasks.Wait()
+	f.workers.Wait()
 	return f.err
 }
 
@@ -54,10 +55,8 @@ func (f *fleet) follow(ctx context.Context, e endpoint) {
 	}
 	for {
 		f.resolve(ctx, e)
-		select {
-		case <-ctx.Done():
+		if !tasks.Sleep(ctx, f.every) {
 			return
-		case <-time.After(f.every):
 		}
 	}
 }
@@ -123,7 +122,7 @@ func (f *fleet) list(ctx context.Context, from endpoint, dialers map[string]dial
 		urls = append(urls, url)
 		if !f.running[url] {
 			f.running[url] = true
-			f.tasks.Go(func() { f.collect(ctx, url, dial) })
+			f.workers.Go(func() { f.collect(ctx, url, dial) })
 		}
 	}
 	f.listed[from.url.String()] = urls

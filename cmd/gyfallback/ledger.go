@@ -15,7 +15,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/app"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
-	"github.com/gyfallback/gyfallback/internal/sys/textfile"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/internal/sys/typed"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
@@ -136,19 +136,13 @@ func readLedger(cmd *cobra.Command, f ledgerFlags) error {
 
 // listServed returns nil if the folder cannot be read, or hangs.
 func listServed(dir string) *ledger.Listing {
-	result := make(chan *ledger.Listing, 1)
-	go func() {
-		defer close(result)
-		if listing, err := app.ListWaiting(dir); err == nil {
-			result <- &listing
+	return tasks.Within(ledgerPatience, func() *ledger.Listing {
+		listing, err := app.ListWaiting(dir)
+		if err != nil {
+			return nil
 		}
-	}()
-	select {
-	case listing := <-result:
-		return listing
-	case <-time.After(ledgerPatience):
-		return nil
-	}
+		return &listing
+	})
 }
 
 // flushLedger gets the last second's notes from the daemon, if it runs and we may ask it.
@@ -158,36 +152,6 @@ func flushLedger(cmd *cobra.Command, dataDir string) {
 	if reply, err := control.Ask(ctx, dataDir, control.FlushLedger); err == nil && reply.Error != "" {
 		fmt.Fprintf(cmd.ErrOrStderr(), "warning: the ledger is stalled, so what it says of files and CRANE may be out of date: %s\n", reply.Error)
 	}
-}
-
-func addUpLedgers(cmd *cobra.Command, paths []string, format string) error {
-	for _, name := range append(selectingFlags(), "config") {
-		if cmd.Flags().Changed(name) {
-			return usageError{fmt.Errorf("--%s does not apply when adding up files such as %q; give it when you make each node's JSON", name, paths[0])}
-		}
-	}
-	fleet := ledgerreport.NewFleet()
-	for _, path := range paths {
-		text, err := readTextOrInput(cmd, path)
-		if err == nil {
-			err = fleet.Add(path, text)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	for _, warning := range fleet.Warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
-	}
-	return writeLedger(cmd, format, fleet.Totals, fleet.Nodes)
-}
-
-func readTextOrInput(cmd *cobra.Command, path string) (string, error) {
-	if path != "-" {
-		return textfile.Read(typed.Path(path))
-	}
-	raw, err := io.ReadAll(cmd.InOrStdin())
-	return textfile.Decode(raw), err
 }
 
 type ledgerOutput interface {

@@ -51,7 +51,7 @@ commands do the same, and report the result.`,
 			}
 
 			reload := func() (app.ReloadResult, error) {
-				result, err := daemon.ReloadWith(load)
+				result, err := daemon.Reload(load)
 				if err == nil {
 					setLogLevel(result.Config)
 				}

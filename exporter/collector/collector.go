@@ -21,6 +21,7 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // DefaultPort is the port that CONNECT claims unless Options.Address has one.
@@ -113,10 +114,8 @@ func Run(ctx context.Context, o Options) error {
 			repeats.Reset("link")
 		}
 		repeats.Event("link", o.Log.Warn()).Err(err).Msg("no link to the exporter; trying again")
-		select {
-		case <-ctx.Done():
+		if !tasks.Sleep(ctx, pause) {
 			return nil
-		case <-time.After(pause):
 		}
 	}
 }

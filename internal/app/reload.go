@@ -1,7 +1,6 @@
 package app
 
 import (
-	"crypto/tls"
 	"fmt"
 	"slices"
 	"sync"
@@ -48,10 +47,10 @@ type ReloadResult struct {
 	RestartNeeded []string
 }
 
-// ReloadWith applies the users, allow lists, certificates and push settings that
+// Reload applies the users, allow lists, certificates and push settings that
 // load returns, and drops no link that is still allowed. On an error nothing
 // changes, and an alarm is raised.
-func (a *App) ReloadWith(load func() (*config.Config, error)) (ReloadResult, error) {
+func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) {
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
 	next, err := load()
@@ -111,42 +110,5 @@ func (a *App) apply(next *config.Config) error {
 func (a *App) logWarnings(c *config.Config) {
 	for _, warning := range c.Warnings {
 		a.log.Warn().Stringer("setting", warning).Msg("check the configuration")
-	}
-}
-
-// The users of certificates, besides each OCS under its URL.
-const (
-	gyListeners    = "gy"
-	craneListeners = "crane"
-)
-
-// certificates holds the TLS settings for new connections.
-type certificates struct {
-	mu     sync.Mutex
-	byUser map[string]*tls.Config
-}
-
-// take keeps the settings that c has no use for: their listener or OCS runs on
-// until a restart.
-func (s *certificates) take(c *config.Config) {
-	loaded := map[string]*tls.Config{gyListeners: c.Gy.TLS.Loaded, craneListeners: c.CRANE.TLS.Loaded}
-	for _, ocs := range c.Gy.OCS {
-		loaded[ocs.URL.String()] = ocs.TLS.Loaded
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for user, old := range s.byUser {
-		if loaded[user] == nil {
-			loaded[user] = old
-		}
-	}
-	s.byUser = loaded
-}
-
-func (s *certificates) source(user string) func() *tls.Config {
-	return func() *tls.Config {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		return s.byUser[user]
 	}
 }

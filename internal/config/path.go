@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
 
@@ -56,17 +57,10 @@ func (d decoder) path(key, text string) (Path, error) {
 // promptStat returns nil if the path is missing or its volume hangs, as NFS may.
 // That must stop neither a start nor a reload, so the call is then left behind.
 func promptStat(path Path) fs.FileInfo {
-	result := make(chan fs.FileInfo, 1)
-	go func() {
+	return tasks.Within(statTimeout, func() fs.FileInfo {
 		info, _ := os.Stat(string(path))
-		result <- info
-	}()
-	select {
-	case info := <-result:
 		return info
-	case <-time.After(statTimeout):
-		return nil
-	}
+	})
 }
 
 func (d decoder) absolute(path string) (Path, error) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // MaxBatchBytes bounds how long a gateway's answer can wait behind an import.
@@ -58,7 +59,7 @@ func (im *Importer) commit(ctx context.Context) error {
 		return nil
 	}
 	for len(b.entries) > 0 && im.opt.Crowded != nil && im.opt.Crowded() {
-		if !sleep(ctx, 20*time.Millisecond) {
+		if !tasks.Sleep(ctx, 20*time.Millisecond) {
 			break
 		}
 	}

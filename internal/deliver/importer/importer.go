@@ -23,6 +23,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -163,18 +164,8 @@ func (im *Importer) Run(ctx context.Context) error {
 		}
 		damaged, _ := im.state.log.Damage()
 		im.update(func(s *Status) { s.Err, s.StateDamaged = err, damaged > 0 })
-		if err == nil && im.opt.Dir == "" || !sleep(ctx, pause) {
+		if err == nil && im.opt.Dir == "" || !tasks.Sleep(ctx, pause) {
 			return nil
 		}
-	}
-}
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

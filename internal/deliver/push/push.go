@@ -22,8 +22,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
-	"github.com/gyfallback/gyfallback/internal/sys/grace"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // Server is a folder on one of billing's servers.
@@ -130,9 +130,9 @@ func (p *Pusher) adopt(settings Settings) {
 func (p *Pusher) Run(ctx context.Context) {
 	links, hangUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer hangUp()
-	disarm := context.AfterFunc(ctx, func() { time.AfterFunc(grace.Period/2, hangUp) })
+	disarm := context.AfterFunc(ctx, func() { time.AfterFunc(tasks.Grace/2, hangUp) })
 	defer disarm()
-	if !grace.Run(ctx, func() { p.loop(ctx, links) }) {
+	if !tasks.RunWithGrace(ctx, func() { p.loop(ctx, links) }) {
 		p.log.Warn().Msg("push is waiting for the disk; stopping without it")
 	}
 }

@@ -216,7 +216,7 @@ func TestLedgerHearsOfAFileUnderItsClosedName(t *testing.T) {
 		r.delete(path)
 		r.wantEvents(name, ledger.Deleted)
 	}
-	d = r.open("manifests/"+name+".jsonl")
+	d = r.open("manifests/" + name + ".jsonl")
 	d.ReachedEnd()
 	d.Close()
 	r.wantEvents(name)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fsnotify/fsnotify"
 
-	"github.com/gyfallback/gyfallback/internal/sys/grace"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -28,7 +28,7 @@ type watcher struct {
 // Run follows the folder and applies the retention until ctx ends. It returns
 // then even if the volume hangs. It can be called once.
 func (s *Spool) Run(ctx context.Context) {
-	if !grace.Run(ctx, func() { s.watch(ctx) }) {
+	if !tasks.RunWithGrace(ctx, func() { s.watch(ctx) }) {
 		s.opts.Log.Warn().Str("dir", s.opts.Dir).Msg("the CCR folder does not answer; stopping without it")
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // pause is the wait after an error that may pass, such as a lack of descriptors.
@@ -34,10 +35,7 @@ func Loop(ctx context.Context, listener net.Listener, protocol string, log zerol
 			return fmt.Errorf("accept %s connections on %v: %w", protocol, listener.Addr(), err)
 		default:
 			repeats.Event("accept", log.Error()).Err(err).Msgf("cannot accept a connection for %s", protocol)
-			select {
-			case <-ctx.Done():
-			case <-time.After(pause):
-			}
+			tasks.Sleep(ctx, pause)
 		}
 	}
 }
