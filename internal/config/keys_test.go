@@ -95,6 +95,12 @@ func TestPushCredentialsSavedOnWindows(t *testing.T) {
 	if !strings.Contains(fmt.Sprint(c.Warnings), "may get one twice") {
 		t.Errorf("push beside pull: %v", c.Warnings)
 	}
+	for sftp, want := range map[string]bool{"{listen: '192.0.2.10:2022'}": true, "{listen: off}": false, "{listen: '192.0.2.10:2022', users: []}": false} {
+		c := valid(t, dir, "push: {to: 'sftp://b@192.0.2.30:2222/in', key: key, known_hosts: hosts}\nsftp: "+sftp)
+		if strings.Contains(fmt.Sprint(c.Warnings), "may get one twice") != want {
+			t.Errorf("push beside sftp: %s: %v", sftp, c.Warnings)
+		}
+	}
 }
 
 func TestPushMistakes(t *testing.T) {

@@ -130,7 +130,9 @@ func (c checker) warnOfDelivery() {
 	case len(c.Gy.OCS) > 0 && !c.isSet("crane.sessions") && !c.Emptied("crane.sessions"):
 		c.note("crane.sessions", "the default session keeps records for a collector, and raises an alarm if none comes; write [] if there is none")
 	}
-	if len(c.Push.To) > 0 && c.SFTP.Listen.On && len(c.SFTP.Users) > 0 {
-		c.warn("push.to", "sftp.users can also pull these files, so billing may get one twice; set sftp.listen: off unless they only look")
+	// Without users, the generated key can pull once sftp.listen lets billing in.
+	pulls := len(c.SFTP.Users) > 0 || c.SFTP.Users == nil && c.isSet("sftp.listen")
+	if len(c.Push.To) > 0 && c.SFTP.Listen.On && pulls {
+		c.warn("push.to", "a file that is pulled over SFTP and not deleted or marked within 5 minutes is pushed as well, so billing may get one twice; set sftp.listen: off if nobody pulls")
 	}
 }
