@@ -13,7 +13,8 @@ func newVerifyCommand() *cobra.Command {
 		Short: "Check CCR files for damage, wrong names and missing files",
 		Long: `Verify reads every record of the files, folders and archives given. It checks
 each file's structure, header and name, and its SHA-256 and totals if it has a
-manifest. It looks for gaps and repeats in each node's running count.
+manifest. It also checks a NAME.sha256 or SHA256SUMS that lists the file, and
+looks for gaps and repeats in each node's running count.
 
 It prints a line for each fault and then a summary. The exit status is 1 if
 there is any fault, or no file.`,

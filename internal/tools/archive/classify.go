@@ -71,6 +71,7 @@ func (s *Set) addOther(it item, in *stream) bool {
 	case in.isUnreadableArchive():
 		s.Log.Fault(it.path, errors.New("left out: this kind of archive or encryption is not read; unpack it first"))
 	case companionName.MatchString(base):
+		s.addChecksums(it, in)
 	case strings.Contains(base, manifest.Ext) && !it.pipe:
 		s.manifests = append(s.manifests, &manifestFile{path: it.path, source: it.source})
 	case readErr != nil && !errors.Is(readErr, io.EOF):

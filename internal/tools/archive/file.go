@@ -62,6 +62,10 @@ func (f *File) digest() (sum string, size int64, err error) {
 		return "", 0, err
 	}
 	defer in.close()
+	return digestOf(in)
+}
+
+func digestOf(in io.Reader) (sum string, size int64, err error) {
 	hash := sha256.New()
 	size, err = io.Copy(hash, in)
 	return hex.EncodeToString(hash.Sum(nil)), size, err

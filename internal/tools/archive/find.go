@@ -26,7 +26,8 @@ type Set struct {
 	Log   *Log
 
 	manifests []*manifestFile
-	walked    map[string]bool // folders, by their real paths
+	checksums map[string][]checksum // by the path of the file that they are for
+	walked    map[string]bool       // folders, by their real paths
 	spool     spool
 }
 
@@ -36,7 +37,7 @@ type Set struct {
 //
 // It fails only if a path does not exist. Other trouble goes to log.
 func Find(paths []string, log *Log) (*Set, error) {
-	s := &Set{Log: log, walked: map[string]bool{}}
+	s := &Set{Log: log, checksums: map[string][]checksum{}, walked: map[string]bool{}}
 	for _, path := range paths {
 		path = typed.Path(path)
 		info, err := os.Stat(path)

@@ -17,7 +17,7 @@ import (
 // Run logs every fault of the set, and then writes a summary to out. A set with
 // no file fails, since a wrong or unmounted folder looks just like that.
 func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
-	total, withManifest := 0, 0
+	total, withManifest, withChecksum := 0, 0, 0
 	for _, f := range set.Files {
 		if f.CopyOf != nil {
 			set.Log.Fault(f.Path, fmt.Errorf("a copy of %s; billing both charges twice", archive.Printable(f.CopyOf.Path)))
@@ -26,6 +26,9 @@ func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
 		total += checkFile(ctx, f, set.Log)
 		if f.HasManifest() {
 			withManifest++
+		}
+		if set.CompareChecksums(f) {
+			withChecksum++
 		}
 		if err := ctx.Err(); err != nil {
 			return err
@@ -41,6 +44,9 @@ func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
 	}
 	if withManifest > 0 {
 		fmt.Fprintf(out, "%s checked against a manifest\n", archive.Count(withManifest, "file"))
+	}
+	if withChecksum > 0 {
+		fmt.Fprintf(out, "%s checked against a SHA-256 file\n", archive.Count(withChecksum, "file"))
 	}
 	_, err := fmt.Fprintf(out, "%s, %s, %s\n",
 		archive.Count(len(set.Files), "file"), archive.Count(total, "record"), archive.Count(set.Log.Faults, "fault"))
