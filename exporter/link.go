@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
+	"github.com/gyfallback/gyfallback/exporter/internal/wire"
 )
 
 // link is the core's view of a connection.
@@ -103,7 +104,7 @@ func (c *core) connect(l *link, claim netip.AddrPort) {
 	}
 	for _, old := range slices.Clone(c.links) {
 		if old.claim == claim {
-			c.refuse(old, fmt.Sprintf("replaced by a new connection that also claims %v", claim))
+			c.refuse(old, fmt.Sprintf("%s that also claims %v", wire.Replaced, claim))
 		}
 	}
 	l.claim = claim

@@ -26,6 +26,7 @@ type fleet struct {
 	workers sync.WaitGroup
 	fail    context.CancelFunc
 	repeats logs.Repeats
+	links   openLinks
 
 	mu      sync.Mutex
 	listed  map[string][]string // for each --from, the URLs that it stands for now
@@ -79,8 +80,14 @@ func (f *fleet) resolve(ctx context.Context, e endpoint) {
 // an address of each family, so IPv6 ones count only where there is no IPv4.
 func exportersAt(e endpoint, addresses []netip.Addr) map[string]dialer {
 	var v4, v6 []endpoint
+	seen := map[netip.Addr]bool{}
 	for _, address := range addresses {
-		if address = address.Unmap(); address.Is4() {
+		address = address.Unmap()
+		if seen[address] {
+			continue
+		}
+		seen[address] = true
+		if address.Is4() {
 			v4 = append(v4, e.at(address))
 		} else {
 			v6 = append(v6, e.at(address))
@@ -135,13 +142,27 @@ func (f *fleet) collect(ctx context.Context, url string, dial dialer) {
 	defer leave()
 	o := f.options
 	o.Log = o.Log.With().Str("from", url).Logger()
+	var linked bool // the last dial made a link, whose end is not yet noted
+	o.Replaced = func(ctx context.Context) {
+		linked = false
+		f.links.standBy(ctx, o.Log)
+	}
 	o.Dial = func(ctx context.Context) (net.Conn, error) {
+		if linked {
+			linked = false
+			f.links.lost()
+		}
 		if f.forgetIfUnlisted(url) {
 			o.Log.Info().Msg("the name no longer lists this exporter; it is not dialled again")
 			leave()
 			return nil, context.Canceled
 		}
-		return dial(ctx)
+		conn, err := dial(ctx)
+		if err == nil {
+			linked = true
+			f.links.opened()
+		}
+		return conn, err
 	}
 	if err := collector.Run(ctx, o); err != nil {
 		f.mu.Lock()

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -162,6 +163,43 @@ func TestCollectFollowsPodsAsTheyComeAndGo(t *testing.T) {
 	}
 	if got := sink.Counts(); got != (collector.Counts{Written: 6, Duplicates: 3}) {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestTwoAddressesOfOneExporterKeepOneLink(t *testing.T) {
+	p := newPod(t, "a", "127.0.0.2", 0, nil)
+	var dials atomic.Int32
+	dial := func(ctx context.Context) (net.Conn, error) {
+		dials.Add(1)
+		return new(net.Dialer).DialContext(ctx, "tcp", p.address.String())
+	}
+	var out, log testrig.Log
+	f := fleet{options: collector.Options{Sink: collector.NewJSONLines(&out), Log: zerolog.New(&log)}}
+	f.listed, f.running = map[string][]string{}, map[string]bool{}
+	stop := runUntilStopped(t, func(ctx context.Context) error {
+		f.list(ctx, endpoint{}, map[string]dialer{"first": dial, "second": dial})
+		f.workers.Wait()
+		return nil
+	})
+	standsBy := func(times int) {
+		testrig.Eventually(t, "an address to stand by", func() bool { return strings.Count(log.String(), "stands by") >= times })
+	}
+
+	standsBy(1)
+	for range 20 {
+		p.delivers()
+	}
+	if got := dials.Load(); got != 2 {
+		t.Errorf("%d dials, want one for each address", got)
+	}
+
+	must(t, p.stop())
+	p.start()
+	standsBy(2) // so both were dialled again
+	p.delivers()
+	must(t, stop())
+	if got := strings.Count(out.String(), "\n"); got != 21 {
+		t.Errorf("%d records, want 21", got)
 	}
 }
 

@@ -53,6 +53,9 @@ type Options struct {
 	// key is asked for. The exporter decides, and may send them all the same.
 	Disable []string
 	Log     zerolog.Logger
+	// Replaced, if set, is called when package exporter has ended the link for a
+	// newer one with the same claim. Run dials again once it returns.
+	Replaced func(context.Context)
 }
 
 // Sink stores records. Its methods are called from one goroutine, and an error
@@ -114,6 +117,9 @@ func Run(ctx context.Context, o Options) error {
 			repeats.Reset("link")
 		}
 		repeats.Event("link", o.Log.Warn()).Err(err).Msg("no link to the exporter; trying again")
+		if errors.Is(err, errReplaced) {
+			o.Replaced(ctx)
+		}
 		if !tasks.Sleep(ctx, pause) {
 			return nil
 		}

@@ -7,12 +7,15 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
 	"github.com/gyfallback/gyfallback/exporter/internal/wire"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
+
+var errReplaced = errors.New(wire.Replaced)
 
 // link is one connection to an exporter.
 type link struct {
@@ -56,6 +59,8 @@ func (l *link) run(ctx context.Context, claim netip.AddrPort) error {
 	switch {
 	case ctx.Err() != nil:
 		l.stop()
+	case l.Replaced != nil && strings.HasPrefix(l.complaint, wire.Replaced):
+		return fmt.Errorf("%w that also claims %v", errReplaced, claim)
 	case l.complaint != "":
 		return fmt.Errorf("the exporter said: %s", l.complaint)
 	case errors.Is(err, os.ErrDeadlineExceeded):

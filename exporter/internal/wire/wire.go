@@ -10,6 +10,9 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/crane"
 )
 
+// Replaced begins the ERROR that ends a link whose claim a newer link has made.
+const Replaced = "replaced by a new connection"
+
 // FrameError means that the stream cannot be cut into messages from here on.
 type FrameError struct{ error }
 
