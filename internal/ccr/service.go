@@ -50,6 +50,16 @@ func Services(m diameter.Message) iter.Seq[Service] {
 	}
 }
 
+// ReportsUsage reports whether a request has used any amount of any unit.
+func ReportsUsage(m diameter.Message) bool {
+	for service := range Services(m) {
+		if service.Used {
+			return true
+		}
+	}
+	return false
+}
+
 func readService(members diameter.AVPs) Service {
 	s := Service{AVPs: members}
 	var a diameter.AVP

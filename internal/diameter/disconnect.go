@@ -59,13 +59,18 @@ func (c *Conn) DisconnectCause() uint32 {
 	return c.farewell.cause
 }
 
-// Disconnect sends a DPR, waits until the peer answers it or ctx ends, and closes.
-func (c *Conn) Disconnect(ctx context.Context) {
+// AskToLeave sends a DPR, unless one has passed already. Read ends at its DPA.
+func (c *Conn) AskToLeave() {
 	if !c.leaving.Swap(true) {
 		b := c.request(nil, CmdDisconnect)
 		b.Uint32(AVPDisconnectCause, Rebooting)
 		c.Send(b.Finish())
 	}
+}
+
+// Disconnect sends a DPR, waits until the peer answers it or ctx ends, and closes.
+func (c *Conn) Disconnect(ctx context.Context) {
+	c.AskToLeave()
 	select {
 	case <-ctx.Done():
 	case <-c.life.Done():

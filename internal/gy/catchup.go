@@ -51,7 +51,7 @@ func (c *Core) hurry(q *request) {
 // sendHeld starts as many held requests as the pace allows. Each is noted on disk,
 // and read from there, before it is sent.
 func (c *Core) sendHeld() {
-	for c.held.queued > 0 {
+	for c.held.queued > 0 && !c.stopping {
 		s := c.nextSession()
 		if s == nil || !c.catchUp.pace.Take(c.now, c.catchUp.inFlight, s.urgent) {
 			return
@@ -102,7 +102,7 @@ func (c *Core) loaded(q *request, job *store.Job) {
 		if job.Outcome == store.Lost {
 			c.leftHold(q.held, job)
 		} else {
-			c.held.setState(q.held, queued)
+			c.enqueue(q.held)
 			c.restAfterTrouble(q)
 		}
 		c.catchUp.inFlight--

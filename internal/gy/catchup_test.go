@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -315,4 +316,43 @@ func TestRARAndASRReachASessionDuringAndAfterCatchUp(t *testing.T) {
 	}
 	w.has(counts{settled: 1})
 	reach()
+}
+
+func TestAnOCSThatHasNotBeenMetDoesNotHoldUpAnothersCatchUp(t *testing.T) {
+	w := newWorld(t, 2, withCatchUp)
+	w.restart()
+	for n := range uint64(20) {
+		w.asks(addressed(diameter.RequestTermination, n, hostB), 2001)
+	}
+	w.asks(addressed(diameter.RequestTermination, 99, hostA), 2001)
+	w.a.up()
+	w.after(3 * time.Second)
+	wantText(t, w.a.says(2001), diameter.AVPDestinationHost, hostA)
+	w.b.up()
+	wantText(t, w.b.awaits(), diameter.AVPDestinationHost, hostB)
+}
+
+func TestEveryRequestOfAFloodedSessionIsAnswered(t *testing.T) {
+	w := afterOutage(t, terminations(1))
+	const count = maxSiblings + 10
+	for number := range uint32(count) {
+		w.pgw.sends(using(0, number, 1))
+	}
+	w.after(2 * timeout)
+	equal(t, "answers", len(w.pgw.inbox), count)
+}
+
+func TestAnUnreadableRequestLetsTheRestOfItsSessionGoOn(t *testing.T) {
+	w := afterOutage(t, wholeSession(), withInterim)
+	w.disk.loses = func(job *store.Job) bool { return job.ID == 2 }
+	wantStep(t, w.a.awaits(), diameter.RequestInitial, 0)
+	w.a.down()
+	w.a.up()
+	w.a.answers(w.a.awaits(), 2001)
+	last := w.a.awaits()
+	wantStep(t, last, diameter.RequestTermination, 2)
+	w.a.answers(last, 2001)
+	w.has(counts{settled: 1})
+	equal(t, "held", w.Status().Hold.Records, Tally{})
+	equal(t, "in flight", w.catchUp.inFlight, 0)
 }

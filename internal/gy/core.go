@@ -72,8 +72,10 @@ type Settle struct {
 // Core is the state of all links, requests and held requests.
 type Core struct {
 	opt       Options
+	started   time.Time
 	now       time.Time
 	lastCheck time.Time
+	stopping  bool // catch-up starts nothing
 	draining  bool // nothing new is sent to a peer
 
 	servers  []*server
@@ -83,7 +85,8 @@ type Core struct {
 	targets  names
 
 	inFlight inFlight
-	accepted acceptedCache
+	accepted recentCache // the results of CCR-Ts that an OCS accepted
+	unstored recentCache // the reasons of CCR-Ts in doubt that the disk refused
 	held     heldIndex
 	waits    []*lateWait // in order of deadline
 	catchUp  catchUp
@@ -103,6 +106,7 @@ type Core struct {
 func New(o Options, now time.Time) *Core {
 	c := &Core{
 		opt:      o,
+		started:  now,
 		now:      now,
 		sessions: generations[uint64, session]{limit: o.MaxSessions},
 		inFlight: inFlight{bySession: map[uint64]*request{}},
@@ -123,17 +127,25 @@ func (c *Core) begin(now time.Time) {
 	}
 }
 
-// Drain stops relaying and catch-up. Requests that come from now on fail at once.
+// PrepareStop stops catch-up, and lets relaying go on. Call it once.
+func (c *Core) PrepareStop() {
+	c.stopping = true
+	c.inFlight.beforeStop = c.inFlight.count
+}
+
+// ReadyToStop reports whether all that was in flight at PrepareStop has its answer.
+func (c *Core) ReadyToStop() bool { return c.inFlight.beforeStop == 0 }
+
+// Drain stops relaying too. Requests that come from now on fail at once.
 func (c *Core) Drain(now time.Time) {
 	c.begin(now)
 	c.draining = true
-	c.inFlight.beforeDrain = c.inFlight.count
 	c.wakeAllParked()
 	c.resumeWoken()
 }
 
-// Drained reports whether all that was in flight at Drain has ended.
-func (c *Core) Drained() bool { return c.inFlight.beforeDrain == 0 && c.inFlight.oldest == nil }
+// Drained reports whether no request waits for a peer.
+func (c *Core) Drained() bool { return c.inFlight.oldest == nil }
 
 // Idle reports whether no request is in flight, and the store has nothing left to do.
 func (c *Core) Idle() bool { return c.inFlight.count == 0 && c.jobs.unfinished == 0 }

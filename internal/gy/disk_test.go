@@ -25,6 +25,9 @@ type fakeDisk struct {
 	lastID   uint64
 	// fails, if set, picks the jobs that fail.
 	fails func(*store.Job) bool
+	// loses, if set, picks the jobs that find their held request unreadable.
+	loses func(*store.Job) bool
+	lost  []journal.Record
 }
 
 func newFakeDisk(t testing.TB) *fakeDisk {
@@ -50,6 +53,11 @@ func (d *fakeDisk) commit(jobs []store.Job, now time.Time) {
 
 func (d *fakeDisk) do(job *store.Job, now time.Time) store.Outcome {
 	held := d.held[job.ID]
+	if held != nil && d.loses != nil && d.loses(job) {
+		delete(d.held, job.ID)
+		d.lost = append(d.lost, journal.Record{CCR: held.Request})
+		return store.Lost
+	}
 	switch job.Action {
 	case store.Journal, store.Hold:
 		if job.IsRecord && d.Knows(job.Key, job.OldKey) {

@@ -3,6 +3,7 @@ package gy
 import (
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/store"
@@ -26,10 +27,17 @@ func (c *Core) mayOffer(q *request) bool {
 		return false
 	}
 	// A CCR-I never reaches billing, so it must have no usage; and it must be held.
-	if q.Kind == diameter.RequestInitial && (q.summary.Octets > 0 || c.holdIsFull()) {
+	if q.Kind == diameter.RequestInitial && (c.holdIsFull() || q.summary.HasUsage && ccr.ReportsUsage(q.msg)) {
 		return false
 	}
 	return c.books.Covers(q.forBooks(), c.now)
+}
+
+// mayBeUncounted reports whether the account may lack the usage of a stored request.
+// Billing's log and the accounts are synced side by side, so a crash may have kept
+// only the record. Counting it twice is the safe error.
+func (c *Core) mayBeUncounted(q *request) bool {
+	return q.billable && !c.held.has(q.session, q.summary.Key) && !c.books.GrantedAfter(q.forBooks(), c.started)
 }
 
 // account changes the account in memory at once, so that the subscriber's other
@@ -51,6 +59,11 @@ func (c *Core) account(q *request, what accounting) {
 // saveAccounts has the accounts that have changed written. q, if not nil, waits for that.
 func (c *Core) saveAccounts(q *request) {
 	for subscriber, account := range c.books.TakeChanged() {
+		if q == nil && c.rewrite.saves >= maxUnawaitedSaves {
+			c.rewrite.due = true
+			c.rewrite.spoilt = true
+			continue
+		}
 		job := store.Job{Action: store.SaveAccount, Entry: hold.Entry{Subscriber: subscriber}, Request: account}
 		c.addJob(job, owner{request: q})
 		if q == nil {
@@ -145,12 +158,17 @@ func (c *Core) refusalOfSession(q *request) uint32 {
 // store can delete the older copies.
 type accountRewrite struct {
 	running   bool
+	due       bool // a change has not been saved
 	spoilt    bool // a save has failed since it began
 	saves     int  // those that the store has yet to do, and no request waits for
 	notBefore time.Time
 }
 
-const rewriteAtMostEvery = 10 * time.Second
+const (
+	rewriteAtMostEvery = 10 * time.Second
+	// maxUnawaitedSaves bounds the jobs that relayed answers can queue behind a hung disk.
+	maxUnawaitedSaves = 1 << 15
+)
 
 // sweepAccounts forgets what has expired, a part of the accounts at each tick.
 func (c *Core) sweepAccounts(rewriteWanted bool) {
@@ -168,7 +186,8 @@ func (c *Core) sweepAccounts(rewriteWanted bool) {
 				c.addJob(store.Job{Action: store.EndAccounts}, owner{})
 			}
 			return
-		case rewriteWanted && c.now.After(r.notBefore):
+		case (rewriteWanted || r.due) && c.now.After(r.notBefore):
+			r.due = false
 			r.running = true
 			r.spoilt = false
 			r.notBefore = c.now.Add(rewriteAtMostEvery)
@@ -176,7 +195,7 @@ func (c *Core) sweepAccounts(rewriteWanted bool) {
 			c.books.StartSweep(c.now)
 		}
 	}
-	c.books.Sweep(interim.Sweep{SaveAll: r.running, OCSConnected: c.anyOCSConnected()}, c.now)
+	c.books.Sweep(interim.Sweep{SaveAll: r.running, OCSOpen: c.anyOCSOpen()}, c.now)
 	c.saveAccounts(nil)
 }
 

@@ -200,3 +200,28 @@ func TestDrainingEndsWhatIsInFlightAndStartsNothing(t *testing.T) {
 	equal(t, "drained and idle", w.Drained() && w.Idle(), true)
 	w.billedOnly(terminate(2), journal.NoOCS, 0)
 }
+
+func TestAGatewayThatKeepsSendingAfterItsDPRIsStillLetGo(t *testing.T) {
+	w := newWorld(t, 1)
+	w.pgw.sends(terminate(1))
+	w.pgw.reports(func(r *Report) { r.Leaving = true })
+	w.pgw.sends(terminate(2))
+	equal(t, "let go", w.pgw.letGo, false)
+	w.a.says(2001)
+	equal(t, "let go", w.pgw.letGo, true)
+}
+
+func TestPreparingToStopEndsCatchUpAndNotRelaying(t *testing.T) {
+	w := afterOutage(t, terminations(1))
+	w.pgw.sends(update(1))
+	w.PrepareStop()
+	earlier := w.a.takes()
+	w.relays(initial(2), w.a, 2001)
+	w.pgw.sends(update(3))
+	w.a.takes()
+	w.after(timeout / 2)
+	w.a.gotNothing()
+	equal(t, "ready", w.ReadyToStop(), false)
+	w.a.answers(earlier, 2001)
+	equal(t, "ready", w.ReadyToStop(), true)
+}

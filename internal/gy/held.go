@@ -49,6 +49,7 @@ type heldSession struct {
 	lane        uint16
 	routed      bool // route is known
 	ready       bool // its first request is queued, so it is in its lane
+	billed      bool // its CCR-T has gone to billing
 	urgent      bool // a gateway waits for it
 }
 

@@ -79,7 +79,15 @@ func (c *Core) enteredHold(q *request, job *store.Job) {
 	if job.State == hold.Sent {
 		c.awaitLate(q.wait, q.held)
 	} else {
-		c.held.setState(q.held, queued)
+		c.enqueue(q.held)
+	}
+}
+
+// enqueue lets a held request wait for catch-up, unless its session has ended meanwhile.
+func (c *Core) enqueue(ref entryRef) {
+	c.held.setState(ref, queued)
+	if s := c.held.sessions.at(c.held.entries.at(ref).session); s.billed {
+		c.dropUnneeded(s.hash)
 	}
 }
 
@@ -116,7 +124,7 @@ func (c *Core) heldJobDone(job *store.Job, o owner) {
 	if job.Action == store.Requeue && job.Outcome != store.Lost {
 		e.reason = job.Reason
 		e.result = uint16(min(job.Result, math.MaxUint16))
-		c.held.setState(o.entry, queued)
+		c.enqueue(o.entry)
 		return
 	}
 

@@ -8,7 +8,7 @@ import (
 // inFlight holds the requests that have arrived and are not yet answered.
 type inFlight struct {
 	count, bytes int
-	beforeDrain  int // those of count that came before Drain
+	beforeStop   int // those of count that came before PrepareStop
 
 	// Those that are parked or sent. All have the same timeout, so the order in
 	// which their clocks started is that of their deadlines.
@@ -42,7 +42,11 @@ func (c *Core) countIn(q *request) {
 	c.inFlight.count++
 	c.inFlight.bytes += len(q.msg)
 	q.from.inFlight++
-	q.afterDrain = c.draining
+	q.afterStop = c.stopping
+	q.afterDPR = q.from.report.Leaving
+	if !q.afterDPR {
+		q.from.owed++
+	}
 }
 
 func (c *Core) countOut(q *request) {
@@ -53,8 +57,11 @@ func (c *Core) countOut(q *request) {
 		f.moved = true
 		f.jammed = false
 	}
-	if c.draining && !q.afterDrain {
-		f.beforeDrain--
+	if c.stopping && !q.afterStop {
+		f.beforeStop--
+	}
+	if !q.afterDPR {
+		q.from.owed--
 	}
 	f.count--
 	f.bytes -= len(q.msg)

@@ -4,6 +4,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // cause is why a request has failed, as far as that decides what is kept of it.
@@ -22,12 +23,17 @@ const (
 func (c *Core) keep(q *request, why cause) {
 	if why == repeatOfStored {
 		q.isRecord = q.billable
-		if c.mayOffer(q) {
-			c.account(q, accounting{offer: true, repeat: true})
+		q.ownResult = c.refusalOfSession(q)
+		if q.ownResult == 0 && c.mayOffer(q) {
+			c.account(q, accounting{offer: true, repeat: true, usage: c.mayBeUncounted(q)})
 		}
 		return
 	}
 
+	if q.abandoned() {
+		q.noteFailure(journal.Unconfirmed, 0)
+		q.oneDoubt = false
+	}
 	offering := why == wantOfOCS && c.mayOffer(q)
 	q.isRecord = q.storable || q.billable && (offering || why == sessionRefused)
 	c.account(q, accounting{offer: offering, usage: q.isRecord})
@@ -81,7 +87,25 @@ func (c *Core) journalled(q *request, job *store.Job) {
 		q.recordFailed = true
 		return
 	}
-	if q.Kind == diameter.RequestTermination {
+	if s := c.held.find(q.session); s != nil && q.Kind == diameter.RequestTermination {
+		s.billed = true
 		c.dropUnneeded(q.session)
+	}
+}
+
+// rememberDoubt takes a CCR-T that could not be stored. An OCS may have charged it,
+// and a gateway that tries again after our 3004 leaves the T flag clear.
+func (c *Core) rememberDoubt(q *request) {
+	if q.inDoubt() {
+		c.unstored.add(q.summary.Key, uint32(q.reason), c.now)
+	}
+}
+
+func (c *Core) recallDoubt(q *request) {
+	if q.Kind != diameter.RequestTermination {
+		return
+	}
+	if reason, found := c.unstored.get(q.summary.Key, c.now); found {
+		q.reason = journal.Reason(reason)
 	}
 }

@@ -123,7 +123,7 @@ func (c *Core) endWaitIfDecided(w *lateWait) {
 		c.change(o, store.Requeue, journal.Rejected, w.result)
 	case w.finding == charge.Charged:
 		c.change(o, store.Settle, e.reason, w.result)
-	case w.reopening && c.keepsOrder():
+	case w.reopening && c.keepsOrder() && !e.reason.InDoubt():
 		c.change(o, store.Requeue, e.reason, uint32(e.result))
 	case uncharged && (c.keepsOrder() || !e.isRecord):
 		c.change(o, store.Requeue, journal.Rejected, w.result)

@@ -48,6 +48,7 @@ func (c *Core) arrive(from *Link, m diameter.Message) {
 	case from.server != nil:
 		c.dispatchToGateway(q)
 	case !c.takeAsRepeat(q):
+		c.recallDoubt(q)
 		c.dispatch(q)
 	}
 }
@@ -199,6 +200,7 @@ func (c *Core) stored(q *request) {
 	c.undoUnsynced(q)
 	switch {
 	case q.Kind == diameter.RequestTermination && q.isRecord && q.recordFailed:
+		c.rememberDoubt(q)
 		c.finish(q, reply{result: diameter.ResultTooBusy})
 	case q.Kind == diameter.RequestTermination && q.isRecord:
 		c.finish(q, reply{result: diameter.ResultSuccess})

@@ -28,6 +28,7 @@ type Link struct {
 	pending  map[uint32]*request // sent here and unanswered, by hop-by-hop id
 	late     generations[uint32, *lateWait]
 	inFlight int      // received here and unanswered
+	owed     int      // those of them that came before a DPR
 	origin   originID // of the last request received here
 	path     charge.Path
 	health   health
@@ -144,9 +145,10 @@ func (c *Core) Observe(l *Link, report Report, now time.Time) {
 }
 
 // letGoIfDone holds back the DPA until the requests in both directions have their
-// answers. A peer closes the link when it gets it.
+// answers. A peer closes the link when it gets it. What a peer sends after its own
+// DPR does not count, or that might never end.
 func (c *Core) letGoIfDone(l *Link) {
-	if l.report.Leaving && !l.confirmed && l.inFlight == 0 && len(l.pending) == 0 {
+	if l.report.Leaving && !l.confirmed && l.owed == 0 && len(l.pending) == 0 {
 		l.confirmed = true
 		c.outputOf(l).LetGo = true
 	}

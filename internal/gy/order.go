@@ -33,6 +33,7 @@ func (c *Core) joinSession(q *request) (original *request) {
 	other := c.inFlight.bySession[q.session]
 	if other == nil {
 		c.inFlight.bySession[q.session] = q
+		q.inSession = true
 		return nil
 	}
 	for range maxSiblings {
@@ -41,6 +42,7 @@ func (c *Core) joinSession(q *request) (original *request) {
 		}
 		if other.sibling == nil {
 			other.sibling = q
+			q.inSession = true
 			break
 		}
 		other = other.sibling
@@ -49,6 +51,9 @@ func (c *Core) joinSession(q *request) (original *request) {
 }
 
 func (c *Core) leaveSession(q *request) {
+	if !q.inSession {
+		return
+	}
 	first := c.inFlight.bySession[q.session]
 	switch {
 	case first == q && q.sibling == nil:
@@ -93,29 +98,21 @@ func (c *Core) keepsOrder() bool { return c.opt.Settle.Replay > 0 }
 // followsOneInFlight reports whether q must wait for an earlier request of its
 // session. It always waits for a CCR-I, whose OCS is not known until it is answered.
 func (c *Core) followsOneInFlight(q *request) bool {
-	if q.Kind == 0 || q.state == parked && !c.now.Before(q.deadline) {
+	if !q.inSession || q.state == parked && !c.now.Before(q.deadline) {
 		return false
 	}
 	other := c.inFlight.bySession[q.session]
-	for ; other != nil && other != q; other = other.sibling {
+	for ; other != q; other = other.sibling {
 		if other.state == parked || other.state == sent && (other.Kind == diameter.RequestInitial || c.keepsOrder()) {
-			return q.sibling != nil || c.isLastSibling(other, q)
+			return true
 		}
 	}
 	return false
 }
 
-// isLastSibling is false for a request beyond maxSiblings, which nothing would wake.
-func (c *Core) isLastSibling(from, q *request) bool {
-	for from.sibling != nil {
-		from = from.sibling
-	}
-	return from == q
-}
-
 // followsHeld reports whether the OCS must have some of the session's held requests before q.
 func (c *Core) followsHeld(q *request) bool {
-	if q.Kind == 0 {
+	if !q.inSession {
 		return false
 	}
 	for _, e := range c.held.ofSession(q.session) {

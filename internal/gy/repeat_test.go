@@ -77,7 +77,7 @@ func TestAcceptedTerminationsAreBounded(t *testing.T) {
 		binary.BigEndian.PutUint64(k[:], n*0x9e3779b97f4a7c15)
 		return k
 	}
-	var cache acceptedCache
+	var cache recentCache
 	now := time.Unix(1767225600, 0)
 	const count = 2*maxPerTable + 1000
 	for n := range uint64(count) {

@@ -62,7 +62,11 @@ func (c *Core) earlierCopyAnswered(q *request, l *Link, answer *diameter.Verdict
 			break
 		}
 	}
-	if q.billable && answer.Answers(q.msg, q.SessionID) {
+	sound := answer.Answers(q.msg, q.SessionID)
+	if sound {
+		c.learnRefusals(q.summary.Subscriber, answer)
+	}
+	if sound && q.billable {
 		if finding, refused := c.opt.Results.Judge(q.msg, answer, false); finding == charge.Charged {
 			c.finishCharged(q, answer, refused)
 			return

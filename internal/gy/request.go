@@ -26,13 +26,15 @@ type request struct {
 	// storable is true if a failure makes it a record, and billable if it may.
 	storable, billable bool
 
-	deadline   time.Time
-	afterDrain bool
-	hurried    bool
-	older      *request // in inFlight, by deadline
-	newer      *request
-	sibling    *request // the next of its session in inFlight
-	repeats    *request // the gateway's repeats of it, linked by this field
+	deadline  time.Time
+	afterStop bool // it came after PrepareStop
+	afterDPR  bool // it came after its link began to close
+	inSession bool // it is among its session's siblings, so it can be parked and woken
+	hurried   bool
+	older     *request // in inFlight, by deadline
+	newer     *request
+	sibling   *request // the next of its session in inFlight
+	repeats   *request // the gateway's repeats of it, linked by this field
 
 	last       sentCopy
 	sentHeader [diameter.HeaderLen]byte // of that copy
@@ -134,6 +136,17 @@ func (q *request) opensOrContinues() bool {
 func (q *request) resentByGateway() bool { return q.msg.Flags()&diameter.FlagRetransmitted != 0 }
 
 func (q *request) inDoubt() bool { return q.reason != 0 && q.reason.InDoubt() }
+
+// abandoned reports whether every link that waited for q's answer has closed. Its
+// gateway then sends it again, perhaps to another instance or OCS.
+func (q *request) abandoned() bool {
+	for ; q != nil; q = q.repeats {
+		if !q.from.closed {
+			return false
+		}
+	}
+	return true
+}
 
 // noteFailure keeps the first reason for doubt, which matters more than how any
 // later OCS failed.

@@ -70,7 +70,12 @@ func (c *Core) route(q *request) (s *server, moved bool) {
 func (c *Core) candidates(q *request) (bits uint64) {
 	home, _ := c.homeOf(q)
 	for _, s := range c.servers {
-		belongs := home == nil || s == home || s.isNamed(q.DestinationHost) && home.isNamed(q.DestinationHost)
+		var belongs bool
+		if home == nil {
+			belongs = s.link == nil || c.mayBeNamed(q, s)
+		} else {
+			belongs = s == home || s.isNamed(q.DestinationHost) && home.isNamed(q.DestinationHost)
+		}
 		if s.serves(q.DestinationRealm) && (belongs || c.mayMove(q)) {
 			bits |= s.bit()
 		}

@@ -57,3 +57,8 @@ func (s *server) isNamed(host []byte) bool {
 func (c *Core) anyOCSConnected() bool {
 	return slices.ContainsFunc(c.servers, func(s *server) bool { return s.link != nil })
 }
+
+// anyOCSOpen is false behind an agent that is connected, and reaches no OCS.
+func (c *Core) anyOCSOpen() bool {
+	return slices.ContainsFunc(c.servers, func(s *server) bool { return s.state == Open })
+}

@@ -48,6 +48,7 @@ func (c *Core) check(disk Disk) {
 	c.noteStateChanges()
 	c.checkJam()
 	c.accepted.expire(c.now)
+	c.unstored.expire(c.now)
 
 	c.retryJobs()
 	c.endOverdueWaits()

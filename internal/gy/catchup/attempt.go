@@ -7,6 +7,7 @@
 package catchup
 
 import (
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
 )
@@ -97,7 +98,7 @@ func (a *Attempt) Unanswered() Conclusion {
 // with Verdict.Answers. pathWasDown is charge.Path.Down as that message was sent.
 func (a *Attempt) Answered(rules Rules, stored diameter.Message, answer *diameter.Verdict, pathWasDown bool) Conclusion {
 	c := Conclusion{Result: answer.Result}
-	if a.Reopening() || kindOf(stored) == diameter.RequestInitial && !reportsUsage(stored) {
+	if a.Reopening() || kindOf(stored) == diameter.RequestInitial && !ccr.ReportsUsage(stored) {
 		c.Outcome = a.opened(stored, answer)
 		return c
 	}

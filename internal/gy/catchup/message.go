@@ -1,9 +1,6 @@
 package catchup
 
-import (
-	"github.com/gyfallback/gyfallback/internal/ccr"
-	"github.com/gyfallback/gyfallback/internal/diameter"
-)
+import "github.com/gyfallback/gyfallback/internal/diameter"
 
 func uint32Of(m diameter.Message, code uint32) uint32 {
 	a, _ := m.AVPs().Find(code)
@@ -13,15 +10,6 @@ func uint32Of(m diameter.Message, code uint32) uint32 {
 
 func kindOf(m diameter.Message) uint32   { return uint32Of(m, diameter.AVPRequestType) }
 func numberOf(m diameter.Message) uint32 { return uint32Of(m, diameter.AVPRequestNumber) }
-
-func reportsUsage(m diameter.Message) bool {
-	for service := range ccr.Services(m) {
-		if service.Used {
-			return true
-		}
-	}
-	return false
-}
 
 // startLike starts a message with the header of the stored one, and T clear.
 func startLike(dst []byte, stored diameter.Message, endToEnd uint32) diameter.Builder {

@@ -39,7 +39,7 @@ const (
 	// barredFor is how long an OCS's refusal counts.
 	barredFor = time.Hour
 	// forgottenAfter is when usage that went to billing, and a grant that was never
-	// reported on, stop counting. It takes a connected OCS too, so one outage has one budget.
+	// reported on, stop counting. It takes an open OCS too, so one outage has one budget.
 	forgottenAfter = 24 * time.Hour
 	// maxLines bounds a subscriber's grants and refusals.
 	maxLines = 256
@@ -181,6 +181,14 @@ func (b *Books) Covers(r Request, now time.Time) bool {
 func (b *Books) OnInterim(r Request) bool {
 	a, _ := b.load(r.Subscriber)
 	return a.hasSession(r.Session)
+}
+
+// GrantedAfter reports whether the request's session has had a grant in a later second than t.
+func (b *Books) GrantedAfter(r Request, t time.Time) bool {
+	a, _ := b.load(r.Subscriber)
+	return a.find(func(l line) bool {
+		return l.session == r.Session && l.keepsSessionOnInterim() && int64(l.second) > t.Unix()
+	}) != nil
 }
 
 func (b *Books) coversAPN(m diameter.Message) bool {

@@ -77,7 +77,7 @@ func (b *Books) Offer(o *Offer, r Request, repeat bool, now time.Time) {
 		grant := Grant{Result: diameter.ResultSuccess}
 		if service.Asks {
 			asking++
-			if bar := a.bar(groupBarred, service.RatingGroup, now); bar != nil && service.HasRatingGroup {
+			if bar := a.barOf(&service, now); bar != nil {
 				grant.Result = uint32(bar.amount)
 				barred++
 			} else {

@@ -16,6 +16,15 @@ func (a *account) bar(kind lineKind, group uint32, now time.Time) *line {
 	return a.find(func(l line) bool { return l.kind == kind && l.service == group && !olderThan(l.second, barredFor, now) })
 }
 
+// barOf returns the line that denies a service, or nil. One that names no rating
+// group may be in any: the OCS chooses.
+func (a *account) barOf(s *ccr.Service, now time.Time) *line {
+	if s.HasRatingGroup {
+		return a.bar(groupBarred, s.RatingGroup, now)
+	}
+	return a.find(func(l line) bool { return l.kind == groupBarred && !olderThan(l.second, barredFor, now) })
+}
+
 func (a *account) lift(kind lineKind, group uint32) {
 	a.remove(func(l line) bool { return l.kind == kind && l.service == group })
 }

@@ -12,8 +12,8 @@ const (
 type Sweep struct {
 	// SaveAll counts every account as changed.
 	SaveAll bool
-	// OCSConnected lets old usage and grants be forgotten.
-	OCSConnected bool
+	// OCSOpen lets old usage and grants be forgotten.
+	OCSOpen bool
 }
 
 // Sweeping reports whether a pass is under way.
@@ -33,7 +33,7 @@ func (b *Books) Sweep(s Sweep, now time.Time) {
 	for seen := 0; b.Sweeping() && seen < sweepStep; b.sweepNext++ {
 		for subscriber := range b.accounts[b.sweepNext] {
 			a, _ := b.load(subscriber)
-			a.expire(s.OCSConnected, now)
+			a.expire(s.OCSOpen, now)
 			if b.store(subscriber) || s.SaveAll {
 				b.markChanged(subscriber)
 			}
@@ -42,14 +42,14 @@ func (b *Books) Sweep(s Sweep, now time.Time) {
 	}
 }
 
-func (a *account) expire(ocsConnected bool, now time.Time) {
+func (a *account) expire(ocsOpen bool, now time.Time) {
 	a.remove(func(l line) bool {
 		if l.isBar() {
 			return olderThan(l.second, barredFor, now)
 		}
-		return ocsConnected && olderThan(l.second, forgottenAfter, now)
+		return ocsOpen && olderThan(l.second, forgottenAfter, now)
 	})
-	if ocsConnected && olderThan(a.second, forgottenAfter, now) {
+	if ocsOpen && olderThan(a.second, forgottenAfter, now) {
 		a.unseen = 0
 	}
 }

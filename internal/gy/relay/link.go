@@ -22,6 +22,7 @@ type link struct {
 	ocs     *ocsPeer   // nil for a gateway
 	source  netip.Addr // of a peer that has dialled us
 	dismiss context.CancelFunc
+	ended   bool // its reader has finished
 }
 
 func (r *Relay) linkOptions(conn net.Conn, admit func(host string) error) diameter.Options {
@@ -58,6 +59,9 @@ func (r *Relay) open(ctx context.Context, conn *diameter.Conn, ocs *ocsPeer, inb
 		l.source = netaddr.Of(conn.RemoteAddr()).Addr()
 		r.dismissIfNotAllowed(l) // the rules may have changed during its CER
 	}
+	if r.stopping && ocs == nil {
+		l.dismiss()
+	}
 	return ctx, l
 }
 
@@ -67,9 +71,7 @@ func (r *Relay) serve(ctx context.Context, l *link) error {
 	left := make(chan struct{})
 	disarm := context.AfterFunc(ctx, func() {
 		defer close(left)
-		wait, cancel := context.WithTimeout(context.Background(), farewell)
-		defer cancel()
-		l.conn.Disconnect(wait)
+		r.disconnect(l)
 	})
 	t := r.newTurn()
 	l.conn.OnIdle = func() { r.idle(l, t) }
@@ -80,6 +82,10 @@ func (r *Relay) serve(ctx context.Context, l *link) error {
 		r.receive(l, m, t)
 	}
 	l.conn.Close()
+	r.mu.Lock()
+	l.ended = true
+	r.changed.Broadcast()
+	r.mu.Unlock()
 	if !disarm() {
 		<-left
 	}
@@ -89,6 +95,19 @@ func (r *Relay) serve(ctx context.Context, l *link) error {
 	delete(r.links, l.core)
 	t.end()
 	return err
+}
+
+// disconnect sends a DPR, and closes the link if its DPA is late. Requests that have
+// crossed the DPR get their time first.
+func (r *Relay) disconnect(l *link) {
+	l.conn.AskToLeave()
+	asked := time.Now()
+	r.awaitLocked(func() bool {
+		late := time.Since(asked) - farewell
+		return l.ended || late >= 0 && l.core.InFlight() == 0 || late >= r.opt.Core.Timeout
+	})
+	l.conn.Flush()
+	l.conn.Close()
 }
 
 // receive makes a gateway wait for room. An OCS does not, since its answers are what makes room.

@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"net"
@@ -268,11 +267,12 @@ func TestShutdownSettlesRequestsAndThenSendsDPR(t *testing.T) {
 	}
 	crossing := terminate(2)
 	write(t, conn, slices.Concat(crossing, diameter.Identity{Host: "pgw"}.AppendAnswer(nil, dpr, 2001)))
-	if answer := read(t, conn); answer.Result() != 2001 || !bytes.Equal(answer.Text(diameter.AVPSessionID), crossing.Text(diameter.AVPSessionID)) {
-		t.Errorf("the request that crossed the DPR got %X", answer)
-	}
+	r.a.accept(receive(t, r.a.got)) // it is still relayed
+	answer := read(t, conn)
+	wantText(t, answer, diameter.AVPOriginHost, r.a.host)
+	wantText(t, answer, diameter.AVPSessionID, string(crossing.Text(diameter.AVPSessionID)))
 	stopping.Wait()
-	r.wantOnly(crossing, journal.NoOCS, 0)
+	r.wantStored(0)
 	testrig.Eventually(t, "the other gateway's DPR", func() bool { return errors.Is(r.pgw.Err(), diameter.ErrDisconnected) })
 }
 

@@ -70,14 +70,15 @@ type Relay struct {
 	wake    chan struct{} // tells the store loop that there are jobs
 	serving chan struct{}
 
-	mu      sync.Mutex
-	core    *gy.Core
-	links   map[*gy.Link]*link
-	ocs     []*ocsPeer
-	allow   []Rule
-	changed sync.Cond // the core has moved on
-	waiters int
-	refused uint64
+	mu       sync.Mutex
+	core     *gy.Core
+	links    map[*gy.Link]*link
+	ocs      []*ocsPeer
+	allow    []Rule
+	changed  sync.Cond // the core has moved on
+	waiters  int
+	refused  uint64
+	stopping bool // gateways are no longer wanted
 }
 
 // Status is the relay at one moment.
@@ -120,7 +121,7 @@ func (r *Relay) Status() Status {
 }
 
 // Run serves until ctx ends. It then closes the listeners, lets the requests in
-// flight end, and disconnects from every peer.
+// flight end, and disconnects from the gateways and then from the OCSs.
 func (r *Relay) Run(ctx context.Context, listeners []net.Listener) {
 	var loops, links sync.WaitGroup
 	loopCtx, stopLoops := context.WithCancel(context.Background())
@@ -137,17 +138,43 @@ func (r *Relay) Run(ctx context.Context, listeners []net.Listener) {
 	close(r.serving)
 
 	<-ctx.Done()
-	t := r.newTurn()
-	r.mu.Lock()
-	r.core.Drain(t.now())
-	t.end()
-	r.awaitLocked(r.core.Drained)
-
+	r.windDown()
 	disconnect()
 	links.Wait()
 	r.awaitLocked(r.core.Idle)
 	stopLoops()
 	loops.Wait()
+}
+
+// windDown keeps relaying until the gateways have had time to turn to another peer.
+// Failing their requests meanwhile would cut sessions while the OCS is well.
+func (r *Relay) windDown() {
+	r.mu.Lock()
+	r.core.PrepareStop()
+	r.await(r.core.ReadyToStop) // some gateways close as soon as they have sent their DPA
+
+	r.stopping = true
+	for _, l := range r.links {
+		if l.ocs == nil {
+			l.dismiss()
+		}
+	}
+	asked := time.Now()
+	r.await(func() bool { return !r.hasGateways() || time.Since(asked) >= farewell })
+
+	t := r.newTurn()
+	r.core.Drain(t.now())
+	t.end()
+	r.awaitLocked(r.core.Drained)
+}
+
+func (r *Relay) hasGateways() bool {
+	for _, l := range r.links {
+		if l.ocs == nil {
+			return true
+		}
+	}
+	return false
 }
 
 // await waits, with the mutex held, until a condition on the core holds.
