@@ -12,52 +12,39 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
-	"github.com/gyfallback/gyfallback/internal/test/harness"
 )
 
-func withOCS(address string) string { return "gy: {ocs: [{url: 'tcp://" + address + "'}]}" }
-
-// daemon starts gyfallback in a new folder. discard ends it and frees the folder.
-func (b *bench) daemon(config string) (*harness.Daemon, error) {
-	dir, err := os.MkdirTemp(b.dir, "daemon")
-	if err != nil {
-		return nil, err
+// launch starts a process that is killed at the end of the group.
+func (b *bench) launch(cmd *exec.Cmd) error {
+	if err := cmd.Start(); err != nil {
+		return err
 	}
-	return harness.Start(harness.Options{Binary: b.binary, Dir: dir, Config: config})
-}
-
-func discard(d *harness.Daemon) {
-	d.Kill()
-	os.RemoveAll(d.Dir)
-}
-
-func kill(cmd *exec.Cmd) {
-	_ = cmd.Process.Kill()
-	_ = cmd.Wait() // it reports the kill
+	b.later(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait() // it reports the kill
+	})
+	return nil
 }
 
 // startOCS runs an OCS that accepts everything, as a process like a real one.
-func startOCS() (address string, stop func(), err error) {
+func (b *bench) startOCS() (address string, err error) {
 	self, err := os.Executable()
 	if err != nil {
-		return "", nil, err
+		return "", err
 	}
 	cmd := exec.Command(self, "-ocs")
 	if _, err := cmd.StdinPipe(); err != nil {
-		return "", nil, err
+		return "", err
 	}
 	out, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
 	if err != nil {
-		return "", nil, err
+		return "", err
 	}
-	if address, err = bufio.NewReader(out).ReadString('\n'); err != nil {
-		kill(cmd)
-		return "", nil, err
+	if err := b.launch(cmd); err != nil {
+		return "", err
 	}
-	return strings.TrimSpace(address), func() { kill(cmd) }, nil
+	address, err = bufio.NewReader(out).ReadString('\n')
+	return strings.TrimSpace(address), err
 }
 
 // serveOCS is that process. It ends with its parent, whose pipe is its input.
@@ -85,12 +72,15 @@ func cpuTime(pid int) (total time.Duration) {
 }
 
 // peakMiB returns the highest resident memory that a process has had.
-func peakMiB(pid int) (float64, error) {
+func peakMiB(pid int) (float64, error) { return memoryMiB(pid, "VmHWM") }
+
+// memoryMiB returns a field of a process's status in /proc.
+func memoryMiB(pid int, field string) (float64, error) {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	if err != nil {
 		return 0, err
 	}
-	_, after, _ := strings.Cut(string(status), "VmHWM:")
+	_, after, _ := strings.Cut(string(status), field+":")
 	var kib float64
 	_, err = fmt.Sscan(after, &kib)
 	return kib / 1024, err
@@ -98,10 +88,20 @@ func peakMiB(pid int) (float64, error) {
 
 // await polls until a condition holds.
 func (b *bench) await(what string, holds func() bool) error {
-	for limit := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+	for limit := time.Now().Add(5 * time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
 		if b.ctx.Err() != nil || time.Now().After(limit) {
 			return fmt.Errorf("gave up waiting for %s", what)
 		}
 	}
 	return nil
+}
+
+// output runs a command, whose complaints go to our own standard error.
+func output(cmd *exec.Cmd) ([]byte, error) {
+	cmd.Stderr = os.Stderr
+	out, err := cmd.Output()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", cmd, err)
+	}
+	return out, nil
 }

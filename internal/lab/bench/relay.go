@@ -1,103 +1,159 @@
 package main
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
-	"net"
-	"time"
+	"os"
+	"path/filepath"
+	"strings"
 
-	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
-	"github.com/gyfallback/gyfallback/internal/test/harness"
+	"github.com/gyfallback/gyfallback/internal/test/testrig/certs"
 )
 
-// relay measures gyfallback and freeDiameter in turn, between one PGW and one OCS.
+// relay measures CCR-Ts with default settings, beside the other relays.
 func (b *bench) relay() error {
-	ocs, stopOCS, err := startOCS()
+	ours, peers, err := b.besidePeers(b.versions(), withOCS, b.relayed(termination(), 500_000, busy), b.relayed(termination(), 20_000, busy))
 	if err != nil {
 		return err
 	}
-	defer stopOCS()
-	d, err := b.daemon(withOCS(ocs))
-	if err != nil {
-		return err
-	}
-	defer discard(d)
-	ours, err := harness.DialGy(b.ctx, d.GyAddress())
-	if err != nil {
-		return err
-	}
-	defer ours.Close()
-	theirs, theirPid, stop, err := b.freeDiameter(ocs)
-	if err != nil {
-		return err
-	}
-	defer stop()
-
-	var rate, cpu, median, p99 series
-	var sent uint64
-	for range b.rounds {
-		var m [4]measured
-		for i, run := range []struct {
-			conn                 *diameter.Conn
-			pid, count, inFlight int
-		}{
-			{ours, d.Pid(), b.sized(1_000_000), busy}, {theirs, theirPid, b.sized(50_000), busy},
-			{ours, d.Pid(), b.sized(10_000), 1}, {theirs, theirPid, b.sized(10_000), 1},
-		} {
-			if m[i], err = b.load(run.conn, run.pid, sim.OCSHost, run.count, run.inFlight); err != nil {
-				return err
-			}
-			if run.conn == ours {
-				sent += uint64(run.count)
-			}
-		}
-		rate.add(m[0].rate, m[1].rate)
-		cpu.add(m[0].cpu, m[1].cpu)
-		median.add(micros(m[2].median), micros(m[3].median))
-		p99.add(micros(m[2].p99), micros(m[3].p99))
-		progress("relay: %.0f/s beside %.0f/s; alone %v beside %v", m[0].rate, m[1].rate, m[2].median, m[3].median)
-	}
-	if s, err := d.Status(); err != nil || s.Gy.Relayed != sent || s.Journal.LastRecord != 0 {
-		return fmt.Errorf("of %d requests, %d were relayed and %d stored (%w)", sent, s.Gy.Relayed, s.Journal.LastRecord, err)
-	}
-	b.rows = append(b.rows,
-		rate.ratio("relay, 256 in flight: rate", "%.0f/s", 10, 0),
-		cpu.ratio("relay, 256 in flight: CPU per request", "%.2f µs", 0, 0.1),
-		median.ratio("relay, 1 in flight: median", "%.0f µs", 0, 0.6),
-		p99.ratio("relay, 1 in flight: p99", "%.0f µs", 0, 1))
+	b.compareVersions("relay, 256 in flight: rate", rate(), goal{least: 10}, ours, peers...)
+	b.compare("relay, 256 in flight: CPU per request", cpu(), goal{most: 0.1}, ours[0], peers...)
 	return nil
 }
 
-// freeDiameter starts it as a relay that dials the OCS and us, and returns our
-// link once a request gets through.
-func (b *bench) freeDiameter(ocs string) (conn *diameter.Conn, pid int, stop func(), err error) {
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+func (b *bench) roundTrip() error {
+	t := b.relayed(termination(), 4_000, 1)
+	ours, peers, err := b.besidePeers(b.versions(), withOCS, t, t)
 	if err != nil {
-		return nil, 0, nil, err
+		return err
 	}
-	defer listener.Close()
-	cmd, err := harness.FreeDiameter(b.dir, map[string]string{sim.PGWHost: listener.Addr().String(), sim.OCSHost: ocs})
-	if err == nil {
-		cmd.Args = append(cmd.Args, "-qq")
-		err = cmd.Start()
-	}
+	b.compareVersions("relay, 1 in flight: median", median(), goal{most: 0.6, aim: 0.45}, ours, peers...)
+	b.compare("relay, 1 in flight: p99", p99(), goal{most: 1}, ours[0], peers...)
+	return nil
+}
+
+func everythingOn(ocs string) string { return ridingOut(ocs, 500) }
+
+func (b *bench) sessions() error {
+	ours, peers, err := b.besidePeers(b.versions()[:1], everythingOn, b.wholeSessions(), b.relayed(wholeSession(), 5_000, busy))
 	if err != nil {
-		return nil, 0, nil, err
+		return err
 	}
-	_ = listener.SetDeadline(time.Now().Add(time.Minute))
-	socket, err := listener.Accept()
-	if err == nil {
-		conn, err = diameter.Accept(b.ctx, socket, diameter.Options{Identity: diameter.Identity{Host: sim.PGWHost, Realm: pgwRealm}})
-	}
-	if err == nil {
-		err = b.await("freeDiameter to reach the OCS", func() bool {
-			_, err := b.load(conn, 0, sim.OCSHost, 1, 1)
-			return err == nil
-		})
-	}
+	b.compare("whole sessions, 256 in flight, everything on", rate(), goal{least: 15, aim: 25}, ours[0], peers...)
+	return nil
+}
+
+func (b *bench) relayed(steps []sim.CCR, sessions, inFlight int) traffic {
+	return traffic{steps: steps, sessions: b.sized(sessions), inFlight: inFlight, from: sim.OCSHost}
+}
+
+func (b *bench) wholeSessions() traffic { return b.relayed(wholeSession(), 125_000, busy) }
+
+// besidePeers runs each version and each peer in turn, between one gateway and one OCS.
+func (b *bench) besidePeers(versions []version, config func(ocs string) string, forUs, forPeers traffic) (ours, peers []series, err error) {
+	ocs, err := b.startOCS()
 	if err != nil {
-		kill(cmd)
-		return nil, 0, nil, err
+		return nil, nil, err
 	}
-	return conn, cmd.Process.Pid, func() { conn.Close(); kill(cmd) }, nil
+	var contenders []contender
+	for _, v := range versions {
+		d, to, err := b.startRelay(v.binary, config(ocs))
+		if err != nil {
+			return nil, nil, err
+		}
+		contenders = append(contenders, b.relaying(v.name, d, to, forUs))
+	}
+	others, err := b.peers(ocs, forPeers)
+	if err != nil {
+		return nil, nil, err
+	}
+	all, err := b.inTurn(append(contenders, others...)...)
+	if err != nil {
+		return nil, nil, err
+	}
+	return all[:len(versions)], all[len(versions):], nil
+}
+
+// startRelay returns a daemon that has reached its OCS, and one plain link to it.
+func (b *bench) startRelay(binary, config string, env ...string) (d *daemon, to target, err error) {
+	// Nobody reads a link, or answers its DWRs, while others have their turn.
+	env = append(env, "GYFALLBACK_GY_WATCHDOG=5m")
+	if d, err = b.start(binary, config, env...); err != nil {
+		return nil, to, err
+	}
+	if err := b.untilOCSIsOpen(d); err != nil {
+		return nil, to, err
+	}
+	to, err = b.dial(d.GyAddress(), d.Pid(), 1)
+	return d, to, err
+}
+
+// relaying is a contender whose status must show each request relayed, and none kept.
+func (b *bench) relaying(name string, d *daemon, to target, t traffic) contender {
+	return contender{name: name, round: func() (m measured, err error) {
+		before, err := d.Status()
+		if err != nil {
+			return m, err
+		}
+		if m, err = b.load(to, t); err != nil {
+			return m, err
+		}
+		s, err := d.Status()
+		if relayed := s.Gy.Relayed - before.Gy.Relayed; err == nil && (relayed != uint64(t.requests()) || s.Journal.LastRecord > 0 || s.Hold.Requests > 0) {
+			err = fmt.Errorf("of %d requests, %d were relayed, %d stored and %d held", t.requests(), relayed, s.Journal.LastRecord, s.Hold.Requests)
+		}
+		return m, err
+	}}
+}
+
+func (b *bench) links() error {
+	return b.besidePlainLink("whole sessions over 64 gateway links", goal{least: 0.8}, nil, func(d *daemon) (target, error) {
+		return b.dial(d.GyAddress(), d.Pid(), 64)
+	})
+}
+
+func (b *bench) tls() error {
+	cert, key := filepath.Join(b.dir, "gy.crt"), filepath.Join(b.dir, "gy.key")
+	if err := certs.Write(cert, key, ownHost); err != nil {
+		return err
+	}
+	pem, err := os.ReadFile(cert)
+	if err != nil {
+		return err
+	}
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(pem)
+	env := []string{"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0,tls://127.0.0.1:0", "GYFALLBACK_GY_TLS_CERT=" + cert, "GYFALLBACK_GY_TLS_KEY=" + key}
+	return b.besidePlainLink("whole sessions over TLS", goal{least: 0.6}, env, func(d *daemon) (target, error) {
+		socket, err := tls.Dial("tcp", strings.TrimPrefix(d.Listen.Gy[1], "tls://"), &tls.Config{RootCAs: roots})
+		if err != nil {
+			return target{}, err
+		}
+		l, err := b.connect(socket, "tls."+sim.Realm)
+		return target{pid: d.Pid(), links: []link{l}}, err
+	})
+}
+
+// besidePlainLink sends whole sessions to one daemon, over other links and a plain one in turn.
+func (b *bench) besidePlainLink(work string, g goal, env []string, dial func(*daemon) (target, error)) error {
+	ocs, err := b.startOCS()
+	if err != nil {
+		return err
+	}
+	d, plain, err := b.startRelay(b.binary, everythingOn(ocs), env...)
+	if err != nil {
+		return err
+	}
+	other, err := dial(d)
+	if err != nil {
+		return err
+	}
+	all, err := b.inTurn(b.relaying(work, d, other, b.wholeSessions()), b.relaying("one plain link", d, plain, b.wholeSessions()))
+	if err != nil {
+		return err
+	}
+	b.compare(work, rate(), g, all[0], all[1])
+	return nil
 }

@@ -84,6 +84,8 @@ type Service struct {
 // IMSI returns the subscriber's.
 func (c CCR) IMSI() string { return fmt.Sprintf("00101%010d", c.Subscriber%1e10) }
 
+func (c CCR) msisdn() string { return fmt.Sprintf("99900%07d", c.Subscriber%1e7) }
+
 // Session returns the Session-Id.
 func (c CCR) Session() string {
 	if c.SessionID != "" {
@@ -115,7 +117,7 @@ func (c CCR) Message() diameter.Message {
 		b.String(diameter.AVPDestinationHost, c.DestinationHost)
 	}
 	b.Uint32(avpEventTimestamp, uint32(c.Time.Unix()+unixEpoch))
-	for kind, number := range []string{fmt.Sprintf("99900%07d", c.Subscriber%1e7), c.IMSI()} {
+	for kind, number := range []string{c.msisdn(), c.IMSI()} {
 		group := b.Open(avpSubscription)
 		b.Uint32(avpSubscriptionType, uint32(kind)) // E.164, then IMSI
 		b.String(avpSubscriptionData, number)

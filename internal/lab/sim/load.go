@@ -3,20 +3,23 @@ package sim
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"fmt"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// Load is a stream of CCR-Ts with distinct sessions, sent as fast as they are
-// answered. It allocates nothing per request, so that it measures its peer.
+// Load is a stream of distinct sessions, sent as fast as they are answered. It
+// allocates nothing per request, so that it measures its peer.
 type Load struct {
-	// The requests are numbered from First. Each is Template, but for a Session-Id
-	// that ends in its number and an end-to-end id that is its number.
+	// The sessions are numbered from First. Each is the one request Template, but for
+	// a Session-Id that ends in its number and an end-to-end id that is its number.
 	Template CCR
-	First    uint64
+	// Steps, if set, replace Template: each session has these requests, and sends
+	// one when the last is answered. Its number is then also its subscriber's.
+	Steps []CCR
+	First uint64
+	// Count and InFlight are of sessions.
 	Count    int
 	InFlight int
 	// Answered is called with each request's one answer, which is valid during
@@ -40,68 +43,129 @@ func Number(sessionID []byte) (n uint64, ok bool) {
 	return n, true
 }
 
-// Renumber turns a Load's request into the one with this number.
-func Renumber(m diameter.Message, n uint64) { renumber(m, m.Text(diameter.AVPSessionID), n) }
+// Renumber turns a Load's Template into the request with this number.
+func Renumber(m diameter.Message, n uint64) {
+	r := pattern{message: m, session: m.Text(diameter.AVPSessionID)}
+	r.renumber(n)
+}
 
-func renumber(m diameter.Message, id []byte, n uint64) {
-	binary.BigEndian.PutUint32(m[16:], uint32(n))
-	for i := range numberDigits {
-		id[len(id)-1-i] = '0' + byte(n%10)
+// pattern is a request, with the places in it that differ between sessions.
+type pattern struct {
+	message      diameter.Message
+	session      []byte
+	imsi, msisdn []byte // their last digits, or nil to leave them
+	endToEnd     uint32 // of session 0
+}
+
+func (l Load) patterns() (all []pattern) {
+	if l.Steps == nil {
+		return []pattern{newPattern(l.Template)}
+	}
+	for i, step := range l.Steps {
+		p := newPattern(step)
+		p.endToEnd = uint32(i) << 28
+		p.imsi = lastDigits(p.message, step.IMSI(), 10)
+		p.msisdn = lastDigits(p.message, step.msisdn(), 7)
+		all = append(all, p)
+	}
+	return all
+}
+
+func newPattern(c CCR) pattern {
+	m := c.Message()
+	return pattern{message: m, session: m.Text(diameter.AVPSessionID)}
+}
+
+// lastDigits returns the end of the place where m has text.
+func lastDigits(m diameter.Message, text string, count int) []byte {
+	end := bytes.Index(m, []byte(text)) + len(text)
+	return m[end-count : end]
+}
+
+func (p *pattern) renumber(n uint64) {
+	p.message.SetEndToEnd(p.endToEnd + uint32(n))
+	digits := p.session[len(p.session)-numberDigits:]
+	for i := numberDigits - 1; i >= 0; i-- {
+		digits[i] = '0' + byte(n%10)
 		n /= 10
 	}
+	copy(p.imsi, digits[numberDigits-len(p.imsi):])
+	copy(p.msisdn, digits[numberDigits-len(p.msisdn):])
+}
+
+// isAnsweredBy reports whether answer is to this request of the session with this number.
+func (p *pattern) isAnsweredBy(answer diameter.Message, number uint64) bool {
+	id := answer.Text(diameter.AVPSessionID)
+	got, ok := Number(id)
+	return ok && got == number && !answer.IsRequest() && answer.EndToEnd() == p.endToEnd+uint32(number) &&
+		bytes.Equal(id[:len(id)-numberDigits], p.session[:len(p.session)-numberDigits])
+}
+
+// slot is one of the sessions in flight.
+type slot struct {
+	number uint64
+	step   int
+	sent   time.Time // zero unless an answer is due
 }
 
 // Run sends the load and checks that each answer belongs to its request. It
 // closes the link if ctx ends first.
 func (l Load) Run(ctx context.Context, conn *diameter.Conn) error {
 	defer context.AfterFunc(ctx, conn.Close)()
-	type slot struct {
-		number uint64
-		sent   time.Time // zero while free
-	}
 	var (
-		request = l.Template.Message()
-		session = bytes.Clone(request.Text(diameter.AVPSessionID))
-		slots   = make([]slot, l.InFlight) // by hop-by-hop id modulo InFlight
-		free    []uint32                   // the next hop-by-hop id of each free slot
-		sent    int
-		digits  = request.Text(diameter.AVPSessionID)
+		patterns = l.patterns()
+		slots    = make([]slot, l.InFlight) // by hop-by-hop id modulo InFlight
+		due      []uint32                   // the next hop-by-hop id of each slot that has a request to send
+		begun    int
 	)
+	begin := func(hop uint32) {
+		if begun < l.Count {
+			slots[int(hop)%l.InFlight] = slot{number: l.First + uint64(begun)}
+			due = append(due, hop)
+			begun++
+		}
+	}
 	for i := range slots {
-		free = append(free, uint32(i))
+		begin(uint32(i))
+	}
+	appendDue := func(dst []byte) []byte {
+		now := time.Now()
+		for _, hop := range due {
+			s := &slots[int(hop)%l.InFlight]
+			s.sent = now
+			p := &patterns[s.step]
+			p.message.SetHopByHop(hop)
+			p.renumber(s.number)
+			dst = append(dst, p.message...)
+		}
+		due = due[:0]
+		return dst
 	}
 	conn.OnIdle = func() {
-		now := time.Now()
-		conn.Queue(func(dst []byte) []byte {
-			for ; len(free) > 0 && sent < l.Count; sent++ {
-				hop, number := free[len(free)-1], l.First+uint64(sent)
-				free = free[:len(free)-1]
-				slots[int(hop)%l.InFlight] = slot{number: number, sent: now}
-				request.SetHopByHop(hop)
-				renumber(request, digits, number)
-				dst = append(dst, request...)
-			}
-			return dst
-		})
+		conn.Queue(appendDue)
 		conn.Flush()
 	}
 	defer func() { conn.OnIdle = nil }()
 
-	for range l.Count {
+	for range l.Count * len(patterns) {
 		answer, err := conn.Read()
 		if err != nil {
 			return err
 		}
-		s, id := &slots[int(answer.HopByHop())%l.InFlight], answer.Text(diameter.AVPSessionID)
-		if number, ok := Number(id); !ok || number != s.number || s.sent.IsZero() || answer.IsRequest() ||
-			!bytes.Equal(id[:len(id)-numberDigits], session[:len(session)-numberDigits]) {
-			return fmt.Errorf("no request waits for the answer with hop-by-hop id %d and Session-Id %q", answer.HopByHop(), id)
+		s := &slots[int(answer.HopByHop())%l.InFlight]
+		if s.sent.IsZero() || !patterns[s.step].isAnsweredBy(answer, s.number) {
+			return fmt.Errorf("no request waits for the answer with hop-by-hop id %d and Session-Id %q", answer.HopByHop(), answer.Text(diameter.AVPSessionID))
 		}
 		if err := l.Answered(s.number, answer, time.Since(s.sent)); err != nil {
 			return err
 		}
 		s.sent = time.Time{}
-		free = append(free, answer.HopByHop()+uint32(l.InFlight))
+		s.step++
+		if hop := answer.HopByHop() + uint32(l.InFlight); s.step < len(patterns) {
+			due = append(due, hop)
+		} else {
+			begin(hop)
+		}
 	}
 	return nil
 }

@@ -60,8 +60,9 @@ func (o Options) ConfigPath() string { return filepath.Join(o.Dir, "gyfallback.y
 // DataDir returns the default data folder.
 func (o Options) DataDir() string { return filepath.Join(o.Dir, "data") }
 
-func (o Options) command() *exec.Cmd {
-	cmd := exec.Command(o.Binary, "serve", "--config", o.ConfigPath())
+// Command returns a command such as "ledger", with the daemon's configuration and environment.
+func (o Options) Command(name string, args ...string) *exec.Cmd {
+	cmd := exec.Command(o.Binary, append([]string{name, "--config", o.ConfigPath()}, args...)...)
 	cmd.Env = append([]string{
 		"GYFALLBACK_DATA_DIR=" + o.DataDir(), "GYFALLBACK_NODE_ID=pgw-test",
 		"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0", "GYFALLBACK_CRANE_LISTEN=tcp://127.0.0.1:0",
@@ -72,7 +73,7 @@ func (o Options) command() *exec.Cmd {
 
 // KillAfter starts a daemon that has run before, and kills it after a time, ready or not.
 func (o Options) KillAfter(life time.Duration) error {
-	cmd := o.command()
+	cmd := o.Command("serve")
 	if err := cmd.Start(); err != nil {
 		return err
 	}
@@ -87,7 +88,7 @@ func Start(o Options) (*Daemon, error) {
 	if err := os.WriteFile(o.ConfigPath(), []byte(o.Config), 0o600); err != nil {
 		return nil, err
 	}
-	d := &Daemon{Options: o, cmd: o.command(), exited: make(chan struct{})}
+	d := &Daemon{Options: o, cmd: o.Command("serve"), exited: make(chan struct{})}
 	stderr, err := d.cmd.StderrPipe()
 	if err == nil {
 		err = d.cmd.Start()
