@@ -47,7 +47,7 @@ func (b *Billing) Collect(take func(name string, content []byte) error) error {
 		if entry.IsDir() {
 			continue
 		}
-		content, err := b.download(entry.Name())
+		content, err := b.Download(entry.Name())
 		if err == nil {
 			err = take(entry.Name(), content)
 		}
@@ -61,7 +61,8 @@ func (b *Billing) Collect(take func(name string, content []byte) error) error {
 	return nil
 }
 
-func (b *Billing) download(name string) ([]byte, error) {
+// Download returns one file, such as a manifest, and leaves it there.
+func (b *Billing) Download(name string) ([]byte, error) {
 	file, err := b.client.Open(name)
 	if err != nil {
 		return nil, err

@@ -27,6 +27,7 @@ func sftpArgs(key, address, pattern string) []string {
 }
 
 func TestRealRequestsReachFilesAndCRANE(t *testing.T) {
+	t.Parallel()
 	captures, expected := testrig.Captures(t, "*-ccr-*.bin"), testrig.Expected(t)
 	ocs, config := listenOCS(t)
 	d := serve(t, config)
@@ -34,8 +35,11 @@ func TestRealRequestsReachFilesAndCRANE(t *testing.T) {
 	for _, c := range captures {
 		pgw.expect(c.Bytes, diameter.ResultSuccess, sim.OCSHost)
 	}
+	// A restart forgets that the OCS has accepted them, so they are no repeats.
+	must(t, d.Stop())
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d = start(t, d.Options)
+	pgw = d.connect()
 	var failed []testrig.Capture
 	var body []byte
 	for _, c := range captures {

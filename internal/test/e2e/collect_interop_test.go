@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheManualsRecipeRemovesOnlyTrueRepeats(t *testing.T) {
+	t.Parallel()
 	jq := testrig.Tool(t, "jq")
 	recipe := regexp.MustCompile(`(?m)^jq (-\w+) '(.+)'`).FindStringSubmatch(string(readFile(t, filepath.Join(testrig.Root(t), "docs/crane.md"))))
 	if recipe == nil {
@@ -38,6 +39,7 @@ func TestTheManualsRecipeRemovesOnlyTrueRepeats(t *testing.T) {
 }
 
 func TestLogrotateUnderLoadLosesNothing(t *testing.T) {
+	t.Parallel()
 	logrotate := testrig.Tool(t, "logrotate")
 	for _, method := range []string{"nocreate", "copytruncate"} {
 		t.Run(method, func(t *testing.T) {

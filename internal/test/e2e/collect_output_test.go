@@ -26,6 +26,7 @@ func (c *collecting) restartAt(d *daemon) {
 }
 
 func TestCollectGoesOnAfterItsOutputIsRotatedAway(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	c := collect(t, d.Listen.CRANE[0])
 	must(t, d.load(0, 100))
@@ -87,6 +88,7 @@ func collectAcrossARestore(t *testing.T, between func(*collecting)) *collecting 
 }
 
 func TestCollectKeepsNewRecordsAfterARestoreFromABackup(t *testing.T) {
+	t.Parallel()
 	lines := collectAcrossARestore(t, func(*collecting) {}).await(1)
 	sessions := map[string]bool{}
 	for _, l := range lines {
@@ -98,6 +100,7 @@ func TestCollectKeepsNewRecordsAfterARestoreFromABackup(t *testing.T) {
 }
 
 func TestCollectRotatesTheRecordsOfSeveralExporters(t *testing.T) {
+	t.Parallel()
 	first, second := serve(t, "", "GYFALLBACK_NODE_ID=one"), serve(t, "", "GYFALLBACK_NODE_ID=two")
 	c := collect(t, first.Listen.CRANE[0], "--from", second.Listen.CRANE[0], "--rotate-size", "64KiB")
 	must(t, first.load(0, 200))
@@ -123,6 +126,7 @@ func TestCollectRotatesTheRecordsOfSeveralExporters(t *testing.T) {
 }
 
 func TestATrialWithDisabledKeysLeavesNoTrace(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	trial := collect(t, d.Listen.CRANE[0], "--disable", "record_id,ccr")
 	disabled := func(want string) {
@@ -136,6 +140,7 @@ func TestATrialWithDisabledKeysLeavesNoTrace(t *testing.T) {
 }
 
 func TestXACCTWarningsAreLoggedOnce(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "crane: {sessions: [{id: 200, dialect: xacct}]}")
 	must(t, d.Stop())
 	if got := strings.Count(d.Log(), "above 127"); got != 1 {

@@ -15,6 +15,7 @@ import (
 )
 
 func TestRecordsReachCRANEAfterBillingDeletedTheirFile(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "files: {max_records: 1}")
 	request := sim.CCR{Subscriber: 1, Output: 77}.Message()
 	d.connect().expect(request, diameter.ResultSuccess, ownHost)
@@ -35,6 +36,7 @@ func TestRecordsReachCRANEAfterBillingDeletedTheirFile(t *testing.T) {
 }
 
 func TestRecordsFlowBeforeTheirFileCloses(t *testing.T) {
+	t.Parallel()
 	for dialect, flags := range map[string][]string{"rfc3423": {"--disable", "imsi"}, "xacct": {"--dialect", "xacct"}} {
 		d := serve(t, "crane: {sessions: [{dialect: "+dialect+"}]}")
 		c := collect(t, d.Listen.CRANE[0], flags...)
@@ -49,6 +51,7 @@ func TestRecordsFlowBeforeTheirFileCloses(t *testing.T) {
 }
 
 func TestABacklogPastItsLimitIsSkippedWithAnAlarm(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
 	must(t, d.load(0, 1000))
 	d.awaitAlarm(admin.AlarmCRANESkipped, true)
@@ -63,6 +66,7 @@ func TestABacklogPastItsLimitIsSkippedWithAnAlarm(t *testing.T) {
 }
 
 func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
+	t.Parallel()
 	const batch = 3000
 	d := serve(t, `crane: {sessions: [{servers: [{address: "127.0.0.1:1", priority: 10}, {address: "127.0.0.1:2", priority: 5}]}]}`)
 	primary, backup := collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:1"), collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:2")
@@ -103,7 +107,8 @@ func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
 }
 
 func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
-	d := serve(t, "files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
+	t.Parallel()
+	d := serve(t, dataBesideConfig+"files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
 	must(t, d.load(0, 500))
 	d.until("a skip", func(s admin.Status) bool { return s.CRANE[0].Skipped > 0 })
 	d.awaitLog("skipped records that", 1)
@@ -130,11 +135,10 @@ func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
 		t.Errorf("%d records are collected or logged as skipped", len(accounted))
 	}
 
-	t.Setenv("GYFALLBACK_DATA_DIR", d.DataDir())
 	var report struct {
 		CRANE []struct{ Acknowledged, Skipped struct{ Records uint64 } }
 	}
-	must(t, json.Unmarshal([]byte(command(t, 0, "ledger", "--format", "json")), &report))
+	must(t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--format", "json")), &report))
 	if got := report.CRANE[0]; got.Acknowledged.Records > uint64(len(collected)) || got.Acknowledged.Records+got.Skipped.Records != 1000 {
 		t.Errorf("%d records were collected, and the ledger has %+v", len(collected), got)
 	}

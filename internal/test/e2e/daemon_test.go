@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -19,6 +20,15 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
+
+// TestMain runs more tests at once than there are cores, since they mostly wait.
+// A -parallel on the command line still wins.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", "6"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // ownHost is the default gy.origin_host.
 const ownHost = "gyfallback.localdomain"

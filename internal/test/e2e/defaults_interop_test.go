@@ -15,6 +15,7 @@ import (
 
 // The default ports are fixed, so this has a network of its own.
 func TestWithNoConfiguration(t *testing.T) {
+	t.Parallel()
 	if !testrig.Isolated(t) {
 		return
 	}

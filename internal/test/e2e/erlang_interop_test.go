@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net"
 	"path/filepath"
 	"strings"
@@ -13,8 +14,9 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func TestErlangAsTheGateway(t *testing.T) {
-	t.Parallel()
+// compileErlang returns a shell in a folder with credit control's dictionary and a module of testdata.
+func compileErlang(t *testing.T, module string) shell {
+	t.Helper()
 	erlang := shell{t: t, dir: t.TempDir()}
 	for _, name := range []string{"rfc4005_nas", "rfc4006_cc"} {
 		found, _ := filepath.Glob("/usr/lib/erlang/lib/diameter-*/examples/dict/" + name + ".dia")
@@ -24,18 +26,36 @@ func TestErlangAsTheGateway(t *testing.T) {
 		erlang.run("diameterc", "-i", ".", "--inherits", "common/diameter_gen_base_rfc6733", found[0])
 		erlang.run("erlc", name+".erl")
 	}
-	erlang.run("erlc", filepath.Join(testrig.Root(t), "internal/test/e2e/testdata/pgw.erl"))
+	erlang.run("erlc", filepath.Join(testrig.Root(t), "internal/test/e2e/testdata", module+".erl"))
+	return erlang
+}
 
+// startErlang runs a module's main until the test ends.
+func (s shell) startErlang(module string, args ...string) (in io.Writer, out *testrig.Log) {
+	s.t.Helper()
+	out = new(testrig.Log)
+	cmd := s.command("erl", append([]string{"+sbwt", "none", "-noshell", "-run", module, "main"}, args...)...)
+	cmd.Stdout, cmd.Stderr = out, out
+	in, err := cmd.StdinPipe()
+	must(s.t, err)
+	must(s.t, cmd.Start())
+	s.t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait() // it reports the kill
+		if s.t.Failed() {
+			s.t.Logf("Erlang said:\n%s", out)
+		}
+	})
+	return in, out
+}
+
+func TestErlangAsTheGateway(t *testing.T) {
+	t.Parallel()
+	erlang := compileErlang(t, "pgw")
 	ocs, config := listenOCS(t)
 	d := serve(t, config)
 	_, port, _ := net.SplitHostPort(d.GyAddress())
-	var out testrig.Log
-	cmd := erlang.command("erl", "-noshell", "-run", "pgw", "main", port)
-	cmd.Stdout, cmd.Stderr = &out, &out
-	in, err := cmd.StdinPipe()
-	must(t, err)
-	must(t, cmd.Start())
-	defer func() { _, _ = cmd.Process.Kill(), cmd.Wait() }()
+	in, out := erlang.startErlang("pgw", port)
 
 	// Each line ends in the list of decoding errors.
 	want := "CEA []\n"
@@ -45,7 +65,7 @@ func TestErlangAsTheGateway(t *testing.T) {
 		want += answer + "\n"
 		testrig.Eventually(t, answer, func() bool { return strings.Count(out.String(), "\n") >= strings.Count(want, "\n") })
 		if out.String() != want {
-			t.Fatalf("got\n%s\nwant\n%s", &out, want)
+			t.Fatalf("got\n%s\nwant\n%s", out, want)
 		}
 	}
 	step("1", "CCA 2001 ocs.test.example 1 []")

@@ -16,6 +16,7 @@ import (
 )
 
 func TestASecondInstanceWithOneNodeIDAndOneFolderDoesNotStart(t *testing.T) {
+	t.Parallel()
 	shared := "GYFALLBACK_FILES_DIR=" + t.TempDir()
 	serve(t, "", shared)
 	second, err := harness.Start(options(t, "", shared))
@@ -28,6 +29,7 @@ func TestASecondInstanceWithOneNodeIDAndOneFolderDoesNotStart(t *testing.T) {
 }
 
 func TestRecordsAreFiledAgainAfterStagingIsEmptied(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	obstacle := filepath.Join(d.DataDir(), "gyccr", manifest.Folder)
 	must(t, errors.Join(os.RemoveAll(obstacle), os.WriteFile(obstacle, nil, 0o600)))
@@ -44,6 +46,7 @@ func TestRecordsAreFiledAgainAfterStagingIsEmptied(t *testing.T) {
 }
 
 func TestBillingThatReadsNoManifestsGetsNothingInDoubt(t *testing.T) {
+	t.Parallel()
 	o := options(t, "files:\n  in_doubt: apart\n  max_age: 10ms\n")
 	must(t, start(t, o).Stop())
 	j, err := journal.Open(journal.Options{Dir: filepath.Join(o.DataDir(), "journal"), WindowSize: 64})

@@ -53,6 +53,24 @@ func freeDiameter(t *testing.T, port int, peers map[string]string) (stop func())
 	}
 }
 
+// throughFreeDiameter returns a gateway whose requests freeDiameter routes to these peers.
+func throughFreeDiameter(t *testing.T, peers map[string]string) (pgw gateway, stop func()) {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer listener.Close()
+	peers[sim.PGWHost] = listener.Addr().String()
+	stop = freeDiameter(t, 0, peers)
+	socket, err := listener.Accept()
+	must(t, err)
+	identity := diameter.Identity{Host: sim.PGWHost, Realm: "visited.example"}
+	conn, err := diameter.Accept(t.Context(), socket, diameter.Options{Identity: identity})
+	must(t, err)
+	pgw = gateway{t, sim.OverLink(conn, identity)}
+	t.Cleanup(pgw.Close)
+	return pgw, stop
+}
+
 // visiting is from another realm than the OCS, so that a relay has one way to route.
 func visiting(kind uint32, subscriber uint64) diameter.Message {
 	return sim.CCR{Type: kind, Subscriber: subscriber, OriginRealm: "visited.example"}.Message()
@@ -61,18 +79,9 @@ func visiting(kind uint32, subscriber uint64) diameter.Message {
 func TestFreeDiameterInFront(t *testing.T) {
 	t.Parallel()
 	ocs, config := listenOCS(t)
-	d := serve(t, config, "GYFALLBACK_GY_ORIGIN_REALM="+sim.Realm, "GYFALLBACK_GY_WATCHDOG=1h")
+	d := serve(t, config, inOCSRealm, "GYFALLBACK_GY_WATCHDOG=1h")
 	link := newTap(t, d.GyAddress())
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	stop := freeDiameter(t, 0, map[string]string{ownHost: link.address, sim.PGWHost: listener.Addr().String()})
-	socket, err := listener.Accept()
-	must(t, err)
-	conn, err := diameter.Accept(t.Context(), socket, diameter.Options{Identity: diameter.Identity{Host: sim.PGWHost, Realm: "visited.example"}})
-	must(t, err)
-	pgw := gateway{t, sim.OverLink(conn, diameter.Identity{Host: sim.PGWHost, Realm: "visited.example"})}
-	defer pgw.Close()
+	pgw, stop := throughFreeDiameter(t, map[string]string{ownHost: link.address})
 
 	testrig.Eventually(t, "a route", func() bool { return pgw.ask(visiting(diameter.RequestInitial, 1)).Result() == diameter.ResultSuccess })
 	pgw.expect(visiting(diameter.RequestTermination, 1), diameter.ResultSuccess, sim.OCSHost)
@@ -89,6 +98,7 @@ func TestFreeDiameterInFront(t *testing.T) {
 
 // To be dialled it must listen, which it will not do on loopback alone.
 func TestFreeDiameterBehind(t *testing.T) {
+	t.Parallel()
 	if !testrig.Isolated(t, "192.0.2.1") {
 		return
 	}

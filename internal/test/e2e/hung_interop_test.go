@@ -35,6 +35,7 @@ func hangFolder(t *testing.T, dir string) (restore func()) {
 }
 
 func TestAHungFilesDirStopsNothingElse(t *testing.T) {
+	t.Parallel()
 	if !testrig.Isolated(t) {
 		return
 	}

@@ -47,6 +47,7 @@ func putEPGFile(t *testing.T, dir string, count, records int) {
 }
 
 func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
+	t.Parallel()
 	const rounds, perRound, records = 4, 8, 250
 	o, dir := importOptions(t, "", "GYFALLBACK_GY_LISTEN=off")
 	for round := range rounds {
@@ -79,6 +80,7 @@ func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
 }
 
 func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
+	t.Parallel()
 	o, dir := importOptions(t, "")
 	o.Config = "data_dir: " + o.DataDir()
 	d := start(t, o)
@@ -107,6 +109,7 @@ func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
 }
 
 func TestBillingCannotHaveAFileBeforeItsRecordsAreSynced(t *testing.T) {
+	t.Parallel()
 	// With no collector, the import pauses at half of max_backlog.
 	o, dir := importOptions(t, "crane: {max_backlog: 200KiB}")
 	putEPGFile(t, dir, 1, 1000)

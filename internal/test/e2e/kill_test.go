@@ -7,35 +7,48 @@ import (
 )
 
 var (
-	killRounds = flag.Int("kills", 50, "rounds of TestKillAtRandomMoments")
-	crashSeed  = flag.Uint64("seed", 1, "of the moments and loads of the crash tests")
+	killRounds = flag.Int("kills", 5, "rounds of TestKillAtRandomMoments")
+	crashSeed  = flag.Uint64("seed", 1, "of the moments, loads and faults of the crash tests")
 )
 
-// smallFiles makes publishing a large part of the time, so that crashes land in it.
-const smallFiles = "files: {max_records: 60, max_age: 30ms}\n"
+const (
+	// smallFiles makes publishing a large part of the time, so that crashes land in it.
+	smallFiles = "files: {max_records: 60, max_age: 30ms}\n"
+	// catchUp is quick, and does not wait long for an answer that a silent OCS will never send.
+	catchUp = "settle: {replay: 24h, rate: 20000, wait: 2s}\n"
+)
 
-func (d *daemon) target() target { return target{d.GyAddress(), d.CRANEAddress(), d.Billing} }
+func TestKillAtRandomMoments(t *testing.T) { killAtRandomMoments(t, *killRounds) }
 
-func TestKillAtRandomMoments(t *testing.T) {
-	rounds := *killRounds
-	if testing.Short() {
-		rounds = 5
+func killAtRandomMoments(t *testing.T, rounds int) {
+	t.Parallel()
+	for name, settings := range map[string]string{"by default": "settle: {wait: 2s}\n", "with catch-up and interim quota": catchUp + "interim: {enabled: true}\n"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			ocs, config := newTroubledOCS(t, 50*time.Millisecond)
+			a, d := newAuditor(), serve(t, config+settings+smallFiles+dataBesideConfig)
+			for round := range rounds {
+				longest := 300 * time.Millisecond
+				if round%7 == 2 {
+					longest = 1500 * time.Millisecond // past a save of the CRANE cursor, a trim, and catch-up's slow start
+				}
+				ocs.setMood(mood(round) % moods)
+				must(t, a.crash(t.Context(), d.target(), longest, d.Kill))
+				if a.random.IntN(5) == 0 { // and again, during recovery
+					must(t, d.KillAfter(time.Duration(a.random.Int64N(int64(60*time.Millisecond)))))
+				}
+				d = start(t, d.Options)
+			}
+			ocs.recover()
+			outcome, err := a.finish(t.Context(), d.target(), ocs.books, time.Minute)
+			must(t, err)
+			if s := d.status(); s.Journal.Damaged+s.Hold.Damaged+s.Hold.Lost > 0 {
+				t.Errorf("there is damage: %+v, %+v", s.Journal, s.Hold)
+			}
+			if rounds >= 50 && (outcome.settled.Records == 0 || outcome.both.Records == 0 || outcome.inDoubt == outcome.billed) {
+				t.Error("the faults were too tame")
+			}
+			t.Logf("%d requests and %d files: %+v", a.sent, len(a.files), outcome)
+		})
 	}
-	l, d := newLedger(*crashSeed), serve(t, smallFiles)
-	for round := range rounds {
-		longest := 150 * time.Millisecond
-		if round%10 == 9 {
-			longest = time.Second // past a save of the CRANE cursor, and a trim
-		}
-		must(t, l.crash(t.Context(), d.target(), longest, d.Kill))
-		if l.random.IntN(5) == 0 { // and again, during recovery
-			must(t, d.KillAfter(time.Duration(l.random.Int64N(int64(60*time.Millisecond)))))
-		}
-		d = start(t, d.Options)
-	}
-	must(t, l.settle(t.Context(), d.target(), time.Minute))
-	if s := d.status(); s.Journal.Damaged > 0 {
-		t.Errorf("the journal is damaged in %d places", s.Journal.Damaged)
-	}
-	t.Log(l)
 }

@@ -22,11 +22,12 @@ import (
 )
 
 func (d *daemon) files() []string {
-	paths, _ := filepath.Glob(filepath.Join(d.DataDir(), "gyccr", "*"))
+	paths, _ := filepath.Glob(filepath.Join(d.DataDir(), "gyccr", "*_-_*"))
 	return paths
 }
 
 func TestAnOutageAsTheOperatorSeesIt(t *testing.T) {
+	t.Parallel()
 	ocs, config := listenOCS(t)
 	d := serve(t, config)
 	pgw, subscriber := d.connect(), sim.CCR{Subscriber: 7654321, Output: 1234}
@@ -69,6 +70,7 @@ func TestAnOutageAsTheOperatorSeesIt(t *testing.T) {
 }
 
 func TestSIGTERMSettlesDisconnectsAndClosesTheFile(t *testing.T) {
+	t.Parallel()
 	ocs, config := listenOCS(t)
 	ocs.SetScript(func(diameter.Message) sim.Reply { return sim.Reply{Silent: true} })
 	d := serve(t, config, "GYFALLBACK_GY_TIMEOUT=1s")
@@ -91,8 +93,8 @@ func TestSIGTERMSettlesDisconnectsAndClosesTheFile(t *testing.T) {
 	}
 	d.connect().expect(request, diameter.ResultSuccess, ownHost)
 	d.connect().expect(sim.CCR{Subscriber: 2}.Message(), diameter.ResultSuccess, ownHost)
-	if s := d.status(); s.Gy.Repeats != 1 || s.Journal.LastRecord != 2 {
-		t.Errorf("%d repeats and %d records", s.Gy.Repeats, s.Journal.LastRecord)
+	if s := d.status(); s.Gy.Repeats != 1 || s.Journal.LastRecord != 1 || s.Hold.Held.Records != 1 {
+		t.Errorf("%d repeats, %d records and %+v", s.Gy.Repeats, s.Journal.LastRecord, s.Hold)
 	}
 	must(t, d.Stop())
 	if files := d.files(); len(files) != 1 || !strings.Contains(files[0], "pgw-test_-_2.") {
@@ -101,6 +103,7 @@ func TestSIGTERMSettlesDisconnectsAndClosesTheFile(t *testing.T) {
 }
 
 func TestFilesFollowTheConfiguration(t *testing.T) {
+	t.Parallel()
 	d := serve(t, `
 node: {ipv4: 192.0.2.10, timezone: Asia/Kathmandu}
 files: {max_age: 50ms, private_extension: false, address_layout: ts32297}
@@ -117,6 +120,7 @@ sftp: {listen: off}`, "GYFALLBACK_SFTP_LISTEN=")
 	command(t, 0, "verify", d.files()[0])
 }
 
+// The umask is the whole process's, so this runs alone.
 func TestDataAndKeysAreNotWorldReadable(t *testing.T) {
 	defer syscall.Umask(syscall.Umask(0))
 	d := serve(t, "files: {max_records: 2}")
@@ -133,6 +137,7 @@ func TestDataAndKeysAreNotWorldReadable(t *testing.T) {
 }
 
 func TestASecondInstanceIsRefusedAndHarmsNothing(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	must(t, d.load(0, 3))
 	if _, err := harness.Start(d.Options); err == nil || !strings.Contains(err.Error(), "in use by another process") {
@@ -148,6 +153,7 @@ func TestASecondInstanceIsRefusedAndHarmsNothing(t *testing.T) {
 }
 
 func TestDamageInTheJournalIsLoudAndSparesTheRest(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	must(t, d.load(0, 100))
 	d.Kill()
@@ -168,6 +174,7 @@ func TestDamageInTheJournalIsLoudAndSparesTheRest(t *testing.T) {
 }
 
 func TestRetentionRemovesAndLogs(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	must(t, d.load(0, 1))
 	must(t, d.Stop())

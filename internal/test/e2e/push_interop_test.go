@@ -104,6 +104,7 @@ func (in intake) wantEachOnce(d *daemon, records int) {
 }
 
 func TestPushToOpenSSHThroughKills(t *testing.T) {
+	t.Parallel()
 	const kills, perRun = 12, 100
 	billing := intake{t: t, dir: t.TempDir(), sessions: map[string]int{}}
 	o := pushToOpenSSH(t, billing.dir)
@@ -138,6 +139,7 @@ func TestPushToOpenSSHThroughKills(t *testing.T) {
 }
 
 func TestPushToOpenSSHWithAFullDisk(t *testing.T) {
+	t.Parallel()
 	if !testrig.Isolated(t) {
 		return
 	}

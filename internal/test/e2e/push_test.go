@@ -14,6 +14,7 @@ import (
 )
 
 func TestPushIsTurnedOnByAReloadAndRaisesItsAlarms(t *testing.T) {
+	t.Parallel()
 	const files = "files: {max_records: 10}\n"
 	d := serve(t, files)
 	key, err := sshkey.Client(filepath.Join(d.Dir, "push_key"))

@@ -13,6 +13,7 @@ import (
 )
 
 func TestReloadRefusesAnEmptiedKeyThatAdmitsMore(t *testing.T) {
+	t.Parallel()
 	const narrow = `
 gy:
   tls: {cert: own.crt, key: own.key, client_ca: own.crt}
@@ -49,6 +50,7 @@ crane:
 }
 
 func TestRemovedSFTPAccessEndsAtTheReload(t *testing.T) {
+	t.Parallel()
 	const named = "sftp:\n  users:\n    - {authorized_keys: key.pub, delete: true}\n"
 	d := serve(t, "")
 	key, err := sshkey.Client(filepath.Join(d.Dir, "key"))
@@ -82,6 +84,7 @@ func TestRemovedSFTPAccessEndsAtTheReload(t *testing.T) {
 }
 
 func TestRemovedCRANESessionAdmitsNobody(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	collect(t, d.Listen.CRANE[0])
 	d.until("the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].Active })

@@ -29,6 +29,7 @@ func (d *daemon) reload(config string) {
 }
 
 func TestReloadAppliesWhatItCanAndDropsNoAllowedLink(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	pgw := d.connect()
 	other := diameter.Identity{Host: "other.example", Realm: sim.Realm}
@@ -77,6 +78,7 @@ crane: {sessions: [{name: billing, servers: ["127.0.0.1:7", 192.0.2.2]}]}`)
 }
 
 func TestOverTLS(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	in := func(name string) string { return filepath.Join(dir, name) }
 	issue := func(name string) { must(t, certs.Write(in(name+".crt"), in(name+".key"), name)) }

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAKilledReplayChargesNothingTwice(t *testing.T) {
+	t.Parallel()
 	const records, mostInDoubt = 1000, 128
 	d := serve(t, "")
 	must(t, d.load(0, records))

@@ -15,6 +15,7 @@ import (
 )
 
 func TestOverSCTP(t *testing.T) {
+	t.Parallel()
 	if !guest.WithSCTP(t) {
 		if _, err := harness.Start(options(t, "gy: {ocs: ['sctp://127.0.0.1:3869']}")); err == nil || !strings.Contains(err.Error(), "gy.ocs[0].url: this kernel has no SCTP") {
 			t.Errorf("without SCTP the start gave %v", err)
@@ -41,16 +42,19 @@ func TestOverSCTP(t *testing.T) {
 	client, err := sim.NewPGW(t.Context(), conn, diameter.Identity{})
 	must(t, err)
 	defer client.Close()
-	pgw, large := gateway{t, client}, sim.CCR{Subscriber: 1 << 30, Extra: func(b *diameter.Builder) { b.Bytes(25, make([]byte, 30_000)) }}.Message()
-	pgw.expect(large, diameter.ResultSuccess, sim.OCSHost)
+	large := func(subscriber uint64) diameter.Message {
+		return sim.CCR{Subscriber: subscriber, Extra: func(b *diameter.Builder) { b.Bytes(25, make([]byte, 30_000)) }}.Message()
+	}
+	pgw := gateway{t, client}
+	pgw.expect(large(1001), diameter.ResultSuccess, sim.OCSHost)
 
 	ocs.SetDown(true)
 	d.awaitOCS(admin.OCSDown)
-	if results := newLedger(1).burst(client, 300); results[diameter.ResultSuccess] != 300 {
+	if results := newAuditor().burst(client, 300); results[diameter.ResultSuccess] != 300 {
 		t.Errorf("the results were %v", results)
 	}
-	pgw.expect(large, diameter.ResultSuccess, ownHost)
-	if got := collect(t, d.Listen.CRANE[0]).await(301); got[299].Total != 299 || len(got[300].CCR) != len(large) {
+	pgw.expect(large(1002), diameter.ResultSuccess, ownHost)
+	if got := collect(t, d.Listen.CRANE[0]).await(301); got[299].Total != 300 || len(got[300].CCR) != len(large(1002)) {
 		t.Errorf("the last records have %d octets and %d bytes", got[299].Total, len(got[300].CCR))
 	}
 	ocs.SetDown(false)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "")
 	must(t, d.load(0, 100))
 	d.Kill()
@@ -26,6 +27,7 @@ func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
 }
 
 func TestUnreadableCursorCopiesStopNothing(t *testing.T) {
+	t.Parallel()
 	d := serve(t, "files: {max_records: 10}")
 	c := collect(t, d.Listen.CRANE[0])
 	must(t, d.load(0, 10))

@@ -79,27 +79,35 @@ func request(command, application uint32) diameter.Message {
 	return b.Finish()
 }
 
-func TestOtherDecodersReadEveryMessageThatWeMake(t *testing.T) {
-	messages := provoke(t)
-	tshark := func(messages ...[]byte) []string {
-		out := shell{t: t}.run("tshark", "-n", "-r", testrig.Pcap(t, messages...), "-T", "fields", "-E", "separator=;",
-			"-e", "diameter.cmd.code", "-e", "diameter.flags.request", "-e", "diameter.Result-Code", "-e", "_ws.malformed", "-e", "_ws.expert.message")
-		return slices.Compact(slices.Sorted(strings.SplitSeq(strings.NewReplacer("True", "1", "False", "0").Replace(out), "\n")))
-	}
-	want := strings.Fields(`257;0;2001;; 257;0;3010;; 257;0;5010;; 257;1;;; 272;0;2001;; 272;0;3002;; 272;0;3004;; 272;0;3005;; 272;0;3007;;
-		272;1;;; 275;0;3001;; 280;0;2001;; 280;1;;; 282;0;2001;; 282;1;;;`)
-	if got := tshark(messages...); !slices.Equal(got, want) {
-		t.Errorf("tshark saw\n%q, want\n%q", got, want)
-	}
-	broken := bytes.Clone(messages[0])
-	broken[diameter.HeaderLen+6] = 0xff
-	if got := fmt.Sprint(tshark(broken)); !strings.Contains(strings.ToLower(got), "malformed") {
-		t.Errorf("tshark has no complaint about a wrong length: %s", got)
-	}
+// dissect returns a line for each kind of message that tshark finds, with any complaint.
+func dissect(t *testing.T, messages ...[]byte) []string {
+	t.Helper()
+	out := shell{t: t}.run("tshark", "-n", "-r", testrig.Pcap(t, messages...), "-T", "fields", "-E", "separator=;",
+		"-e", "diameter.cmd.code", "-e", "diameter.flags.request", "-e", "diameter.Result-Code", "-e", "_ws.malformed", "-e", "_ws.expert.message")
+	return slices.Compact(slices.Sorted(strings.SplitSeq(strings.NewReplacer("True", "1", "False", "0").Replace(out), "\n")))
+}
 
+func expectGoDiameterToRead(t *testing.T, messages [][]byte) {
+	t.Helper()
 	for _, m := range messages {
 		if _, err := diam.ReadMessage(bytes.NewReader(m), dict.Default); err != nil {
 			t.Errorf("go-diameter: %v in %X", err, m)
 		}
 	}
+}
+
+func TestOtherDecodersReadEveryMessageThatWeMake(t *testing.T) {
+	t.Parallel()
+	messages := provoke(t)
+	want := strings.Fields(`257;0;2001;; 257;0;3010;; 257;0;5010;; 257;1;;; 272;0;2001;; 272;0;3002;; 272;0;3004;; 272;0;3005;; 272;0;3007;;
+		272;1;;; 275;0;3001;; 280;0;2001;; 280;1;;; 282;0;2001;; 282;1;;;`)
+	if got := dissect(t, messages...); !slices.Equal(got, want) {
+		t.Errorf("tshark saw\n%q, want\n%q", got, want)
+	}
+	broken := bytes.Clone(messages[0])
+	broken[diameter.HeaderLen+6] = 0xff
+	if got := fmt.Sprint(dissect(t, broken)); !strings.Contains(strings.ToLower(got), "malformed") {
+		t.Errorf("tshark has no complaint about a wrong length: %s", got)
+	}
+	expectGoDiameterToRead(t, messages)
 }

@@ -1,5 +1,3 @@
-//go:build interop && linux
-
 package e2e
 
 import (
@@ -13,7 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-// tap stands in a Diameter link, and keeps what each end has sent.
+// tap stands in a link, and keeps what each end has sent.
 type tap struct {
 	t                  *testing.T
 	address            string
@@ -21,6 +19,12 @@ type tap struct {
 }
 
 func newTap(t *testing.T, to string) *tap {
+	t.Helper()
+	return newMovingTap(t, func() string { return to })
+}
+
+// newMovingTap asks for the far end's address at each connection, which waits meanwhile.
+func newMovingTap(t *testing.T, to func() string) *tap {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
@@ -32,7 +36,7 @@ func newTap(t *testing.T, to string) *tap {
 	}
 	copiers.Go(func() {
 		for in, err := listener.Accept(); err == nil; in, err = listener.Accept() {
-			out, err := net.Dial("tcp", to)
+			out, err := net.Dial("tcp", to())
 			if err != nil {
 				in.Close()
 				continue

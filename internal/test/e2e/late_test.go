@@ -1,0 +1,156 @@
+package e2e
+
+import (
+	"encoding/json"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
+	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
+)
+
+// lateOCS charges each request at once, and answers when the test says so.
+type lateOCS struct {
+	*sim.OCS
+	books *sim.Books
+
+	mu      sync.Mutex
+	answers []diameter.Message
+}
+
+func newLateOCS(t *testing.T) (*lateOCS, string) {
+	t.Helper()
+	ocs, books, config := listenBooks(t, sim.SigScale)
+	late := &lateOCS{OCS: ocs, books: books}
+	ocs.SetScript(func(m diameter.Message) sim.Reply {
+		late.mu.Lock()
+		defer late.mu.Unlock()
+		late.answers = append(late.answers, books.Handle(m))
+		return sim.Reply{Silent: true}
+	})
+	return late, config
+}
+
+func (o *lateOCS) awaitDebits(t *testing.T, count int) {
+	t.Helper()
+	testrig.Eventually(t, "the OCS to charge", func() bool { return len(o.books.Debits()) >= count })
+}
+
+func (o *lateOCS) answer() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, answer := range o.answers {
+		o.Send(answer)
+	}
+	o.answers = nil
+}
+
+// firstNumbered is the sum of the numbered requests from 1 to count.
+func firstNumbered(count uint64) ledger.Tally {
+	return ledger.Tally{Records: count, Octets: count * (count + 1) / 2}
+}
+
+// startNumbered sends the requests from 1 to count with these further flags.
+// wait checks that each gets success.
+func (g gateway) startNumbered(count uint64, flags diameter.Flags) (wait func()) {
+	var answers []<-chan diameter.Message
+	for n := range count {
+		m := numbered(n + 1)
+		m.SetFlags(m.Flags() | flags)
+		answers = append(answers, g.Start(m))
+	}
+	return func() {
+		g.t.Helper()
+		for i, pending := range answers {
+			if answer := <-pending; answer == nil || answer.Result() != diameter.ResultSuccess {
+				g.t.Fatalf("request %d got %X", i+1, answer)
+			}
+		}
+	}
+}
+
+// answerAThousandLate has the OCS answer only after the gateway has had our answers.
+func answerAThousandLate(t *testing.T, settings string) *daemon {
+	ocs, config := newLateOCS(t)
+	d := serve(t, config+"  timeout: 1s\n"+settings+dataBesideConfig)
+	d.awaitOCS(admin.OCSOpen)
+	d.connect().startNumbered(1000, 0)()
+	ocs.awaitDebits(t, 1000)
+	ocs.answer()
+	d.until("the late answers", func(s admin.Status) bool { return s.Gy.LateAnswers == 1000 && s.Hold.Requests == 0 })
+	d.awaitAlarm(admin.AlarmOCSLate, true)
+	if charged := ocs.books.Totals().Charged; charged != firstNumbered(1000).Octets {
+		t.Errorf("the OCS has charged %d octets", charged)
+	}
+	return d
+}
+
+func TestWhatTheOCSChargesLateIsNotFiled(t *testing.T) {
+	t.Parallel()
+	d := answerAThousandLate(t, "")
+	if s := d.status(); raised(s, admin.AlarmChargedTwice) || s.Hold.Settled.Records != 1000 || s.Journal.LastRecord != 0 {
+		t.Errorf("%+v", s)
+	}
+	must(t, d.Stop())
+	if totals := d.ledgerTotals(); totals.ChargedByOCS != firstNumbered(1000) || totals.Caught != totals.ChargedByOCS || len(d.files()) > 0 {
+		t.Errorf("the ledger has %+v, and the files are %q", totals, d.files())
+	}
+}
+
+func TestWithNoWaitTheLedgerNamesWhatIsChargedTwice(t *testing.T) {
+	t.Parallel()
+	d := answerAThousandLate(t, "settle: {wait: 0}\n")
+	d.awaitAlarm(admin.AlarmChargedTwice, true)
+	must(t, d.Stop())
+	if totals := d.ledgerTotals(); totals.ChargedTwice != firstNumbered(1000) || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
+		t.Errorf("the ledger has %+v", totals)
+	}
+	var line ledgerreport.Line
+	must(t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--imsi", sim.CCR{Subscriber: 777}.IMSI(), "--format", "json")), &line))
+	if line.ChargedTwice == nil || line.Octets != 777 || !line.InDoubt || line.File == nil || !strings.HasSuffix(d.files()[0], *line.File) {
+		t.Errorf("%+v", line)
+	}
+}
+
+func TestAGatewaysResendsAreChargedOnce(t *testing.T) {
+	t.Parallel()
+	const count = 20
+	for name, c := range map[string]struct {
+		before, after func(*lateOCS) // the resends
+		inDoubt       ledger.Tally
+	}{
+		"in flight":    {after: (*lateOCS).answer},
+		"accepted":     {before: (*lateOCS).answer},
+		"the OCS died": {before: func(o *lateOCS) { o.SetDown(true) }, inDoubt: firstNumbered(count)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			ocs, config := newLateOCS(t)
+			d := serve(t, config+"  timeout: 1m\n"+dataBesideConfig)
+			d.awaitOCS(admin.OCSOpen)
+			lost := d.connect()
+			lost.startNumbered(count, 0)
+			ocs.awaitDebits(t, count)
+			lost.Close()
+			if c.before != nil {
+				c.before(ocs)
+				d.until("the first copies to end", func(s admin.Status) bool { return s.Gy.InFlight == 0 })
+			}
+			wait := d.connect().startNumbered(count, diameter.FlagRetransmitted)
+			d.until("the repeats", func(s admin.Status) bool { return s.Gy.Repeats == count })
+			if c.after != nil {
+				c.after(ocs)
+			}
+			wait()
+			must(t, d.Stop())
+			if totals := d.ledgerTotals(); len(ocs.books.Debits()) != count || totals.Caught != c.inDoubt || totals.InDoubt != c.inDoubt {
+				t.Errorf("%d debits, and the ledger has %+v", len(ocs.books.Debits()), totals)
+			}
+		})
+	}
+}
