@@ -3,6 +3,8 @@ package main
 import (
 	"encoding/json"
 	"net"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -67,4 +69,16 @@ func TestStatusCommand(t *testing.T) {
 			t.Errorf("not JSON: %s", &stdout)
 		}
 	}
+}
+
+func TestStatusFindsTheInstanceByItsConfiguration(t *testing.T) {
+	t.Setenv("GYFALLBACK_ADMIN_LISTEN", "")
+	path := filepath.Join(t.TempDir(), "gyfallback.yaml")
+	listen := func(at string) { must(t, os.WriteFile(path, []byte("admin:\n  listen: "+at+"\n"), 0o600)) }
+	listen(serveAdmin(t, true))
+	exits(t, 0, "status", "--config", path).says("3 files waiting")
+	listen("off")
+	exits(t, 2, "status", "--config", path).warns("admin.listen is off")
+	listen("nowhere")
+	exits(t, 2, "status", "--config", path).warns("give --admin instead")
 }
