@@ -104,7 +104,7 @@ spec:
             failureThreshold: 6
           resources:
             # No CPU limit: throttling would delay every charging request.
-            # Catch-up and interim quota need more memory: see docs/performance.md.
+            # Catch-up and interim quota take memory for each held request and session.
             requests: {cpu: 250m, memory: 128Mi}
             limits: {memory: 512Mi}
           securityContext:

@@ -207,7 +207,7 @@ func TestPageNeverCallsLostUsageSafe(t *testing.T) {
 	s := outage(t)
 	s.Alarms = append(s.Alarms, Alarm{Name: AlarmStorageFull, Severity: Critical, Message: "The disk is full."})
 	s.Alarms = append(s.Alarms, Alarm{Name: AlarmFilesRemovedUnread, Severity: Warning, Message: "Files were removed."})
-	s.Files, s.Push, s.Ledger = Files{}, Push{}, Ledger{FilesRemovedUnread: 2}
+	s.Files, s.Push, s.Import, s.Ledger = Files{}, Push{}, Import{}, Ledger{FilesRemovedUnread: 2}
 	s.CRANE[0].BacklogRecords, s.CRANE[0].Skipped = 0, 50
 	dom := browse(t, newServer(fixed(s)).handler())
 	reads(t, dom, "Storage needs attention", "Not all 2 removed unread", "With a gap", "50 skipped")
