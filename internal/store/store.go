@@ -92,6 +92,7 @@ func Open(o Options) (*Store, error) {
 	settled, err := journal.Open(journal.Options{
 		Dir:         filepath.Join(o.DataDir, settledDir),
 		Witness:     filepath.Join(o.DataDir, cursorsDir, settledDir),
+		Secondary:   true,
 		After:       o.SettledAfter,
 		SegmentSize: o.SegmentSize,
 		WindowSize:  o.windowSize,

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 const (
@@ -79,11 +80,11 @@ func (f *Filer) Run(ctx context.Context) error {
 		}
 		if err != nil {
 			f.repeats.Event("files", f.opt.Series.Log.Error()).Err(err).Msg("cannot write CCR files; records wait in the journal")
-			pause(ctx, retryAfter)
+			tasks.Sleep(ctx, retryAfter)
 			continue
 		}
 		rotate = false
-		pause(ctx, gather)
+		tasks.Sleep(ctx, gather)
 
 		var timer <-chan time.Time
 		if !due.IsZero() {
@@ -117,11 +118,4 @@ func (f *Filer) work(rotate bool) (closed []string, due time.Time, err error) {
 	f.report()
 	f.setIdle(err)
 	return f.closed, f.nextDue(), err
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

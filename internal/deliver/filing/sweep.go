@@ -13,6 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -41,9 +42,9 @@ func (f *Filer) Sweep(ctx context.Context) error {
 			if err := f.sweep(swept, short); err != nil {
 				f.repeats.Event("sweep", f.opt.Series.Log.Warn()).Err(err).Msg("cannot remove old manifests")
 			}
-			pause(ctx, min(restFactor*time.Since(swept), time.Minute))
+			tasks.Sleep(ctx, min(restFactor*time.Since(swept), time.Minute))
 		}
-		pause(ctx, measureEvery)
+		tasks.Sleep(ctx, measureEvery)
 	}
 	return nil
 }

@@ -35,7 +35,9 @@ type appender struct {
 	hint *os.File   // nil if it cannot be opened
 	seg  segment
 	next uint64
-	keys []byte // the segment's window entries, for its key file
+	// unsavedID is the identity of a new journal, until there is room to save it.
+	unsavedID *disk.Checkpoint
+	keys      []byte // the segment's window entries, for its key file
 
 	buf   []byte
 	fresh map[Key]struct{}
@@ -161,6 +163,9 @@ func (j *Journal) write(b []byte, count uint64) (time.Duration, error) {
 func (j *Journal) roll() error {
 	a := &j.tail
 	a.close()
+	if err := j.saveNewID(); err != nil {
+		return err
+	}
 	seg := segment{first: a.next, last: j.Last(), size: segmentHeaderLen, previous: j.Last(), version: formatVersion}
 	path := j.path(seg.first, segmentExt)
 	header := segmentHeader{version: seg.version, journalID: j.id, previous: seg.previous}

@@ -26,6 +26,9 @@ import (
 // Options configure a Journal. Only Dir is required.
 type Options struct {
 	Dir string
+	// Secondary is for a journal that another one's lock covers. It opens on a full
+	// disk even if it is new, and is then created by the first Append.
+	Secondary bool
 	// After is the highest record id known elsewhere, such as to a cursor. New
 	// ids come after it even if damage has taken that record away.
 	After uint64
@@ -126,6 +129,13 @@ func (j *Journal) Within(bytes int64) uint64 {
 		bytes -= whole
 	}
 	return 0
+}
+
+// Next returns the id that the next record will get. It waits for an Append in progress.
+func (j *Journal) Next() uint64 {
+	j.tail.mu.Lock()
+	defer j.tail.mu.Unlock()
+	return j.tail.next
 }
 
 // Close releases the journal. Everything stored is already durable.

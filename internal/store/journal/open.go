@@ -20,14 +20,16 @@ func Open(o Options) (*Journal, error) {
 	if o.now == nil {
 		o.now = time.Now
 	}
-	if err := o.FS.MkdirAll(o.Dir); err != nil {
+	if err := o.FS.MkdirAll(o.Dir); err != nil && !o.canWaitForRoom(err) {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
-	lock, err := disk.Lock(o.Dir)
-	if err != nil {
-		return nil, fmt.Errorf("journal: %w; each gyfallback needs a data_dir of its own", err)
+	j := &Journal{opt: o, window: &window{size: cmp.Or(o.WindowSize, defaultWindowSize)}}
+	if !o.Secondary {
+		var err error
+		if j.lock, err = disk.Lock(o.Dir); err != nil {
+			return nil, fmt.Errorf("journal: %w; each gyfallback needs a data_dir of its own", err)
+		}
 	}
-	j := &Journal{opt: o, lock: lock, window: &window{size: cmp.Or(o.WindowSize, defaultWindowSize)}}
 	if o.Prefault {
 		j.window.prefault()
 	}
@@ -39,6 +41,8 @@ func Open(o Options) (*Journal, error) {
 	}
 	return j, nil
 }
+
+func (o *Options) canWaitForRoom(err error) bool { return o.Secondary && disk.IsFull(err) }
 
 func (j *Journal) recover() error {
 	owners, err := j.loadSegments()
@@ -120,13 +124,30 @@ func (j *Journal) loadIdentity(owners []uint64, inExtent uint64) error {
 	if j.id == 0 {
 		// 53 bits survive a JSON reader that has only floating point.
 		j.id = 1 + rand.Uint64N(1<<53-1)
-		return checkpoint.Save(binary.BigEndian.AppendUint64(nil, j.id))
+		j.tail.unsavedID = checkpoint
+		if err := j.saveNewID(); !j.opt.canWaitForRoom(err) {
+			return err
+		}
+		return nil
 	}
 	if saved.Value == nil || saved.Trouble != nil {
 		err := checkpoint.Save(binary.BigEndian.AppendUint64(nil, j.id))
 		j.opt.Log.Warn().AnErr("trouble", saved.Trouble).AnErr("repair_error", err).
 			Msg("the journal's identity file was damaged or missing, and is written again")
 	}
+	return nil
+}
+
+// saveNewID makes a new journal's folder and identity durable, unless they are.
+func (j *Journal) saveNewID() error {
+	a := &j.tail
+	if a.unsavedID == nil {
+		return nil
+	}
+	if err := a.unsavedID.Save(binary.BigEndian.AppendUint64(nil, j.id)); err != nil {
+		return err
+	}
+	a.unsavedID = nil
 	return nil
 }
 

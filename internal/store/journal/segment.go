@@ -57,6 +57,9 @@ func (j *Journal) path(first uint64, ext string) string {
 // list returns the first ids in the names with this extension, in order.
 func (j *Journal) list(ext string) ([]uint64, error) {
 	entries, err := os.ReadDir(j.opt.Dir)
+	if errors.Is(err, fs.ErrNotExist) && j.opt.Secondary {
+		return nil, nil // there was no room for the folder
+	}
 	var firsts []uint64
 	for _, entry := range entries {
 		digits, ok := strings.CutSuffix(entry.Name(), ext)

@@ -10,6 +10,7 @@ import (
 // Trim frees the sealed segments that hold no record after through, and keeps
 // the key files up to date. The caller's cursors must be durably past through.
 func (j *Journal) Trim(through uint64) error {
+	j.sealIfFull(through)
 	// On a full disk, the room matters more than recognising old repeats after a restart.
 	saveErr := j.saveKeyFiles()
 	if saveErr != nil && !disk.IsFull(saveErr) {
@@ -22,6 +23,23 @@ func (j *Journal) Trim(through uint64) error {
 		return err
 	}
 	return errors.Join(saveErr, err, j.removeSegments(oldest.first), j.removeKeyFiles(needless))
+}
+
+// sealIfFull lets the last segment be freed too, when nobody needs its records and
+// its room is wanted. It may be all of a full volume's reserve, through which the
+// hold has to drain. A small one stays, since its key file would take as much.
+func (j *Journal) sealIfFull(through uint64) {
+	a := &j.tail
+	if j.opt.Room == nil || !a.mu.TryLock() {
+		return
+	}
+	defer a.mu.Unlock()
+	if a.seg.empty() || a.seg.last > through || a.seg.size < j.opt.SegmentSize/16 {
+		return
+	}
+	if j.opt.Room(0) != nil {
+		_ = j.roll() // or the next Trim or Append does it
+	}
 }
 
 // Trimmable returns the last record that Trim(through) would free.

@@ -44,7 +44,8 @@ func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
 		if j == nil {
 			continue
 		}
-		lag := j.Last() - w.records.sum.position[source]
+		position := w.records.sum.position[source]
+		lag := max(j.Last(), position) - position
 		if lag == 0 || lag < followLag && !overdue {
 			continue
 		}

@@ -187,8 +187,10 @@ func (w *writer) load(now time.Time) error {
 		return err
 	}
 	for source, j := range w.journals {
+		// A journal that has lost its newest records ends before the position, and
+		// gives out later ids. One that would use an id again is not the same journal.
 		position := w.records.sum.position[source]
-		if j != nil && position > j.Last() {
+		if j != nil && position >= j.Next() {
 			return fmt.Errorf("%s has record %d, and its journal ends at %d; if the journal was replaced, move that folder away", w.opt.Dir, position, j.Last())
 		}
 		w.position[source].Store(position)

@@ -140,7 +140,7 @@ func (w *Writer) finish() error {
 	}
 	// It may have been deleted while it was open.
 	if _, err := os.Lstat(f.path); err != nil {
-		return err
+		return fmt.Errorf("the open file has been removed, so its records are filed again: %w", err)
 	}
 
 	w.cursor.through = w.Position()
