@@ -26,11 +26,7 @@ func Check(sessions []Session, tcpPorts []uint16) []Problem {
 		found.checkSession(setting, &sessions[i], sessions[:i])
 		found.checkServers(setting, &sessions[i], sessions[:i])
 	}
-	for i, port := range tcpPorts {
-		if port > math.MaxInt16 && slices.ContainsFunc(sessions, Session.isXACCT) {
-			found.warn(fmt.Sprintf("listen[%d]", i), "an xacct collector misreads a port above 32767 in the version negotiation; listen on a lower one")
-		}
-	}
+	found.checkPorts(tcpPorts, sessions)
 	return found
 }
 
@@ -44,6 +40,14 @@ func (p *problems) fail(setting, format string, args ...any) {
 
 func (p *problems) warn(setting, text string) {
 	*p = append(*p, Problem{Setting: setting, Text: text, Warning: true})
+}
+
+func (p *problems) checkPorts(tcpPorts []uint16, sessions []Session) {
+	for i, port := range tcpPorts {
+		if port > math.MaxInt16 && slices.ContainsFunc(sessions, Session.isXACCT) {
+			p.warn(fmt.Sprintf("listen[%d]", i), "an xacct collector misreads a port above 32767 in the version negotiation; listen on a lower one")
+		}
+	}
 }
 
 func (p *problems) checkSession(setting string, s *Session, earlier []Session) {

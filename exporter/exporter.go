@@ -58,9 +58,7 @@ func (e *Exporter) with(f func(*core)) {
 func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery net.PacketConn) error {
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
-	if !e.core.opt.Checked {
-		e.logWarnings(listeners)
-	}
+	e.warnOfPorts(listeners)
 	var acceptors, workers sync.WaitGroup
 	quit := make(chan struct{})
 	errs := make([]error, len(listeners))
@@ -94,14 +92,17 @@ func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery 
 	return errors.Join(append(errs, e.saveStopped())...)
 }
 
-func (e *Exporter) logWarnings(listeners []net.Listener) {
+// warnOfPorts logs what Check cannot know beforehand of a listener on port 0.
+func (e *Exporter) warnOfPorts(listeners []net.Listener) {
 	ports := make([]uint16, len(listeners))
 	for i, l := range listeners {
 		if transportOf(l) == crane.TCP {
 			ports[i] = netaddr.Of(l.Addr()).Port()
 		}
 	}
-	for _, p := range Check(e.core.opt.Sessions, ports) {
+	var found problems
+	found.checkPorts(ports, e.core.opt.Sessions)
+	for _, p := range found {
 		e.core.opt.Log.Warn().Str("setting", p.Setting).Msg(p.Text)
 	}
 }

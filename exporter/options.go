@@ -46,9 +46,6 @@ type Options struct {
 	// MaxConnections is the most connections on each listener.
 	MaxConnections int
 	Log            zerolog.Logger
-	// Checked says that the caller has shown the warnings of Check, so that Run
-	// does not log them again.
-	Checked bool
 }
 
 // Session is one stream of records, delivered to one of its servers at a time.

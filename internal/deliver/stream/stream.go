@@ -69,7 +69,6 @@ func New(o Options) (*Stream, error) {
 		Window:         o.Window,
 		MaxConnections: o.MaxConnections,
 		Log:            o.Log,
-		Checked:        true, // with the configuration
 	}
 	isNew := map[uint8]bool{}
 	for _, session := range o.Sessions {
