@@ -15,8 +15,8 @@ func newReloadCommand() *cobra.Command {
 		Use:   "reload",
 		Short: "Apply a changed configuration",
 		Long: `Reload has the running instance read its configuration again, as SIGHUP does:
-users, allow lists, certificates and the log level. It prints the errors, after
-which nothing has changed, or else the changed keys that need a restart.
+users, allow lists, certificates, push and the log level. It prints the errors,
+after which nothing has changed, or else the changed keys that need a restart.
 
 The instance reads the file that it was started with; --config only finds the
 instance. Run it as the instance's user.`,

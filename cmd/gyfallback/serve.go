@@ -28,7 +28,7 @@ With no file it listens on loopback only, keeps its data in ./gyfallback-data,
 and prints how to connect. GYFALLBACK_* variables override the file.
 
 SIGTERM stops it cleanly, SIGUSR1 closes the open CCR file, and SIGHUP reloads
-users, allow lists, certificates and the log level. The rotate and reload
+users, allow lists, certificates, push and the log level. The rotate and reload
 commands do the same, and report the result.`,
 		Example: `  gyfallback serve
   gyfallback serve --config /etc/gyfallback/gyfallback.yaml

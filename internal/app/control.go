@@ -13,7 +13,8 @@ func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
 	a.commands[control.Reload] = func(context.Context) control.Reply {
 		result, err := reload()
 		if err != nil {
-			return control.Reply{Error: err.Error(), BadConfig: errors.As(err, new(config.Problems))}
+			badConfig := errors.As(err, new(config.Problems)) || errors.Is(err, errWiderAccess)
+			return control.Reply{Error: err.Error(), BadConfig: badConfig}
 		}
 		return control.Reply{Warnings: result.Warnings, RestartNeeded: result.RestartNeeded}
 	}

@@ -1,12 +1,15 @@
 package app
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/gyfallback/gyfallback/internal/config"
 )
+
+var errWiderAccess = errors.New("left empty, which would admit more than before; give a value, or remove the line to get the default")
 
 // checkAccess refuses a reload in which a key was left empty and so admits more
 // than it did. Whoever comments out the last entry of a list means to admit less.
@@ -15,8 +18,7 @@ func checkAccess(now, next *config.Config) error {
 	if len(keys) == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s: left empty, which would admit more than before; give a value, or remove the line to get the default",
-		strings.Join(slices.Compact(keys), ", "))
+	return fmt.Errorf("%s: %w", strings.Join(slices.Compact(keys), ", "), errWiderAccess)
 }
 
 func widerGy(now, next *config.Config) (keys []string) {
