@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/inspect"
 )
@@ -62,7 +63,7 @@ stderr, and the exit status is 1.`,
 			if err == nil && shown == 0 {
 				fmt.Fprintln(cmd.ErrOrStderr(), "no record matched")
 			} else if err == nil && pcap != "" {
-				fmt.Fprintln(cmd.ErrOrStderr(), archive.Count(shown, "record"), "written")
+				fmt.Fprintln(cmd.ErrOrStderr(), plural.Of(shown, "record"), "written")
 			}
 			return errors.Join(err, set.Log.Err())
 		},

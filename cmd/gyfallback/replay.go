@@ -17,6 +17,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/diameter/client"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/replay"
 )
@@ -122,7 +123,7 @@ func runReplay(cmd *cobra.Command, paths []string, o replay.Options) error {
 	tally, err := replay.Run(cmd.Context(), set, o)
 	_ = bar.Clear()
 	if tally.WithoutManifest > 0 {
-		fmt.Fprintf(stderr, "note: no manifest tells whether the OCS had already charged %s\n", archive.Count(tally.WithoutManifest, "record"))
+		fmt.Fprintf(stderr, "note: no manifest tells whether the OCS had already charged %s\n", plural.Of(tally.WithoutManifest, "record"))
 	}
 	tally.Write(cmd.OutOrStdout(), o.DryRun)
 	switch {

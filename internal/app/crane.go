@@ -13,6 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -109,7 +110,7 @@ func sessionAlarms(s stream.SessionStatus) (alarms alarmList) {
 	}
 	if s.Skipping {
 		alarms.critical(admin.AlarmCRANESkipped, s.Name,
-			fmt.Sprintf("CRANE session %q fell too far behind, and has skipped %d record(s) that are in closed files.", s.Name, s.Skipped),
+			fmt.Sprintf("CRANE session %q fell too far behind, and has skipped %s. Closed files have what it skipped.", s.Name, plural.Of(s.Skipped, "record")),
 			"Take the skipped records from the CCR files; `gyfallback ledger` lists them. Restore the collector.")
 	}
 	if s.KeysDisabled {

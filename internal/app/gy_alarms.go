@@ -9,6 +9,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/store/space"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 const refusingRequests = "Failed CCR-Ts are refused with 3004, and their usage is lost unless the gateway keeps it"
@@ -28,12 +29,12 @@ func (a *App) gyAlarms(s gy.Status, now time.Time) (alarms alarmList) {
 	}
 	if now.Sub(s.LastChargedTwice) < moneyAlarmLasts {
 		alarms.critical(admin.AlarmChargedTwice, "",
-			fmt.Sprintf("The OCS has charged %d record(s) after they went to billing.", s.ChargedTwice),
+			fmt.Sprintf("The OCS has charged %s that billing already had.", plural.Of(s.ChargedTwice, "record")),
 			"Find them with gyfallback ledger, and have billing leave them out. Raise settle.wait.")
 	}
 	if now.Sub(s.LastUsageRefused) < moneyAlarmLasts {
 		alarms.critical(admin.AlarmUsageRefused, "",
-			fmt.Sprintf("The OCS has accepted %d request(s) and refused %d octets in them, which nobody bills.", s.UsageRefused.Records, s.UsageRefused.Octets),
+			fmt.Sprintf("The OCS has accepted %s but refused %d octets of the usage, which nobody bills.", plural.Of(s.UsageRefused.Records, "request"), s.UsageRefused.Octets),
 			"gyfallback ledger has the rating groups and octets. Correct the OCS's tariff for them.")
 	}
 	if now.Sub(s.Books.LastFull) < interimAlarmLasts {

@@ -10,6 +10,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/importer"
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // collectorsDialWithin is how long after the start an import waits for a
@@ -90,7 +91,7 @@ func (a *App) reportImport(status *admin.Status) (alarms alarmList) {
 	}
 	if len(s.Damaged) > 0 {
 		alarms.critical(admin.AlarmImportDamaged, "",
-			fmt.Sprintf("Only the good records of %d damaged file(s) were imported, such as %s.", len(s.Damaged), s.Damaged[0]),
+			fmt.Sprintf("Only the good records of %s were imported, such as %s.", plural.Of(len(s.Damaged), "damaged file"), s.Damaged[0]),
 			"Put a sound copy in its place, and the missing records follow. Otherwise move it out of files.dir.")
 	}
 	if s.StateDamaged {

@@ -10,6 +10,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // journalPart is the journal, and the guard of the volumes that it fills.
@@ -91,11 +92,11 @@ func (a *App) reportJournal(status *admin.Status) (alarms alarmList) {
 	}
 	if s.damaged > 0 {
 		alarms.critical(admin.AlarmJournalDamaged, "",
-			fmt.Sprintf("The journal is damaged in %d place(s). The records after the damage are still delivered.", s.damaged),
+			fmt.Sprintf("The journal is damaged in %s. The records after the damage are still delivered.", plural.Of(s.damaged, "place")),
 			"The log names the lost records. Check the disk, then move the .damaged files out of the journal's folder.")
 	} else if s.torn > 0 {
 		alarms.warn(admin.AlarmJournalDamaged, "",
-			fmt.Sprintf("An unfinished write was cut off the journal %d time(s).", s.torn),
+			fmt.Sprintf("An unfinished write was cut off the journal %s.", plural.Of(s.torn, "time")),
 			"After a crash or a power loss this is normal. Delete the .torn files in the journal's folder.")
 	}
 	return alarms

@@ -14,6 +14,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // ledgerPart follows the journals into the ledger, which the other parts tell what they do.
@@ -94,7 +95,7 @@ func (a *App) reportLedger(status *admin.Status) (alarms alarmList) {
 	}
 	if s.JustRemoved > 0 {
 		alarms.warn(admin.AlarmFilesRemovedUnread, "",
-			fmt.Sprintf("%d closed file(s) were removed in the last day before billing had read them, most recently %s.", s.JustRemoved, s.LastRemoved),
+			fmt.Sprintf("Billing has not read %s that went in the last day, most recently %s.", plural.Of(s.JustRemoved, "closed file"), s.LastRemoved),
 			"Run gyfallback ledger to see the files and their usage. Check that billing downloads a file before it deletes it, and files.retention.")
 	}
 	return alarms

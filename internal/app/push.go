@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/push"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // pushPart uploads the closed files to billing. It also runs while push is off,
@@ -86,7 +87,7 @@ func pushAlarms(s push.Status, undelivered int) (alarms alarmList) {
 	if len(s.Conflicts) > 0 {
 		first := s.Conflicts[0]
 		alarms.critical(admin.AlarmPushConflict, "",
-			fmt.Sprintf("%d file(s) cannot be pushed without replacing another. For %s, %v.", len(s.Conflicts), first.Path, first.Err),
+			fmt.Sprintf("%s cannot be pushed without replacing another. For %s, %v.", plural.Of(len(s.Conflicts), "file"), first.Path, first.Err),
 			"Have billing take or move its file, and ours follows automatically. Check that no two nodes share a node.id.")
 	}
 	return alarms

@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // storePart is the hold and the settled journal, through which the Gy core also
@@ -56,11 +57,11 @@ func (a *App) reportStore(*admin.Status) (alarms alarmList) {
 	s := a.store.Status()
 	if s.Damaged > 0 {
 		alarms.critical(admin.AlarmHoldDamaged, "",
-			fmt.Sprintf("The hold or the settled journal is damaged in %d place(s). Its other requests are kept; any that an OCS may have had go to billing in doubt.", s.Damaged),
+			fmt.Sprintf("The hold or the settled journal is damaged in %s. Its other requests are kept; any that an OCS may have had go to billing in doubt.", plural.Of(s.Damaged, "place")),
 			"The log names the files. Check the disk, then move the .damaged files out of the folders hold and settled in data_dir.")
 	} else if s.Torn > 0 {
 		alarms.warn(admin.AlarmHoldDamaged, "",
-			fmt.Sprintf("The hold or the settled journal ended in an unfinished write %d time(s).", s.Torn),
+			fmt.Sprintf("The hold or the settled journal ended in an unfinished write %s.", plural.Of(s.Torn, "time")),
 			"After a crash or a power loss this is normal. Delete the .torn files in the folders hold and settled in data_dir.")
 	}
 	return alarms

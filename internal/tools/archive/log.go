@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/dustin/go-humanize/english"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // Log tells the user what is wrong with the files, a line each, and counts it.
@@ -38,11 +38,8 @@ func (l *Log) Err() error {
 	if l.Faults == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s in the files", Count(l.Faults, "fault"))
+	return fmt.Errorf("%s in the files", plural.Of(l.Faults, "fault"))
 }
-
-// Count returns n and a noun, in the plural if n calls for it.
-func Count(n int, noun string) string { return english.Plural(n, noun, "") }
 
 // Printable quotes a path that could otherwise drive a terminal or forge a line.
 func Printable(path string) string {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/sheet"
 )
@@ -69,7 +70,7 @@ func (h header) writeText(out io.Writer) {
 		archive.Printable(h.File), cmp.Or(h.NodeID, "unknown"), cmp.Or(addresses, "no address"), h.RunningCount, h.Sequence)
 	fmt.Fprintf(out, "  opened %s, last record %s, closed %s\n", h.Opened, h.LastAppend, cmp.Or(h.Closed, "unknown"))
 	fmt.Fprintf(out, "  %s, %d bytes, closure reason %d, lost indicator %d\n",
-		archive.Count(int(h.Records), "record"), h.FileLength, h.ClosureReason, h.Lost)
+		plural.Of(int(h.Records), "record"), h.FileLength, h.ClosureReason, h.Lost)
 }
 
 // Headers writes the header of each file, and reads no records.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // Node says whose figures these are, of which period, and how complete.
@@ -74,7 +75,7 @@ func (b *books) node() Node {
 		what := "the ledger lacks records " + rangeText(gap.Range)
 		if gap.Source == ledger.Settled {
 			missed.Outcome = ChargedByOCS
-			what = fmt.Sprintf("the ledger lacks up to %d record(s) that the OCS charged", gap.Last-gap.First+1)
+			what = fmt.Sprintf("the ledger lacks up to %s that the OCS charged", plural.Of(gap.Last-gap.First+1, "record"))
 		}
 		fault(gap.Until, what)
 		if !gap.Until.Before(b.Since) {
@@ -89,7 +90,7 @@ func (b *books) node() Node {
 		}
 	}
 	if b.unreadableHeld > 0 {
-		n.Faults = append(n.Faults, fmt.Sprintf("%d held request(s) cannot be read, and are not counted", b.unreadableHeld))
+		n.Faults = append(n.Faults, fmt.Sprintf("the totals leave out %s that cannot be read", plural.Of(b.unreadableHeld, "held request")))
 	}
 	if !incomplete.IsZero() {
 		n.CompleteFrom = optional(incomplete.Add(time.Millisecond))

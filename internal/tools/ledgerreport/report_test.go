@@ -159,7 +159,7 @@ CRANE session 1 "fraud" of pgw1
  waiting 1 1,000 3
 
 Files that went without being collected
- F2 removed unread (deleted 2000-01-01 00:01:00Z), 1 record(s), 10 octets
+ F2 removed unread (deleted 2000-01-01 00:01:00Z), 1 record, 10 octets
 
 The ledger of pgw1 is complete for this period.
 `

@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/sheet"
 )
 
@@ -68,11 +69,11 @@ func (t *Totals) writeUncollected(w io.Writer) {
 	fmt.Fprintln(w, "\nFiles that went without being collected")
 	earlier := max(0, len(t.Uncollected)-maxListed)
 	if earlier > 0 {
-		fmt.Fprintf(w, "  %d earlier file(s), which --format json or csv lists\n", earlier)
+		fmt.Fprintf(w, "  %s, which --format json or csv lists\n", plural.Of(earlier, "earlier file"))
 	}
 	for _, f := range t.Uncollected[earlier:] {
-		fmt.Fprintf(w, "  %s  %s (%s %s), %s record(s), %s octets\n",
-			f.File, words(f.Delivery), f.RemovedBy, clock(f.Removed), number(f.Records), number(f.Octets))
+		fmt.Fprintf(w, "  %s  %s (%s %s), %s, %s octets\n",
+			f.File, words(f.Delivery), f.RemovedBy, clock(f.Removed), plural.Of(f.Records, "record"), number(f.Octets))
 	}
 }
 
@@ -97,7 +98,7 @@ func (n *Node) writeExtent(w io.Writer) {
 		fmt.Fprintf(w, "The ledger of %s is complete for this period.\n", n.ID)
 	}
 	if givenUp := n.GivenUp.all(); caveat != "" && givenUp.Records > 0 {
-		fmt.Fprintf(w, "It has given up %s older record(s) with %s octets.\n", number(givenUp.Records), number(givenUp.Octets))
+		fmt.Fprintf(w, "It has given up %s with %s octets.\n", plural.Of(givenUp.Records, "older record"), number(givenUp.Octets))
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
-	"github.com/gyfallback/gyfallback/internal/tools/archive"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/avptree"
 )
 
@@ -98,7 +98,7 @@ func (t Tally) Write(out io.Writer, dryRun bool) {
 	row(t.Repeated, "skipped: the same as a record before it")
 	row(t.NotCCRs, "skipped: not a CCR")
 	for _, f := range t.Leftovers {
-		fmt.Fprintf(out, "\n%s holds %s %s\n", f.Path, archive.Count(f.Records, "record"), advice(f.outcome))
+		fmt.Fprintf(out, "\n%s holds %s %s\n", f.Path, plural.Of(f.Records, "record"), advice(f.outcome))
 	}
 }
 

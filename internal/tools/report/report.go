@@ -13,6 +13,7 @@ import (
 	"unique"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 )
 
@@ -96,10 +97,10 @@ func Build(ctx context.Context, set *archive.Set, by []Dimension, zone *time.Loc
 // Notes say what the totals leave out.
 func (r *Report) Notes() (notes []string) {
 	if r.repeats > 0 {
-		notes = append(notes, "left out "+archive.Count(r.repeats, "record")+" whose request was already counted")
+		notes = append(notes, "left out "+plural.Of(r.repeats, "record")+" whose request was already counted")
 	}
 	if r.untold > 0 && (r.tellsDoubt || slices.Contains(r.by, Reason)) {
-		notes = append(notes, "no manifest gives the reason of "+archive.Count(r.untold, "record")+", or says whether the OCS may have charged")
+		notes = append(notes, "no manifest gives the reason of "+plural.Of(r.untold, "record")+", or says whether the OCS may have charged")
 	}
 	return notes
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 )
 
@@ -40,16 +41,16 @@ func Run(ctx context.Context, set *archive.Set, out io.Writer) error {
 	}
 	for _, s := range all {
 		fmt.Fprintf(out, "%s: %s, running count %d to %d\n",
-			s.label(), archive.Count(len(s.files), "file"), s.files[0].Name.Count, s.files[len(s.files)-1].Name.Count)
+			s.label(), plural.Of(len(s.files), "file"), s.files[0].Name.Count, s.files[len(s.files)-1].Name.Count)
 	}
 	if withManifest > 0 {
-		fmt.Fprintf(out, "%s checked against a manifest\n", archive.Count(withManifest, "file"))
+		fmt.Fprintf(out, "%s checked against a manifest\n", plural.Of(withManifest, "file"))
 	}
 	if withChecksum > 0 {
-		fmt.Fprintf(out, "%s checked against a SHA-256 file\n", archive.Count(withChecksum, "file"))
+		fmt.Fprintf(out, "%s checked against a SHA-256 file\n", plural.Of(withChecksum, "file"))
 	}
 	_, err := fmt.Fprintf(out, "%s, %s, %s\n",
-		archive.Count(len(set.Files), "file"), archive.Count(total, "record"), archive.Count(set.Log.Faults, "fault"))
+		plural.Of(len(set.Files), "file"), plural.Of(total, "record"), plural.Of(set.Log.Faults, "fault"))
 	if len(set.Files) == 0 {
 		err = errors.New("found no CCR file, so nothing was verified")
 	}
