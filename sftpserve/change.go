@@ -21,7 +21,8 @@ func (s *session) change(r *sftp.Request) error {
 			return nil
 		}
 	}
-	switch path := served(r.Filepath); {
+	path := served(r.Filepath)
+	switch {
 	case r.Method != "Remove" && r.Method != "Rename" && r.Method != "Mkdir" && r.Method != "Rmdir":
 		return errReadOnly
 	case !user.MayDelete:

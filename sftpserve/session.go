@@ -42,7 +42,8 @@ func (s *session) account() (spool.User, error) {
 // operator should know.
 func (s *session) answer(r *sftp.Request, err error) error {
 	request := strings.ToLower(r.Method)
-	switch denied := denialFor(err); {
+	denied := denialFor(err)
+	switch {
 	case err == nil:
 		return nil
 	case denied != nil:

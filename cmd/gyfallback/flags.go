@@ -35,7 +35,8 @@ func (*sizeFlag) Type() string { return "size" }
 func takeFlagsAsTyped(cmd *cobra.Command) {
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
 		placeholder, _ := pflag.UnquoteUsage(f)
-		switch kind := f.Value.Type(); {
+		kind := f.Value.Type()
+		switch {
 		case kind == "duration":
 			f.Value = lenientFlag{Value: f.Value, rewrite: plainDuration}
 		case kind == "float64":

@@ -44,7 +44,8 @@ func (g Gy) Uncharged() (set diameter.ResultSet) {
 	accepted := g.Accepted()
 	for _, r := range g.UnchargedResults {
 		for code := r.From; code <= r.To; code++ {
-			switch last := len(set) - 1; {
+			last := len(set) - 1
+			switch {
 			case accepted.Has(code):
 			case last >= 0 && set[last].To == code-1:
 				set[last].To = code

@@ -97,7 +97,8 @@ func suggest(name string, mapping field) string {
 func (c *Config) RestartNeeded(next *Config) []string { return differences(c.root(), next.root()) }
 
 func differences(a, b field) (keys []string) {
-	switch t := a.value.Type(); {
+	t := a.value.Type()
+	switch {
 	case a.has("live"):
 	case isMapping(t):
 		others := slices.Collect(b.fields())

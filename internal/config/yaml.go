@@ -94,7 +94,8 @@ func (d document) convert(source ast.Node) node {
 func (d document) convertMapping(source ast.MapNode, n *node) {
 	n.kind = mappingNode
 	var merged []entry
-	for pairs := source.MapRange(); pairs.Next(); {
+	pairs := source.MapRange()
+	for pairs.Next() {
 		key, value := d.convert(pairs.Key()), d.convert(pairs.Value())
 		if !pairs.Key().IsMergeKey() {
 			n.entries = append(n.entries, entry{key.place, key.text, value})

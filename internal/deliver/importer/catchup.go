@@ -27,7 +27,8 @@ func (im *Importer) catchUp(ctx context.Context) error {
 	defer reader.Close()
 	var notes []note
 	count := 0
-	for last := im.opt.Journal.Last(); after < last; {
+	last := im.opt.Journal.Last()
+	for after < last {
 		r, err := reader.Next()
 		if errors.Is(err, io.EOF) {
 			break

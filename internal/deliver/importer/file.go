@@ -132,7 +132,8 @@ func (im *Importer) read(ctx context.Context, s source) error {
 	name := []byte(s.name)
 	copies := map[hash]hash{}
 	var flaw error
-	for reader := s.reader(); ; {
+	reader := s.reader()
+	for {
 		r, err := reader.Next()
 		if errors.Is(err, io.EOF) {
 			break

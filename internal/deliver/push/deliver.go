@@ -111,7 +111,8 @@ func (p *Pusher) pushManifest(t *target, r *remote, f spool.File) error {
 // publish gives a bound file, whole under its temporary name, its final name.
 func (p *Pusher) publish(t *target, r *remote, u *upload, b spool.Bound) error {
 	// SFTP's rename must not replace a file, but on some servers it does.
-	switch arrived, err := r.has(u); {
+	arrived, err := r.has(u)
+	switch {
 	case errors.Is(err, errConflict):
 		return p.takeBack(r, u, b) // its next turn reports the conflict
 	case err != nil:
@@ -130,50 +131,6 @@ func (p *Pusher) publish(t *target, r *remote, u *upload, b spool.Bound) error {
 		return err
 	}
 	return p.finish(t, b, true)
-}
-
-// settle finds out what became of a file that was left bound, and completes it.
-func (p *Pusher) settle(t *target, r *remote, b spool.Bound) error {
-	u, err := p.openUpload(t, b.File)
-	if err != nil {
-		return err
-	}
-	defer u.close()
-	u.mayBeRenamed = true
-	if err := p.spool.Confirm(b, t.URL); err != nil {
-		return local(err)
-	}
-	switch found, err := r.compare(u.temporary, u); {
-	case err != nil:
-		return err
-	case found == absent:
-		return p.decideMissing(t, r, u, b, nil)
-	case found == different: // the server lost data that it had not synced
-		return p.takeBack(r, u, b)
-	}
-	return p.publish(t, r, u, b)
-}
-
-// decideMissing deals with a bound file whose temporary name is gone. refusal is
-// the server's answer to a rename just now, if there was one.
-func (p *Pusher) decideMissing(t *target, r *remote, u *upload, b spool.Bound, refusal error) error {
-	switch found, err := r.compare(u.final, u); {
-	case err != nil:
-		return err
-	case found == same:
-		return p.finish(t, b, true)
-	case !u.mayBeRenamed:
-		if err := p.unbind(b); err != nil {
-			return err
-		}
-		return fmt.Errorf("something on the server takes files whose names begin with a dot: %w", refusal)
-	case b.Server != bindingOf(t, r):
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.stranded[b.Path()] = fmt.Errorf("%s has another host key now, so it may be another machine", t.URL)
-		return nil
-	}
-	return p.finish(t, b, false)
 }
 
 // takeBack lets a file wait again. The temporary name goes last: while the file

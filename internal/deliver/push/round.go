@@ -105,7 +105,8 @@ func (p *Pusher) pushWaiting(links context.Context, interrupted func() bool) err
 		if conflict := p.conflicts[f.Path()]; conflict != nil && !conflict.due() {
 			continue
 		}
-		switch err := p.pushFile(links, f); {
+		err := p.pushFile(links, f)
+		switch {
 		case errors.Is(err, spool.ErrPulled):
 			heldBack[name.Node] = true
 		case errors.Is(err, errNoServer):

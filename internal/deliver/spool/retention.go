@@ -35,7 +35,8 @@ func (s *Spool) expireBelow(ctx context.Context, dir string, cutoff time.Time) {
 		s.repeats.Event("expire", s.opts.Log.Error()).Err(err).Msg("retention cannot read a folder")
 	}
 	for _, name := range names {
-		switch info, err := os.Lstat(s.onDisk(dir, name)); {
+		info, err := os.Lstat(s.onDisk(dir, name))
+		switch {
 		case ctx.Err() != nil:
 			return
 		case err != nil: // it has gone, or the next pass tries again

@@ -146,7 +146,8 @@ func (w watcher) refresh(dir, name string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	known, wasKnown := w.index.get(dir, name)
-	switch f, err := w.examine(dir, name); {
+	f, err := w.examine(dir, name)
+	switch {
 	case err == nil && !f.Folder:
 		if !wasKnown || !known.unchanged(f) {
 			w.index.put(f)

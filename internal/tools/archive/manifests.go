@@ -162,7 +162,8 @@ func (e *entries) finish(sum string, size int64) {
 	for e.next != nil {
 		e.advance()
 	}
-	switch want := e.reader.Header; {
+	want := e.reader.Header
+	switch {
 	case size != want.Bytes:
 		e.log.Fault(e.file.Path, fmt.Errorf("it has %d bytes, but its manifest says %d", size, want.Bytes))
 	case !strings.EqualFold(sum, want.SHA256):

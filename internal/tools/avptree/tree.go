@@ -42,7 +42,8 @@ func (d *Dictionary) Decode(avps diameter.AVPs) []Node { return d.decode(avps, 0
 
 func (d *Dictionary) decode(rest diameter.AVPs, depth int) []Node {
 	nodes := []Node{}
-	for a := (diameter.AVP{}); rest.Next(&a); {
+	var a diameter.AVP
+	for rest.Next(&a) {
 		def := d.avps[id{a.Vendor, a.Code}]
 		n := Node{Name: def.name, Code: a.Code, Vendor: a.Vendor, Flags: flags(a.Flags)}
 		switch {

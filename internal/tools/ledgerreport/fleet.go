@@ -84,7 +84,8 @@ func (f *Fleet) checkNew(source string, n *Node) error {
 	var namesake string
 	seenBefore := false
 	for i := range f.Nodes {
-		switch other := &f.Nodes[i]; {
+		other := &f.Nodes[i]
+		switch {
 		case other.JournalID == n.JournalID && !endsBefore(other, n) && !endsBefore(n, other):
 			return fmt.Errorf("%s and %s both have node %s, in periods that overlap; leave one out", f.sources[i], source, n.ID)
 		case other.JournalID == n.JournalID:

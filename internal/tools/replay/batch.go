@@ -73,7 +73,8 @@ func (r *run) advance(active []session, batch []*delivery) ([]session, error) {
 	var left []session
 	var heldBack []entry
 	for i, d := range batch {
-		switch rest := active[i][1:]; {
+		rest := active[i][1:]
+		switch {
 		case d.conclusion.Outcome == catchup.Later || d.conclusion.Outcome == catchup.SessionRefused:
 			heldBack = append(heldBack, rest...)
 		case len(rest) > 0:

@@ -31,7 +31,8 @@ type delivery struct {
 
 // outcome returns what to save. A refusal of this copy says nothing of an earlier one.
 func (d *delivery) outcome() outcome {
-	switch c := d.conclusion; {
+	c := d.conclusion
+	switch {
 	case c.Outcome == 0:
 		return d.before
 	case c.Outcome == catchup.Charged && len(c.Refused) == 0:

@@ -112,7 +112,8 @@ func (r *Report) WriteJSON(out io.Writer) error {
 		for i, cell := range r.row(k, r.groups[k]) {
 			value := []byte(cell)
 			// Neither a string nor amounts can fail to encode.
-			switch name := columns[i]; {
+			name := columns[i]
+			switch {
 			case name == "money":
 				value, _ = json.Marshal(r.groups[k].amounts())
 			case name == RatingGroup.String():
