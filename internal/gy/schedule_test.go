@@ -11,43 +11,18 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
 
-// fault is something that a schedule may do.
-type fault int
-
-const (
-	healthy fault = iota
-	// These lose no message.
-	slow
-	tooBusy
-	outage // it starts with a DPR, and the OCS restarts meanwhile
-	slowSyncs
-	gatewayResends
-	// These may.
-	silent
-	answersLost
-	reset
-	rejecting
-	agentCut
-	kill
-	diskFull
-)
-
-var (
-	losslessFaults = []fault{healthy, slow, tooBusy, outage, outage, slowSyncs}
-	lossyFaults    = append([]fault{gatewayResends, silent, answersLost, reset, kill, kill}, losslessFaults...)
-	allFaults      = append([]fault{rejecting, agentCut, diskFull}, lossyFaults...)
-)
-
 // simTimeout is below that of each gateway.
 const simTimeout = 2 * time.Second
+
+const otherRealm = "other.example"
 
 // schedule plays a gateway's sessions through a world, against OCSs that keep books.
 type schedule struct {
 	*world
 	random   *rand.Rand
 	faults   []fault
-	books    *sim.Books
-	modes    []fault // of each OCS
+	books    []*sim.Books // of each OCS; one for all where sessions may move
+	modes    []fault      // of each OCS
 	due      []dueAnswer
 	sessions []*playedSession
 	byHop    map[uint32]*playedSession // on the gateway's present link
@@ -63,22 +38,30 @@ type dueAnswer struct {
 
 type playedSession struct {
 	*sim.Session
+	realm  string
 	nextAt time.Time
 }
 
 func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, servers int, changes ...func(*Options)) *schedule {
-	changes = append(changes, func(o *Options) {
+	changes = slices.Insert(changes, 0, func(o *Options) {
 		o.Timeout = simTimeout
 		o.Settle.Wait = 2 * simTimeout
 	})
-	return &schedule{
+	s := &schedule{
 		world:  newWorld(t, servers, changes...),
 		random: rand.New(rand.NewPCG(seed, 0)),
 		faults: faults,
-		books:  sim.NewBooks(sim.BooksOptions{Kind: kind, Host: hostA, Grant: 1000}),
 		modes:  make([]fault, servers),
 		byHop:  map[uint32]*playedSession{},
 	}
+	for i, ocs := range s.ocs {
+		if i > 0 && s.options.SessionFailover {
+			s.books = append(s.books, s.books[0])
+		} else {
+			s.books = append(s.books, sim.NewBooks(sim.BooksOptions{Kind: kind, Host: ocs.host, Grant: 1000}))
+		}
+	}
+	return s
 }
 
 func (s *schedule) upTo(d time.Duration) time.Duration {
@@ -94,7 +77,8 @@ func (s *schedule) addSessions(kind sim.GatewayKind, count int, subscribers uint
 			Updates:    s.random.IntN(5),
 			Use:        func(granted uint64) uint64 { return 1 + s.random.Uint64N(granted) },
 		})
-		s.sessions = append(s.sessions, &playedSession{Session: session, nextAt: s.now.Add(s.upTo(10 * time.Second))})
+		realm := []string{sim.Realm, otherRealm}[i%2]
+		s.sessions = append(s.sessions, &playedSession{Session: session, realm: realm, nextAt: s.now.Add(s.upTo(10 * time.Second))})
 	}
 }
 
@@ -112,83 +96,15 @@ func (s *schedule) run() {
 	if !slices.Contains(s.faults, healthy) {
 		return
 	}
-	s.diskIsFull(false)
-	s.slowDisk = false
-	for i, ocs := range s.ocs {
+	s.setDisk(healthy)
+	for _, ocs := range s.ocs {
 		s.setMode(ocs, healthy)
-		s.modes[i] = healthy
 	}
 	for steps := 0; len(s.disk.held) > 0 || len(s.due) > 0 || !s.Idle(); steps++ {
 		if steps > 2000 {
 			s.t.Fatalf("%d requests stay held after %v", len(s.disk.held), s.history)
 		}
 		s.step()
-	}
-}
-
-func (s *schedule) inflict(f fault) {
-	s.history = append(s.history, f)
-	s.slowDisk = f == slowSyncs
-	s.diskIsFull(f == diskFull)
-	switch f {
-	case slowSyncs, diskFull:
-	case kill:
-		s.kill()
-	case gatewayResends:
-		s.pgw.down()
-		s.pgw = s.connect(sim.PGWHost)
-		s.resend()
-	default:
-		s.setMode(s.ocs[s.random.IntN(len(s.ocs))], f)
-	}
-}
-
-// kill comes while requests are in flight, and before or after their sync.
-func (s *schedule) kill() {
-	s.slowDisk = true
-	s.step()
-	if s.random.IntN(2) == 0 {
-		var batch Batch
-		s.TakeJobs(&batch)
-		s.disk.commit(batch.Jobs, s.now)
-	}
-	s.slowDisk = false
-	s.restart()
-	for _, ocs := range s.ocs {
-		s.setMode(ocs, s.modes[ocs.index])
-	}
-	s.resend()
-}
-
-func (s *schedule) resend() {
-	clear(s.byHop)
-	for _, p := range s.sessions {
-		if p.Waiting() {
-			s.send(p, p.Resend(s.now))
-		}
-	}
-}
-
-func (s *schedule) setMode(ocs *peer, mode fault) {
-	s.modes[ocs.index] = mode
-	if ocs.link != nil && (mode == reset || ocs.report.Leaving) {
-		s.finishLeaving(ocs, mode == reset)
-	}
-	switch {
-	case mode == outage && ocs.link != nil:
-		ocs.reports(func(r *Report) { r.Leaving = true })
-	case mode != outage && ocs.link == nil:
-		ocs.up()
-	}
-}
-
-// finishLeaving ends a link: at once, or when the OCS has answered all and has its DPA.
-func (s *schedule) finishLeaving(ocs *peer, atOnce bool) {
-	for !atOnce && ocs.link != nil {
-		s.step()
-	}
-	if ocs.link != nil {
-		ocs.down()
 	}
 }
 
@@ -215,12 +131,12 @@ func (s *schedule) step() {
 
 func (s *schedule) send(p *playedSession, m diameter.Message) {
 	s.nextHop++
-	m.SetHopByHop(s.nextHop)
+	change := diameter.Rewrite{HopByHop: s.nextHop, DestinationRealm: p.realm}
 	s.byHop[s.nextHop] = p
-	s.pgw.sends(m)
+	s.pgw.sends(change.Append(nil, m))
 }
 
-func (s *schedule) playGateway() {
+func (s *schedule) takeAnswers() {
 	for len(s.pgw.inbox) > 0 {
 		answer := s.pgw.takes()
 		p := s.byHop[answer.HopByHop()]
@@ -230,6 +146,10 @@ func (s *schedule) playGateway() {
 		}
 		p.nextAt = s.now.Add(s.upTo(4 * time.Second))
 	}
+}
+
+func (s *schedule) playGateway() {
+	s.takeAnswers()
 	for _, p := range s.sessions {
 		if !p.Waiting() && !p.Done() && !p.nextAt.After(s.now) {
 			s.send(p, p.Next(s.now))
@@ -238,8 +158,12 @@ func (s *schedule) playGateway() {
 }
 
 func (s *schedule) playOCS(ocs *peer) {
+	books := s.books[ocs.index]
 	for len(ocs.inbox) > 0 {
 		request := ocs.takes()
+		if realms := s.options.OCS[ocs.index].Realms; realms != nil {
+			wantText(s.t, request, diameter.AVPDestinationRealm, realms[0])
+		}
 		d := dueAnswer{at: s.now.Add(s.upTo(200 * time.Millisecond)), link: ocs.link}
 		own := func(result uint32) func() diameter.Message {
 			return func() diameter.Message { return diameter.Identity{Host: ocs.host}.AppendAnswer(nil, request, result) }
@@ -248,7 +172,7 @@ func (s *schedule) playOCS(ocs *peer) {
 		case silent:
 			continue
 		case answersLost:
-			s.books.Handle(request)
+			books.Handle(request)
 			continue
 		case tooBusy:
 			d.answer = own(3004)
@@ -257,22 +181,25 @@ func (s *schedule) playOCS(ocs *peer) {
 		case agentCut:
 			// Its link to the OCS breaks, perhaps after that has charged.
 			if !ocs.link.path.Down() && ocs.link.pending[request.HopByHop()] != nil && !ocs.link.pending[request.HopByHop()].last.pathWasDown {
-				s.books.Handle(request)
+				books.Handle(request)
 			}
 			d.answer = own(3002)
+		case verySlow:
+			d.at = s.now.Add(s.upTo(simTimeout * 5))
+			d.answer = books.Receive(request).Answer
 		case slow:
 			d.at = s.now.Add(s.upTo(simTimeout * 3 / 2))
-			d.answer = s.books.Receive(request).Answer
+			d.answer = books.Receive(request).Answer
 		default:
-			d.answer = s.books.Receive(request).Answer
+			d.answer = books.Receive(request).Answer
 		}
 		s.due = append(s.due, d)
 	}
 	owes := slices.ContainsFunc(s.due, func(d dueAnswer) bool { return d.link == ocs.link })
 	if ocs.link != nil && ocs.letGo && !owes {
 		ocs.down()
-		if len(s.ocs) == 1 && s.random.IntN(2) == 0 {
-			s.books.Restart()
+		if !s.options.SessionFailover && s.random.IntN(2) == 0 {
+			books.Restart()
 		}
 	}
 }

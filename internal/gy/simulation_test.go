@@ -3,6 +3,8 @@ package gy
 import (
 	"flag"
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
@@ -52,9 +54,16 @@ type audit struct {
 // audit holds each request against the OCS's debits and our records.
 func (s *schedule) audit() (a audit) {
 	charged, billed, settled := map[step]uint64{}, map[step]journal.Reason{}, map[step]bool{}
-	for _, debit := range s.books.Debits() {
-		charged[step{debit.SessionID, debit.Number}] += debit.Octets
-		a.charged += debit.Octets
+	for _, books := range slices.Compact(slices.Clone(s.books)) {
+		for _, debit := range books.Debits() {
+			charged[step{debit.SessionID, debit.Number}] += debit.Octets
+			a.charged += debit.Octets
+		}
+	}
+	unreadable := map[step]bool{}
+	for _, record := range s.disk.lost {
+		at, _ := stepOf(record)
+		unreadable[at] = true
 	}
 	for _, record := range s.disk.billed {
 		at, octets := stepOf(record)
@@ -82,7 +91,7 @@ func (s *schedule) audit() (a audit) {
 			problem := ""
 			switch {
 			case report.Octets == 0:
-			case report.Result == 2001 && charged[at] == 0 && reason == 0:
+			case report.Result == 2001 && charged[at] == 0 && reason == 0 && !unreadable[at]:
 				problem = "was answered with success, and is lost"
 			case charged[at] > 0 && reason != 0 && !reason.InDoubt():
 				problem = "is charged, and billed as uncharged"
@@ -111,27 +120,50 @@ func (s *schedule) audit() (a audit) {
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	var total audit
+	var chargedTwice uint64
 	eachSeed(t, 10, func(seed uint64) {
 		var changes []func(*Options)
-		for bit, change := range []func(*Options){withCatchUp, withInterim, storeUpdates, sessionFailover} {
-			if seed>>bit&1 == 1 {
+		pick := rand.New(rand.NewPCG(seed, 1))
+		for _, change := range []func(*Options){withCatchUp, withInterim, storeUpdates, sessionFailover, withWeights, withRealms} {
+			if pick.IntN(2) == 0 {
 				changes = append(changes, change)
 			}
 		}
-		s := newSchedule(t, seed, sim.OCSKinds()[seed%3], allFaults, 1+int(seed>>4&1), changes...)
-		s.addSessions(sim.GatewayKinds()[seed>>5&1], 6, 4)
+		for _, change := range []func(*Options){noWait, smallHold, fewInFlight} {
+			if pick.IntN(6) == 0 {
+				changes = append(changes, change)
+			}
+		}
+		s := newSchedule(t, seed, sim.OCSKinds()[pick.IntN(3)], allFaults, 1+pick.IntN(3), changes...)
+		s.addSessions(sim.GatewayKinds()[pick.IntN(2)], 6, 4)
 		s.run()
 		a := s.audit()
+		chargedTwice += uint64(len(s.noticed(ChargedTwice)))
 		total.both += a.both
 		total.settled += a.settled
 		total.billed += a.billed - a.inDoubt
 	})
-	if total.both == 0 || total.settled == 0 || total.billed == 0 {
+	if total.both == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 {
 		t.Errorf("the schedules are too tame: %+v", total)
 	}
 }
 
 func largeBudget(o *Options) { o.Interim.MaxOctets = 1 << 30 }
+func smallHold(o *Options)   { o.Settle.MaxHeld = 3 }
+func fewInFlight(o *Options) { o.MaxInFlight = 3 }
+
+func withWeights(o *Options) {
+	for i := range o.OCS {
+		o.OCS[i].Weight = 1 + i
+	}
+}
+
+// withRealms leaves the first OCS serving both.
+func withRealms(o *Options) {
+	for i := 1; i < len(o.OCS); i++ {
+		o.OCS[i].Realms = []string{[]string{sim.Realm, otherRealm}[i%2]}
+	}
+}
 
 func eachPair(t *testing.T, play func(*testing.T, sim.GatewayKind, sim.OCSKind)) {
 	for _, gateway := range sim.GatewayKinds() {
@@ -160,7 +192,7 @@ func TestOutagesThatLoseNoMessageEndExact(t *testing.T) {
 			s.addSessions(gateway, 6, 4)
 			s.run()
 			s.nobodyWasCut()
-			a, left := s.audit(), s.books.Totals()
+			a, left := s.audit(), s.books[0].Totals()
 			if a.charged != a.used || a.billed != 0 || left.Reserved != 0 || left.Sessions != 0 || s.Status().Books.Subscribers != 0 {
 				t.Fatalf("%+v, and the OCS has %+v, after %v", a, left, s.history)
 			}
@@ -193,7 +225,7 @@ func TestNoScheduleGetsASubscriberPastTheBudget(t *testing.T) {
 	const budget = 4500
 	reached := 0
 	eachSeed(t, 3, func(seed uint64) {
-		s := newSchedule(t, seed, sim.SigScale, []fault{outage, kill, gatewayResends, slowSyncs}, 1, withInterim, func(o *Options) {
+		s := newSchedule(t, seed, sim.SigScale, []fault{outage, kill, stop, gatewayResends, slowSyncs}, 1, withInterim, func(o *Options) {
 			o.Interim.MaxOctets = budget
 			if seed%2 == 0 {
 				withCatchUp(o)

@@ -1,0 +1,164 @@
+package gy
+
+import (
+	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/store"
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+)
+
+// fault is something that a schedule may do.
+type fault int
+
+const (
+	healthy fault = iota
+	// These lose no message.
+	slow
+	tooBusy
+	outage // it starts with a DPR, and the OCS restarts meanwhile
+	slowSyncs
+	gatewayResends
+	tightVolume
+	// These may.
+	verySlow // also later than the wait for a late answer
+	stop
+	silent
+	answersLost
+	reset
+	rejecting
+	agentCut
+	kill
+	diskFull
+	unreadable
+	gatewayTurnsAway // it resends to the OCS itself
+)
+
+var (
+	losslessFaults = []fault{healthy, slow, tooBusy, outage, outage, slowSyncs}
+	lossyFaults    = append([]fault{gatewayResends, silent, answersLost, reset, kill, kill, stop}, losslessFaults...)
+	allFaults      = append([]fault{rejecting, agentCut, diskFull, tightVolume, verySlow, unreadable, gatewayTurnsAway}, lossyFaults...)
+)
+
+func (s *schedule) setDisk(f fault) {
+	s.slowDisk = f == slowSyncs
+	s.diskIsFull(f == diskFull)
+	s.volume.Tight = f == tightVolume
+	s.disk.loses = func(*store.Job) bool { return f == unreadable && s.random.IntN(4) == 0 }
+}
+
+func (s *schedule) inflict(f fault) {
+	s.history = append(s.history, f)
+	s.setDisk(f)
+	switch f {
+	case slowSyncs, diskFull, tightVolume, unreadable:
+	case stop:
+		s.stop()
+	case gatewayTurnsAway:
+		s.turnAway()
+	case kill:
+		s.kill()
+	case gatewayResends:
+		s.pgw.down()
+		s.pgw = s.connect(sim.PGWHost)
+		s.resend()
+	default:
+		s.setMode(s.ocs[s.random.IntN(len(s.ocs))], f)
+	}
+}
+
+// kill comes while requests are in flight, and before or after their sync.
+func (s *schedule) kill() {
+	s.slowDisk = true
+	s.step()
+	if s.random.IntN(2) == 0 {
+		var batch Batch
+		s.TakeJobs(&batch)
+		// Each log has a sync of its own.
+		holdLags := s.random.IntN(2) == 0
+		s.disk.fails = func(job *store.Job) bool { return holdLags && job.Action != store.Journal }
+		s.disk.commit(batch.Jobs, s.now)
+		s.diskIsFull(false)
+	}
+	s.slowDisk = false
+	s.startAgain()
+}
+
+// stop is a clean one, which leaves no record noted as sent.
+func (s *schedule) stop() {
+	s.PrepareStop()
+	s.flow()
+	s.stepUntil(s.ReadyToStop)
+	s.Drain(s.now)
+	s.stepUntil(func() bool { return s.Drained() && len(s.jobs.failed.Jobs) == 0 })
+	for _, ocs := range s.ocs {
+		if ocs.link != nil {
+			ocs.down()
+		}
+	}
+	equal(s.t, "idle", s.Idle(), true)
+	for _, held := range s.disk.held {
+		equal(s.t, "a record is noted as sent", held.IsRecord && held.State == hold.Sent, false)
+	}
+	s.takeAnswers()
+	s.startAgain()
+}
+
+func (s *schedule) stepUntil(holds func() bool) {
+	for end := s.now.Add(2 * simTimeout); !holds(); s.step() {
+		if s.now.After(end) {
+			s.t.Fatalf("it cannot stop, after %v", s.history)
+		}
+	}
+}
+
+func (s *schedule) turnAway() {
+	s.flow()
+	s.takeAnswers()
+	s.pgw.down()
+	s.pgw = s.connect(sim.PGWHost)
+	clear(s.byHop)
+	for _, p := range s.sessions {
+		if p.Waiting() {
+			p.Take(s.books[0].Handle(p.Resend(s.now)), s.now)
+		}
+	}
+}
+
+func (s *schedule) startAgain() {
+	s.restart()
+	for _, ocs := range s.ocs {
+		s.setMode(ocs, s.modes[ocs.index])
+	}
+	s.resend()
+}
+
+func (s *schedule) resend() {
+	clear(s.byHop)
+	for _, p := range s.sessions {
+		if p.Waiting() {
+			s.send(p, p.Resend(s.now))
+		}
+	}
+}
+
+func (s *schedule) setMode(ocs *peer, mode fault) {
+	s.modes[ocs.index] = mode
+	if ocs.link != nil && (mode == reset || ocs.report.Leaving) {
+		s.finishLeaving(ocs, mode == reset)
+	}
+	switch {
+	case mode == outage && ocs.link != nil:
+		ocs.reports(func(r *Report) { r.Leaving = true })
+	case mode != outage && ocs.link == nil:
+		ocs.up()
+	}
+}
+
+// finishLeaving ends a link: at once, or when the OCS has answered all and has its DPA.
+func (s *schedule) finishLeaving(ocs *peer, atOnce bool) {
+	for !atOnce && ocs.link != nil {
+		s.step()
+	}
+	if ocs.link != nil {
+		ocs.down()
+	}
+}
