@@ -84,7 +84,7 @@ func TestRefusalsDoNotPileUpBehindAHungDisk(t *testing.T) {
 	refusal := diameter.Message(diameter.Identity{Host: hostA}.AppendAnswer(nil, initial(1), 4012)).Verdict()
 	for range maxUnawaitedSaves {
 		w.now = w.now.Add(time.Second)
-		w.begin(w.now)
+		w.advanceClock(w.now)
 		w.learnRefusals(1, &refusal)
 	}
 	w.relays(initial(2), w.a, 4012)

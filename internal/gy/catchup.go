@@ -96,8 +96,8 @@ func (c *Core) firstSendable(l *lane, waiting queue[sessionRef]) *heldSession {
 	return nil
 }
 
-// loaded takes a held request that is now noted as sent, and sends it.
-func (c *Core) loaded(q *request, job *store.Job) {
+// sendLoaded takes a held request that is now noted as sent, and sends it.
+func (c *Core) sendLoaded(q *request, job *store.Job) {
 	if job.Outcome != store.Done {
 		if job.Outcome == store.Lost {
 			c.leftHold(q.held, job)
@@ -110,7 +110,7 @@ func (c *Core) loaded(q *request, job *store.Job) {
 		return
 	}
 	q.msg = job.Request
-	c.read(q)
+	c.readRequest(q)
 	c.summarize(q)
 	e := c.held.entries.at(q.held)
 	s := c.held.sessions.at(e.session)
@@ -133,9 +133,9 @@ func (c *Core) loaded(q *request, job *store.Job) {
 		c.restAfterTrouble(q)
 	}
 	if servers == 0 {
-		c.conclude(q, store.Release, e.reason, uint32(e.result))
+		c.concludeAttempt(q, store.Release, e.reason, uint32(e.result))
 	} else {
-		c.conclude(q, store.Requeue, e.reason, uint32(e.result))
+		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
 	}
 }
 
@@ -151,10 +151,10 @@ func (c *Core) sendAttempt(q *request, s *server, moved bool) {
 	}
 }
 
-func (c *Core) heldRequestAnswered(q *request, answer *diameter.Verdict) {
+func (c *Core) takeCatchUpAnswer(q *request, answer *diameter.Verdict) {
 	if !answer.Answers(q.sentHeader[:], q.SessionID) {
 		c.counters.Mismatched++
-		c.heldRequestUnanswered(q, journal.Unconfirmed)
+		c.takeCatchUpSilence(q, journal.Unconfirmed)
 		return
 	}
 	l := q.last.link
@@ -177,23 +177,23 @@ func (c *Core) heldRequestAnswered(q *request, answer *diameter.Verdict) {
 		c.continueAttempt(q, l)
 	case catchup.Charged:
 		c.noteRefusedUsage(q, conclusion.Refused)
-		c.conclude(q, store.Settle, e.reason, answer.Result)
+		c.concludeAttempt(q, store.Settle, e.reason, answer.Result)
 	case catchup.Later:
 		if !e.isRecord && answer.Result == diameter.ResultUnableToDeliver && !q.last.pathWasDown {
 			e.reason = journal.Unconfirmed // the OCS may have this CCR-I
 		}
 		c.restAfterTrouble(q)
-		c.conclude(q, store.Requeue, e.reason, uint32(e.result))
+		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
 	case catchup.InDoubt:
-		c.conclude(q, store.Release, journal.Unconfirmed, answer.Result)
+		c.concludeAttempt(q, store.Release, journal.Unconfirmed, answer.Result)
 	case catchup.SessionRefused:
 		// An OCS may refuse a CCR-I only because it has the session from an earlier copy.
 		if !e.reason.InDoubt() || diameter.RefusesSubscriber(answer.Result) {
 			c.refuseSession(q, answer.Result)
 		}
-		c.conclude(q, store.Release, journal.Rejected, answer.Result)
+		c.concludeAttempt(q, store.Release, journal.Rejected, answer.Result)
 	case catchup.Refused:
-		c.conclude(q, store.Release, journal.Rejected, answer.Result)
+		c.concludeAttempt(q, store.Release, journal.Rejected, answer.Result)
 	}
 }
 
@@ -201,15 +201,15 @@ func (c *Core) heldRequestAnswered(q *request, answer *diameter.Verdict) {
 func (c *Core) continueAttempt(q *request, l *Link) {
 	if c.draining || l.report.Leaving {
 		e := c.held.entries.at(q.held)
-		c.conclude(q, store.Requeue, e.reason, uint32(e.result))
+		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
 		return
 	}
 	known, _ := c.sessions.get(q.session)
 	c.sendAttempt(q, l.server, known.moved)
 }
 
-// heldRequestUnanswered never lets usage be sent again: real OCSs charge a repeat.
-func (c *Core) heldRequestUnanswered(q *request, reason journal.Reason) {
+// takeCatchUpSilence never lets usage be sent again: real OCSs charge a repeat.
+func (c *Core) takeCatchUpSilence(q *request, reason journal.Reason) {
 	c.restAfterTrouble(q)
 	e := c.held.entries.at(q.held)
 	if q.attempt.Unanswered().Outcome == catchup.InDoubt {
@@ -223,9 +223,9 @@ func (c *Core) heldRequestUnanswered(q *request, reason journal.Reason) {
 		c.awaitLate(w, q.held)
 		c.endHeldRequest(q)
 	case e.isRecord && e.reason.InDoubt():
-		c.conclude(q, store.Release, reason, 0)
+		c.concludeAttempt(q, store.Release, reason, 0)
 	default:
-		c.conclude(q, store.Requeue, e.reason, uint32(e.result))
+		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
 	}
 }
 
@@ -235,11 +235,11 @@ func (c *Core) restAfterTrouble(q *request) {
 	c.held.setUrgent(c.held.entries.at(q.held).session, false)
 }
 
-func (c *Core) conclude(q *request, action store.Action, reason journal.Reason, result uint32) {
+func (c *Core) concludeAttempt(q *request, action store.Action, reason journal.Reason, result uint32) {
 	if action != store.Requeue {
 		c.catchUp.concluded++
 	}
-	c.change(owner{entry: q.held, catchingUp: true}, action, reason, result)
+	c.moveHeld(owner{entry: q.held, catchingUp: true}, action, reason, result)
 	c.endHeldRequest(q)
 }
 

@@ -120,8 +120,8 @@ func New(o Options, now time.Time) *Core {
 	return c
 }
 
-// begin starts an event. Time never runs backwards, whatever order events take.
-func (c *Core) begin(now time.Time) {
+// advanceClock starts an event. Time never runs backwards, whatever order events take.
+func (c *Core) advanceClock(now time.Time) {
 	if now.After(c.now) {
 		c.now = now
 	}
@@ -138,7 +138,7 @@ func (c *Core) ReadyToStop() bool { return c.inFlight.beforeStop == 0 }
 
 // Drain stops relaying too. Requests that come from now on fail at once.
 func (c *Core) Drain(now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	c.draining = true
 	c.wakeAllParked()
 	c.resumeWoken()

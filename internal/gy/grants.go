@@ -40,9 +40,9 @@ func (c *Core) mayBeUncounted(q *request) bool {
 	return q.billable && !c.held.has(q.session, q.summary.Key) && !c.books.GrantedAfter(q.forBooks(), c.started)
 }
 
-// account changes the account in memory at once, so that the subscriber's other
+// updateAccount changes the account in memory at once, so that the subscriber's other
 // requests see it, and has it synced before q is answered.
-func (c *Core) account(q *request, what accounting) {
+func (c *Core) updateAccount(q *request, what accounting) {
 	if !c.opt.Interim.Enabled || !what.usage && !what.offer {
 		return
 	}

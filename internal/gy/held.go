@@ -73,7 +73,7 @@ type heldIndex struct {
 
 	queued, awaiting int
 	records          Tally
-	tight            bool
+	tight            bool // the volume is about to fill
 }
 
 func (h *heldIndex) ageLinks(ref entryRef) *links[entryRef]      { return &h.entries.at(ref).age }

@@ -98,9 +98,9 @@ func (c *Core) removeEntry(ref entryRef) {
 	}
 }
 
-// change asks the store to move a held request. What is no record is dropped
+// moveHeld asks the store to move a held request. What is no record is dropped
 // where a record would be settled or released.
-func (c *Core) change(o owner, action store.Action, reason journal.Reason, result uint32) {
+func (c *Core) moveHeld(o owner, action store.Action, reason journal.Reason, result uint32) {
 	e := c.held.entries.at(o.entry)
 	if !e.isRecord && action != store.Requeue {
 		action = store.Drop
@@ -109,14 +109,14 @@ func (c *Core) change(o owner, action store.Action, reason journal.Reason, resul
 	c.addJob(store.Job{Action: action, Entry: hold.Entry{ID: e.id, Reason: reason, Result: result}}, o)
 }
 
-// release gives a held request to billing for the reason that it has.
-func (c *Core) release(ref entryRef) {
+// releaseHeld gives a held request to billing for the reason that it has.
+func (c *Core) releaseHeld(ref entryRef) {
 	e := c.held.entries.at(ref)
-	c.change(owner{entry: ref}, store.Release, e.reason, uint32(e.result))
+	c.moveHeld(owner{entry: ref}, store.Release, e.reason, uint32(e.result))
 }
 
-// heldJobDone takes the outcome of change.
-func (c *Core) heldJobDone(job *store.Job, o owner) {
+// heldMoved takes the outcome of moveHeld.
+func (c *Core) heldMoved(job *store.Job, o owner) {
 	if o.catchingUp {
 		c.catchUp.inFlight--
 	}
@@ -134,7 +134,7 @@ func (c *Core) heldJobDone(job *store.Job, o owner) {
 	case job.Action == store.Release && job.RecordID != 0:
 		c.counters.Stored[job.Reason].add(job.Octets)
 		c.counters.Released.add(job.Octets)
-		c.billed(o.wait, job.RecordID)
+		c.noteBilled(o.wait, job.RecordID)
 	case job.Action == store.Settle:
 		c.counters.Settled.add(job.Octets)
 		c.usageSeen(job.Subscriber, job.Octets)
@@ -158,7 +158,7 @@ func (c *Core) dropUnneeded(hash uint64) {
 	}
 	for ref, e := range c.held.ofSession(hash) {
 		if e.state == queued {
-			c.release(ref)
+			c.releaseHeld(ref)
 		}
 	}
 }
@@ -169,7 +169,7 @@ func (c *Core) releaseSession(hash uint64, result uint32) (ended bool) {
 	for ref, e := range c.held.ofSession(hash) {
 		ended = ended || e.kind == diameter.RequestTermination
 		if e.state == queued {
-			c.change(owner{entry: ref}, store.Release, journal.Rejected, result)
+			c.moveHeld(owner{entry: ref}, store.Release, journal.Rejected, result)
 		}
 	}
 	return ended
@@ -195,7 +195,7 @@ func (c *Core) releaseOldest() {
 			return
 		}
 		if e.state == queued {
-			c.release(ref)
+			c.releaseHeld(ref)
 		}
 		ref = e.age.next
 	}
@@ -227,7 +227,7 @@ func (c *Core) RestoreHeld(stored hold.Entry) {
 	}
 
 	if len(c.servers) == 0 || e.isRecord && (e.reason.InDoubt() || !c.keepsOrder()) {
-		c.release(ref)
+		c.releaseHeld(ref)
 	} else {
 		c.held.setState(ref, queued)
 	}

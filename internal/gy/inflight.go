@@ -17,8 +17,7 @@ type inFlight struct {
 	bySession map[uint64]*request // a session's oldest, which leads to its siblings
 	woken     []uint64            // sessions whose parked requests may be due
 
-	finished []*request
-	spare    []*request
+	spare []*request
 
 	// Every request ends within the timeout, unless the disk hangs. Then they
 	// jam, and pushing back would leave gateways without answers.
@@ -67,17 +66,6 @@ func (c *Core) countOut(q *request) {
 	f.bytes -= len(q.msg)
 	q.from.inFlight--
 	c.letGoIfDone(q.from)
-	f.finished = append(f.finished, q)
-}
-
-// recycleFinished comes after a request's repeats have their answers, which are made from its own.
-func (c *Core) recycleFinished() {
-	f := &c.inFlight
-	for _, q := range f.finished {
-		c.recycle(q)
-	}
-	clear(f.finished)
-	f.finished = f.finished[:0]
 }
 
 func (c *Core) checkJam() {

@@ -91,7 +91,7 @@ func (c *Core) TakeJobs(b *Batch) {
 
 // Stored takes a batch back with its outcomes and the store's error, and empties it.
 func (c *Core) Stored(b *Batch, err error, now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	c.jobs.unfinished -= len(b.Jobs)
 	for i := range b.Jobs {
 		job := &b.Jobs[i]
@@ -113,7 +113,7 @@ func (c *Core) jobEnded(job *store.Job, o owner) {
 	switch job.Action {
 	case store.Send:
 		q.jobs--
-		c.loaded(q, job)
+		c.sendLoaded(q, job)
 		return
 	case store.Requeue, store.Settle, store.Release, store.Drop:
 		if job.Outcome == store.Failed {
@@ -121,7 +121,7 @@ func (c *Core) jobEnded(job *store.Job, o owner) {
 			c.jobs.retryAt = c.now.Add(retryAfter)
 			c.jobs.retryCount = 1
 		} else {
-			c.heldJobDone(job, o)
+			c.heldMoved(job, o)
 		}
 		return
 	case store.Journal:
@@ -133,7 +133,7 @@ func (c *Core) jobEnded(job *store.Job, o owner) {
 	}
 	if q != nil {
 		if q.jobs--; q.jobs == 0 {
-			c.stored(q)
+			c.answerFailed(q)
 		}
 	}
 }

@@ -69,8 +69,8 @@ func (c *Core) awaitLate(w *lateWait, ref entryRef) {
 	c.endWaitIfDecided(w)
 }
 
-// lateAnswer takes an answer that no request in flight waits for.
-func (c *Core) lateAnswer(l *Link, answer *diameter.Verdict) {
+// takeLateAnswer takes an answer that no request in flight waits for.
+func (c *Core) takeLateAnswer(l *Link, answer *diameter.Verdict) {
 	c.countLate(l)
 	hop := answer.Message().HopByHop()
 	w, _ := l.late.get(hop)
@@ -120,19 +120,19 @@ func (c *Core) endWaitIfDecided(w *lateWait) {
 
 	switch {
 	case refusedOpening:
-		c.change(o, store.Requeue, journal.Rejected, w.result)
+		c.moveHeld(o, store.Requeue, journal.Rejected, w.result)
 	case w.finding == charge.Charged:
-		c.change(o, store.Settle, e.reason, w.result)
+		c.moveHeld(o, store.Settle, e.reason, w.result)
 	case w.reopening && c.keepsOrder() && !e.reason.InDoubt():
-		c.change(o, store.Requeue, e.reason, uint32(e.result))
+		c.moveHeld(o, store.Requeue, e.reason, uint32(e.result))
 	case uncharged && (c.keepsOrder() || !e.isRecord):
-		c.change(o, store.Requeue, journal.Rejected, w.result)
+		c.moveHeld(o, store.Requeue, journal.Rejected, w.result)
 	case uncharged:
-		c.change(o, store.Release, journal.Rejected, w.result)
+		c.moveHeld(o, store.Release, journal.Rejected, w.result)
 	case !e.isRecord: // it has no usage, so sending it again charges nothing
-		c.change(o, store.Requeue, e.reason, w.result)
+		c.moveHeld(o, store.Requeue, e.reason, w.result)
 	default:
-		c.change(o, store.Release, e.reason, max(w.result, uint32(e.result)))
+		c.moveHeld(o, store.Release, e.reason, max(w.result, uint32(e.result)))
 	}
 }
 
@@ -153,8 +153,8 @@ func (c *Core) endOverdueWaits() {
 	}
 }
 
-// billed notes the record that a request has become. w may be nil.
-func (c *Core) billed(w *lateWait, record uint64) {
+// noteBilled notes the record that a request has become. w may be nil.
+func (c *Core) noteBilled(w *lateWait, record uint64) {
 	if w == nil {
 		return
 	}

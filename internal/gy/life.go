@@ -6,16 +6,22 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// state is where a request is in its life:
+// state is where a request is in its life. These are the steps, in this file's order:
 //
-//	arrive ──> dispatch ──> forward ──> answered ─────────────> finish
-//	   │        │  ▲          ▲            │ or unanswered        ▲
-//	   │        ▼  │          └─ another ──┤                      │
-//	   │       parked            OCS       ▼                      │
-//	   │        └── no OCS ─────────────> fail ──> stored ────────┤
-//	   └──> repeating ── with the request that it repeats ────────┘
+//	arrive ──> a repeat waits for its original, or is answered from memory
+//	  │
+//	dispatch <──> parked, behind earlier requests of its session
+//	  │  └── no OCS can take it ───────────────────────────────────┐
+//	forward <── to the next OCS, or to reopen its session ──┐      │
+//	  ├── takeAnswer ──> takeRefusal ───────────────────────┼──> fail
+//	  │      │ charged                                      │      │ storeFailed, and the sync
+//	  └──────│──> takeSilence: a timeout or a lost link ────┘    answerFailed
+//	         ▼                                                     │
+//	    answerAndEnd <─────────────────────────────────────────────┘
 //
-// A held request begins as loading, is forwarded, and ends in catchup.go.
+// What storeFailed has put in the hold outlives the request. It waits for a late
+// answer (late.go) or for an OCS (catchup.go), where it is a request once more,
+// with no gateway. moveHeld (hold.go) ends it: settled, or released to billing.
 type state uint8
 
 const (
@@ -33,18 +39,18 @@ func (c *Core) arrive(from *Link, m diameter.Message) {
 	q := c.newRequest()
 	q.msg = append(q.msg, m...)
 	q.from = from
-	c.read(q)
+	c.readRequest(q)
 	c.countIn(q)
 
 	switch {
 	case !admitted:
-		c.finish(q, reply{result: diameter.ResultTooBusy})
+		c.answerAndEnd(q, reply{result: diameter.ResultTooBusy})
 	case m.Application() == diameter.AppBase:
-		c.finish(q, reply{result: diameter.ResultCommandUnsupported})
+		c.answerAndEnd(q, reply{result: diameter.ResultCommandUnsupported})
 	case m.Application() != diameter.AppCreditControl:
-		c.finish(q, reply{result: diameter.ResultApplicationUnsupported})
+		c.answerAndEnd(q, reply{result: diameter.ResultApplicationUnsupported})
 	case q.Looped:
-		c.finish(q, reply{result: diameter.ResultLoopDetected})
+		c.answerAndEnd(q, reply{result: diameter.ResultLoopDetected})
 	case from.server != nil:
 		c.dispatchToGateway(q)
 	case !c.takeAsRepeat(q):
@@ -57,7 +63,7 @@ func (c *Core) dispatchToGateway(q *request) {
 	if l, destination := c.routeToGateway(q); l != nil {
 		c.forward(q, l, q.msg, diameter.Rewrite{DestinationHost: destination})
 	} else {
-		c.finish(q, reply{result: diameter.ResultUnableToDeliver})
+		c.answerAndEnd(q, reply{result: diameter.ResultUnableToDeliver})
 	}
 }
 
@@ -115,35 +121,33 @@ func (c *Core) forward(q *request, to *Link, m diameter.Message, change diameter
 	out.Messages = change.Append(out.Messages, m)
 }
 
-// answered takes the answer to the last copy of a request.
-func (c *Core) answered(q *request, answer *diameter.Verdict) {
+// takeAnswer takes the answer to the last copy of a request.
+func (c *Core) takeAnswer(q *request, answer *diameter.Verdict) {
 	l := q.last.link
-	c.forget(q.last)
-	if q.from == nil {
-		c.heldRequestAnswered(q, answer)
-		return
-	}
-	if !answer.Answers(q.sentHeader[:], q.SessionID) {
+	c.forgetCopy(q.last)
+	switch {
+	case q.from == nil:
+		c.takeCatchUpAnswer(q, answer)
+	case !answer.Answers(q.sentHeader[:], q.SessionID):
 		c.counters.Mismatched++
 		q.noteFailure(journal.Unconfirmed, 0)
 		c.fail(q, ownRefusal)
-		return
+	case q.attempt.Reopening():
+		c.takeReopeningAnswer(q, answer)
+	case l.server == nil: // a gateway's, to an OCS
+		c.answerAndEnd(q, reply{result: answer.Result, relayed: answer.Message()})
+	default:
+		c.learnFromAnswer(q, l, answer)
+		if finding, refused := c.opt.Results.Judge(q.msg, answer, q.last.pathWasDown); finding == charge.Charged {
+			c.passCharged(q, answer, refused)
+		} else {
+			c.takeRefusal(q, answer, finding, refused)
+		}
 	}
-	if q.attempt.Reopening() {
-		c.reopeningAnswered(q, answer)
-		return
-	}
-	if l.server == nil {
-		c.finish(q, reply{result: answer.Result, relayed: answer.Message()})
-		return
-	}
-	c.learnFromAnswer(q, l, answer)
+}
 
-	finding, refused := c.opt.Results.Judge(q.msg, answer, q.last.pathWasDown)
-	if finding == charge.Charged {
-		c.finishCharged(q, answer, refused)
-		return
-	}
+// takeRefusal tries what else can be done with a request that an OCS has not accepted.
+func (c *Core) takeRefusal(q *request, answer *diameter.Verdict, finding charge.Finding, refused []charge.Refusal) {
 	if finding == charge.Uncharged {
 		q.noteFailure(journal.Rejected, answer.Result)
 	} else {
@@ -154,8 +158,8 @@ func (c *Core) answered(q *request, answer *diameter.Verdict) {
 	}
 	q.refusal = append(q.refusal[:0], answer.Message()...)
 	switch {
-	case c.followRedirect(q, answer):
-	case c.startReopening(q, answer.Result):
+	case c.followRedirect(q, answer), c.startReopening(q, answer.Result):
+		// It is on its way again.
 	case c.outOfStep(q, answer.Result):
 		c.fail(q, wantOfOCS)
 	case !diameter.MeansNoServer(answer.Result):
@@ -165,10 +169,10 @@ func (c *Core) answered(q *request, answer *diameter.Verdict) {
 	}
 }
 
-// unanswered takes a request whose time has run out, or whose link has broken.
-func (c *Core) unanswered(q *request, reason journal.Reason) {
+// takeSilence takes a request whose time has run out, or whose link has broken.
+func (c *Core) takeSilence(q *request, reason journal.Reason) {
 	if q.from == nil {
-		c.heldRequestUnanswered(q, reason)
+		c.takeCatchUpSilence(q, reason)
 		return
 	}
 	if q.attempt.Reopening() {
@@ -185,48 +189,50 @@ func (c *Core) unanswered(q *request, reason journal.Reason) {
 // waits for that.
 func (c *Core) fail(q *request, why cause) {
 	c.inFlight.stopClock(q)
-	c.keep(q, why)
+	c.storeFailed(q, why)
 	c.forgetCopies(q)
 	if q.jobs == 0 {
-		c.stored(q)
+		c.answerFailed(q)
 		return
 	}
 	q.state = storing
 	c.wakeSession(q)
 }
 
-// stored answers a failed request, once the store has done all its jobs.
-func (c *Core) stored(q *request) {
+// answerFailed answers a failed request, once the store has done all its jobs.
+func (c *Core) answerFailed(q *request) {
 	c.undoUnsynced(q)
 	switch {
 	case q.Kind == diameter.RequestTermination && q.isRecord && q.recordFailed:
 		c.rememberDoubt(q)
-		c.finish(q, reply{result: diameter.ResultTooBusy})
+		c.answerAndEnd(q, reply{result: diameter.ResultTooBusy})
 	case q.Kind == diameter.RequestTermination && q.isRecord:
-		c.finish(q, reply{result: diameter.ResultSuccess})
+		c.answerAndEnd(q, reply{result: diameter.ResultSuccess})
 	case q.offer.Result != 0:
 		c.counters.Interim.count(&q.offer)
-		c.finish(q, reply{result: q.offer.Result, offer: &q.offer})
+		c.answerAndEnd(q, reply{result: q.offer.Result, offer: &q.offer})
 	case len(q.refusal) > 0:
-		c.finish(q, reply{result: q.result, relayed: q.refusal})
+		c.answerAndEnd(q, reply{result: q.result, relayed: q.refusal})
 	case q.ownResult != 0:
-		c.finish(q, reply{result: q.ownResult})
+		c.answerAndEnd(q, reply{result: q.ownResult})
 	default:
-		c.finish(q, reply{result: diameter.ResultUnableToDeliver})
+		c.answerAndEnd(q, reply{result: diameter.ResultUnableToDeliver})
 	}
 }
 
-// finish gives a request and its repeats their one answer.
-func (c *Core) finish(q *request, r reply) {
+// answerAndEnd gives a request and its repeats their one answer.
+func (c *Core) answerAndEnd(q *request, r reply) {
 	c.countReply(q, r)
 	c.endSessionIfOver(q, r.result)
 	c.forgetCopies(q)
 	c.wakeSession(q)
-	for q != nil {
+	for waiting := q; waiting != nil; waiting = waiting.repeats {
+		c.sendReply(waiting, r)
+		c.countOut(waiting)
+	}
+	for q != nil { // only now, since r points into q
 		next := q.repeats
-		c.sendReply(q, r)
-		c.countOut(q)
+		c.recycle(q)
 		q = next
 	}
-	c.recycleFinished()
 }

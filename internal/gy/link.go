@@ -82,7 +82,7 @@ func (c *Core) newLink(peer Peer, s *server) *Link {
 // GatewayUp adds a link from a gateway. An older one of the same name stays until
 // its watchdog gives up: it may be a second connection rather than a dead one.
 func (c *Core) GatewayUp(peer Peer, now time.Time) *Link {
-	c.begin(now)
+	c.advanceClock(now)
 	l := c.newLink(peer, nil)
 	c.gateways = append(c.gateways, l)
 	return l
@@ -90,7 +90,7 @@ func (c *Core) GatewayUp(peer Peer, now time.Time) *Link {
 
 // OCSUp adds the link of the OCS at this place in the options, which has none.
 func (c *Core) OCSUp(index int, peer Peer, now time.Time) *Link {
-	c.begin(now)
+	c.advanceClock(now)
 	s := c.servers[index]
 	l := c.newLink(peer, s)
 	if peer.WentSilent {
@@ -113,7 +113,7 @@ func (c *Core) OCSUnreachable(index int, cause error) {
 
 // LinkDown removes a link, and fails what was waiting for it.
 func (c *Core) LinkDown(l *Link, cause error, now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	l.closed = true
 	if s := l.server; s != nil {
 		s.link = nil
@@ -126,7 +126,7 @@ func (c *Core) LinkDown(l *Link, cause error, now time.Time) {
 	for q := range c.inFlight.byDeadline() {
 		q.earlier = slices.DeleteFunc(q.earlier, func(earlier sentCopy) bool { return earlier.link == l })
 		if q.state == sent && q.last.link == l {
-			c.unanswered(q, journal.LinkLost)
+			c.takeSilence(q, journal.LinkLost)
 		}
 	}
 	c.endWaitsOn(l)
@@ -136,7 +136,7 @@ func (c *Core) LinkDown(l *Link, cause error, now time.Time) {
 
 // Observe takes the newest report on a link.
 func (c *Core) Observe(l *Link, report Report, now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	if l.server != nil {
 		c.observeHealth(l, report)
 	}
@@ -190,7 +190,7 @@ func (c *Core) TakeOutput(take func(*Link, Output)) {
 
 // Receive takes a message from a link. Its bytes are not kept.
 func (c *Core) Receive(l *Link, m diameter.Message, now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	if m.IsRequest() {
 		c.arrive(l, m)
 	} else {
@@ -207,10 +207,10 @@ func (c *Core) receiveAnswer(l *Link, m diameter.Message) {
 	q := l.pending[m.HopByHop()]
 	switch {
 	case q == nil:
-		c.lateAnswer(l, &answer)
+		c.takeLateAnswer(l, &answer)
 	case q.last.link == l && q.last.hop == m.HopByHop():
-		c.answered(q, &answer)
+		c.takeAnswer(q, &answer)
 	default:
-		c.earlierCopyAnswered(q, l, &answer)
+		c.takeEarlierAnswer(q, l, &answer)
 	}
 }

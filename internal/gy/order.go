@@ -17,7 +17,7 @@ func (c *Core) takeAsRepeat(q *request) bool {
 		q.repeats = original.repeats
 		original.repeats = q
 	} else if result, accepted := c.acceptedBefore(q); accepted {
-		c.finish(q, reply{result: result})
+		c.answerAndEnd(q, reply{result: result})
 	} else if c.storedBefore(q) {
 		c.fail(q, repeatOfStored)
 	} else {
@@ -153,12 +153,12 @@ func (c *Core) wakeAllParked() {
 func (c *Core) resumeWoken() {
 	f := &c.inFlight
 	for i := 0; i < len(f.woken); i++ {
-		c.resume(f.woken[i])
+		c.resumeSession(f.woken[i])
 	}
 	f.woken = f.woken[:0]
 }
 
-func (c *Core) resume(session uint64) {
+func (c *Core) resumeSession(session uint64) {
 	for q := c.inFlight.bySession[session]; q != nil; {
 		next := q.sibling
 		if q.state == parked {

@@ -54,9 +54,9 @@ func (c *Core) continueReopening(q *request) {
 	c.forwardToServer(q, l.server, known.moved, c.scratch)
 }
 
-// reopeningAnswered takes the answer to the CCR-I. Unless that has opened the
+// takeReopeningAnswer takes the answer to the CCR-I. Unless that has opened the
 // session, the gateway gets the OCS's first refusal.
-func (c *Core) reopeningAnswered(q *request, answer *diameter.Verdict) {
+func (c *Core) takeReopeningAnswer(q *request, answer *diameter.Verdict) {
 	c.learnFromAnswer(q, q.last.link, answer)
 	switch q.attempt.Answered(c.catchUp.rules, q.msg, answer, false).Outcome {
 	case catchup.Continue:

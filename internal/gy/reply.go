@@ -42,22 +42,22 @@ func (c *Core) countReply(q *request, r reply) {
 	}
 }
 
-// finishCharged passes on the answer of an OCS that has dealt with a request.
-func (c *Core) finishCharged(q *request, answer *diameter.Verdict, refused []charge.Refusal) {
+// passCharged passes on the answer of an OCS that has dealt with a request.
+func (c *Core) passCharged(q *request, answer *diameter.Verdict, refused []charge.Refusal) {
 	if q.Kind == diameter.RequestTermination {
 		c.accepted.add(q.summary.Key, answer.Result, c.now)
 	}
 	c.noteRefusedUsage(q, refused)
 	c.endInterimGrants(q)
-	c.finish(q, reply{result: answer.Result, relayed: answer.Message()})
+	c.answerAndEnd(q, reply{result: answer.Result, relayed: answer.Message()})
 }
 
-// earlierCopyAnswered takes the answer of an OCS that a request has moved on from.
+// takeEarlierAnswer takes the answer of an OCS that a request has moved on from.
 // If that OCS has charged, its answer must count, or billing might get the usage too.
-func (c *Core) earlierCopyAnswered(q *request, l *Link, answer *diameter.Verdict) {
+func (c *Core) takeEarlierAnswer(q *request, l *Link, answer *diameter.Verdict) {
 	for i, earlier := range q.earlier {
 		if earlier.link == l {
-			c.forget(earlier)
+			c.forgetCopy(earlier)
 			q.earlier = append(q.earlier[:i], q.earlier[i+1:]...)
 			break
 		}
@@ -68,15 +68,15 @@ func (c *Core) earlierCopyAnswered(q *request, l *Link, answer *diameter.Verdict
 	}
 	if sound && q.billable {
 		if finding, refused := c.opt.Results.Judge(q.msg, answer, false); finding == charge.Charged {
-			c.finishCharged(q, answer, refused)
+			c.passCharged(q, answer, refused)
 			return
 		}
 	}
 	c.countLate(l)
 }
 
-// forget stops waiting for the answer to one copy.
-func (c *Core) forget(copied sentCopy) {
+// forgetCopy stops waiting for the answer to one copy.
+func (c *Core) forgetCopy(copied sentCopy) {
 	if copied.link != nil {
 		delete(copied.link.pending, copied.hop)
 		c.letGoIfDone(copied.link)
@@ -84,9 +84,9 @@ func (c *Core) forget(copied sentCopy) {
 }
 
 func (c *Core) forgetCopies(q *request) {
-	c.forget(q.last)
+	c.forgetCopy(q.last)
 	for _, earlier := range q.earlier {
-		c.forget(earlier)
+		c.forgetCopy(earlier)
 	}
 	q.earlier = nil
 }

@@ -30,11 +30,12 @@ type request struct {
 	afterStop bool // it came after PrepareStop
 	afterDPR  bool // it came after its link began to close
 	inSession bool // it is among its session's siblings, so it can be parked and woken
-	hurried   bool
-	older     *request // in inFlight, by deadline
-	newer     *request
-	sibling   *request // the next of its session in inFlight
-	repeats   *request // the gateway's repeats of it, linked by this field
+	// hurried is true once its session's held requests have jumped the queue for it.
+	hurried bool
+	older   *request // in inFlight, by deadline
+	newer   *request
+	sibling *request // the next of its session in inFlight
+	repeats *request // the gateway's repeats of it, linked by this field
 
 	last       sentCopy
 	sentHeader [diameter.HeaderLen]byte // of that copy
@@ -51,11 +52,11 @@ type request struct {
 	oneDoubt bool
 
 	// What is being stored.
-	jobs         int
+	jobs         int // that the store has yet to do
 	isRecord     bool
 	counted      bool // its usage is in its subscriber's account
 	recordFailed bool
-	otherFailed  bool
+	otherFailed  bool // its account, or its place in the hold as no record
 	offer        interim.Offer
 	wait         *lateWait
 
@@ -94,15 +95,15 @@ func (c *Core) recycle(q *request) {
 	}
 }
 
-// read takes what routing and storing need from the message. It accepts any
+// readRequest takes what routing and storing need from the message. It accepts any
 // bytes: a flawed request is still relayed, and still stored.
-func (c *Core) read(q *request) {
+func (c *Core) readRequest(q *request) {
 	q.Read(q.msg, c.opt.Identity.Host)
 	if len(q.SessionID) > 0 {
 		q.session = xxhash.Sum64(q.SessionID) | 1
 	}
 	if q.from != nil && q.from.server != nil {
-		q.Kind = 0
+		q.Kind = 0 // what an OCS sends is never usage
 	}
 
 	switch {

@@ -52,11 +52,11 @@ func (c *Core) homeOf(q *request) (home *server, moved bool) {
 func (c *Core) route(q *request) (s *server, moved bool) {
 	home, moved := c.homeOf(q)
 	if home == nil {
-		return c.choose(q), false
+		return c.chooseServer(q), false
 	}
 	atHome := c.fitnessFor(q, home)
 	if atHome != fit && c.mayMove(q) {
-		if other := c.choose(q); other != nil && c.fitnessFor(q, other) > atHome {
+		if other := c.chooseServer(q); other != nil && c.fitnessFor(q, other) > atHome {
 			return other, true
 		}
 	}
@@ -83,8 +83,8 @@ func (c *Core) candidates(q *request) (bits uint64) {
 	return bits
 }
 
-// choose returns the first of the fittest OCSs for q, or one of its neighbours by weight.
-func (c *Core) choose(q *request) (best *server) {
+// chooseServer returns the first of the fittest OCSs for q, or one of its neighbours by weight.
+func (c *Core) chooseServer(q *request) (best *server) {
 	bestFitness := unfit
 	neighbour := false // every OCS from best to this one has a weight
 	for _, s := range c.servers {
@@ -165,7 +165,7 @@ func (c *Core) failOver(q *request) bool {
 	if q.last.link.server == nil || !c.mayMove(q) {
 		return false
 	}
-	return c.moveTo(q, c.choose(q))
+	return c.moveTo(q, c.chooseServer(q))
 }
 
 // followRedirect sends a request to the configured OCS that a 3006 names.

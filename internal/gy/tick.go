@@ -29,15 +29,15 @@ func (c *Core) checkEvery() time.Duration {
 
 // Tick does whatever is due. Each link should have been observed just before.
 func (c *Core) Tick(disk Disk, now time.Time) {
-	c.begin(now)
+	c.advanceClock(now)
 	if c.now.Sub(c.lastCheck) >= c.checkEvery() {
 		c.lastCheck = c.now
-		c.check(disk)
+		c.checkTimers(disk)
 	}
 	c.sendHeld()
 }
 
-func (c *Core) check(disk Disk) {
+func (c *Core) checkTimers(disk Disk) {
 	c.held.tight = disk.Tight
 	for _, s := range c.servers {
 		if s.link != nil {
@@ -75,10 +75,10 @@ func (c *Core) checkDeadlines() {
 		case left <= 0:
 			q.last.link.health.noteMiss(q, c.now)
 			c.catchUp.pace.Observe(c.now, c.opt.Timeout)
-			c.unanswered(q, journal.Timeout)
+			c.takeSilence(q, journal.Timeout)
 		case c.now.Sub(q.last.at) >= left && q.from != nil && !q.reopened && c.mayMove(q):
 			// Half of its time is gone, and the next OCS needs the rest.
-			if next := c.choose(q); next != nil {
+			if next := c.chooseServer(q); next != nil {
 				q.last.link.health.noteMiss(q, c.now)
 				q.noteFailure(journal.Timeout, 0)
 				c.moveTo(q, next)

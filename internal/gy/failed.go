@@ -18,14 +18,14 @@ const (
 	repeatOfStored
 )
 
-// keep asks the store for the jobs that a failed request needs: its record, its
+// storeFailed asks the store for the jobs that a failed request needs: its record, its
 // place in the hold, and its subscriber's account.
-func (c *Core) keep(q *request, why cause) {
+func (c *Core) storeFailed(q *request, why cause) {
 	if why == repeatOfStored {
 		q.isRecord = q.billable
 		q.ownResult = c.refusalOfSession(q)
 		if q.ownResult == 0 && c.mayOffer(q) {
-			c.account(q, accounting{offer: true, repeat: true, usage: c.mayBeUncounted(q)})
+			c.updateAccount(q, accounting{offer: true, repeat: true, usage: c.mayBeUncounted(q)})
 		}
 		return
 	}
@@ -36,25 +36,34 @@ func (c *Core) keep(q *request, why cause) {
 	}
 	offering := why == wantOfOCS && c.mayOffer(q)
 	q.isRecord = q.storable || q.billable && (offering || why == sessionRefused)
-	c.account(q, accounting{offer: offering, usage: q.isRecord})
+	c.updateAccount(q, accounting{offer: offering, usage: q.isRecord})
 	granted := q.offer.Result == diameter.ResultSuccess
 	if !q.isRecord && !granted {
 		return
 	}
 
 	q.wait = c.expectLate(q)
-	switch {
-	case !c.holdHasRoom(q) || !q.isRecord && q.Kind != diameter.RequestInitial && !c.keepsOrder():
-	case q.wait != nil && c.opt.Settle.Wait > 0:
-		c.putInHold(q, hold.Sent)
-	case !q.isRecord:
-		c.putInHold(q, hold.Queued)
-	case !q.inDoubt() && c.keepsOrder() && why != sessionRefused && c.candidates(q) != 0:
-		c.putInHold(q, hold.Queued)
-	}
-	if q.isRecord && q.held == 0 {
+	if state, held := c.stateInHold(q, why); held {
+		c.putInHold(q, state)
+	} else if q.isRecord {
 		c.addJob(q.job(store.Journal), owner{request: q})
 	}
+}
+
+// stateInHold says whether a record, or a request that has a grant, goes into the
+// hold, and what it waits for there.
+func (c *Core) stateInHold(q *request, why cause) (state hold.State, held bool) {
+	switch {
+	case !c.holdHasRoom(q):
+		return 0, false
+	case !q.isRecord && q.Kind != diameter.RequestInitial && !c.keepsOrder():
+		return 0, false // it has no usage, and opens nothing
+	case q.wait != nil && c.opt.Settle.Wait > 0:
+		return hold.Sent, true
+	case !q.isRecord:
+		return hold.Queued, true
+	}
+	return hold.Queued, c.keepsOrder() && !q.inDoubt() && why != sessionRefused && c.candidates(q) != 0
 }
 
 func (q *request) job(action store.Action) store.Job {
@@ -80,7 +89,7 @@ func (c *Core) journalled(q *request, job *store.Job) {
 	switch job.Outcome {
 	case store.Done:
 		c.counters.Stored[job.Reason].add(job.Octets)
-		c.billed(q.wait, job.RecordID)
+		c.noteBilled(q.wait, job.RecordID)
 	case store.Repeated:
 		c.counters.Repeats++
 	default:
