@@ -88,7 +88,7 @@ func (s *schedule) stop() {
 	s.flow()
 	s.stepUntil(s.ReadyToStop)
 	s.Drain(s.now)
-	s.stepUntil(func() bool { return s.Drained() && len(s.jobs.failed.Jobs) == 0 })
+	s.stepUntil(func() bool { return s.Drained() && s.jobs.failed.len() == 0 })
 	for _, ocs := range s.ocs {
 		if ocs.link != nil {
 			ocs.down()

@@ -178,6 +178,9 @@ func (c *Core) releaseSession(hash uint64, result uint32) (ended bool) {
 // releaseOldest gives billing the records whose time is up. When the volume is
 // about to fill it goes on with younger ones, since billing can take files away.
 func (c *Core) releaseOldest() {
+	if c.jobs.failed.len() > 0 {
+		return // older ones wait for room
+	}
 	limit := c.opt.Settle.Replay
 	if limit == 0 {
 		limit = openingsKeptFor
@@ -187,7 +190,7 @@ func (c *Core) releaseOldest() {
 	makingRoom := c.held.tight && c.held.records.Records > 0
 	ref := c.held.byAge.first
 	for range 4 * maxUnfinished {
-		if ref == 0 || c.jobs.unfinished+len(c.jobs.failed.Jobs) >= maxUnfinished {
+		if ref == 0 || c.jobs.unfinished >= maxUnfinished {
 			return
 		}
 		e := c.held.entries.at(ref)

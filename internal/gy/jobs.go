@@ -11,7 +11,6 @@ const (
 	// maxBatchBytes keeps one sync's worth of buffers small.
 	maxBatchBytes = 2 << 20
 	maxBatchJobs  = 8192
-	retryAfter    = 200 * time.Millisecond
 )
 
 // Batch is some jobs for the store. Reusing one makes TakeJobs free of allocation.
@@ -36,10 +35,8 @@ type jobQueue struct {
 	taken      int // how many at its start the store has had
 	unfinished int // the others, and the ones that the store has now
 
-	failed     Batch // they concern held requests, and are tried again
-	retryAt    time.Time
-	retryCount int   // how many at once
-	err        error // of the last batch that had something to write
+	failed retries
+	err    error // of the last batch that had something to write
 }
 
 func (b *Batch) add(job store.Job, o owner) {
@@ -117,9 +114,7 @@ func (c *Core) jobEnded(job *store.Job, o owner) {
 		return
 	case store.Requeue, store.Settle, store.Release, store.Drop:
 		if job.Outcome == store.Failed {
-			c.jobs.failed.add(*job, o)
-			c.jobs.retryAt = c.now.Add(retryAfter)
-			c.jobs.retryCount = 1
+			c.jobs.failed.add(failedJob{job: *job, owner: o}, c.now)
 		} else {
 			c.heldMoved(job, o)
 		}
@@ -136,19 +131,4 @@ func (c *Core) jobEnded(job *store.Job, o owner) {
 			c.answerFailed(q)
 		}
 	}
-}
-
-// retryJobs starts with one job, and doubles that for as long as they succeed: a
-// nearly full volume may have room for a small batch and not for a large one.
-func (c *Core) retryJobs() {
-	q := &c.jobs
-	if len(q.failed.Jobs) == 0 || c.now.Before(q.retryAt) {
-		return
-	}
-	count := min(q.retryCount, len(q.failed.Jobs))
-	for i := range count {
-		c.addJob(q.failed.Jobs[i], q.failed.owners[i])
-	}
-	q.failed.dropFirst(count)
-	q.retryCount = min(2*q.retryCount, maxUnfinished)
 }

@@ -1,9 +1,11 @@
 package gy
 
 import (
+	"bytes"
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -169,4 +171,35 @@ func TestAReleaseThatFailsIsTriedAgain(t *testing.T) {
 	w.diskIsFull(false)
 	w.after(time.Second)
 	w.billedOnly(terminate(1), journal.Timeout, 0)
+}
+
+// Only a run of the oldest frees a segment of the hold.
+func TestAFullVolumeGetsTheOldestReleasesFirst(t *testing.T) {
+	w := afterOutage(t, terminations(1500))
+	w.a.down()
+	room := 0
+	w.disk.fails = func(*store.Job) bool {
+		room--
+		return room < 0
+	}
+	w.volume.Tight = true
+	for range 10 {
+		w.after(time.Second)
+		room = 100
+	}
+	w.diskIsFull(false)
+	w.after(2 * time.Second)
+	w.has(counts{billed: 1500})
+	for n, m := range terminations(900) {
+		equal(t, "the record is the next oldest", bytes.Equal(w.disk.billed[n].CCR, m), true)
+	}
+}
+
+func TestOneReleaseThatAlwaysFailsHoldsUpNoOther(t *testing.T) {
+	w := afterOutage(t, terminations(1500))
+	w.a.down()
+	w.disk.fails = func(job *store.Job) bool { return job.ID == 1 }
+	w.volume.Tight = true
+	w.after(time.Second)
+	w.has(counts{billed: 1499, held: 1})
 }
