@@ -16,7 +16,9 @@ const mib = 1 << 20
 
 // sample is what the daemon uses at one moment, and what it has done by then.
 type sample struct {
-	memory, goroutines, descriptors float64
+	goroutines, descriptors float64
+	// Memory is in MiB. Pages of the heap are not resident until they are first written.
+	heap, resident float64
 	// The disk is in MiB, and other is all but the ledger and the manifests.
 	ledger, manifests, other float64
 	ended, caught, billed    float64
@@ -29,10 +31,10 @@ func (s *soak) takeSample() error {
 		return err
 	}
 	now := countsOf(status)
-	if now.memory, err = memoryMiB(d.Pid(), "VmRSS"); err != nil {
+	if now.resident, err = memoryMiB(d.Pid(), "RssAnon"); err != nil {
 		return err
 	}
-	if now.goroutines, err = d.goroutines(); err != nil {
+	if err := d.measureRuntime(&now); err != nil {
 		return err
 	}
 	descriptors, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", d.Pid()))
@@ -44,8 +46,8 @@ func (s *soak) takeSample() error {
 		return err
 	}
 	if len(s.samples)%samplesPerCycle == 0 {
-		progress("  %.0f sessions ended: %.0f MiB, %.0f goroutines, %.0f descriptors; on disk %.1f MiB, the ledger %.1f, manifests %.1f",
-			now.ended, now.memory, now.goroutines, now.descriptors, now.other, now.ledger, now.manifests)
+		progress("  %.0f sessions ended: heap %.0f MiB, resident %.0f, %.0f goroutines, %.0f descriptors; on disk %.1f MiB, the ledger %.1f, manifests %.1f",
+			now.ended, now.heap, now.resident, now.goroutines, now.descriptors, now.other, now.ledger, now.manifests)
 	}
 	s.samples = append(s.samples, now)
 	return nil
@@ -59,16 +61,19 @@ func countsOf(s admin.Status) sample {
 	}
 }
 
-func (d *daemon) goroutines() (count float64, err error) {
+func (d *daemon) measureRuntime(into *sample) error {
 	_, metrics, err := d.Get("/metrics")
 	if err != nil {
-		return 0, err
+		return err
 	}
-	_, after, _ := strings.Cut(string(metrics), "\ngo_goroutines ")
-	if _, err := fmt.Sscan(after, &count); err != nil {
-		return 0, fmt.Errorf("go_goroutines in /metrics: %w", err)
+	for name, value := range map[string]*float64{"go_goroutines": &into.goroutines, "go_memstats_heap_alloc_bytes": &into.heap} {
+		_, after, _ := strings.Cut(string(metrics), "\n"+name+" ")
+		if _, err := fmt.Sscan(after, value); err != nil {
+			return fmt.Errorf("%s in /metrics: %w", name, err)
+		}
 	}
-	return count, nil
+	into.heap /= mib
+	return nil
 }
 
 func (d *daemon) measureDisk(into *sample) error {
@@ -108,20 +113,21 @@ func levels() []level {
 	const (
 		// window is the size of both windows of repeats.
 		window = 1_000_000
-		// An entry in one takes up to 64 bytes just after its table has doubled, and
-		// the garbage collector lets the heap grow to twice what is in use.
-		memoryPerRepeat = 2 * 64.0 / mib
+		// An entry in one takes this much just after its table has doubled.
+		memoryPerRepeat = 64.0 / mib
 		keyOnDisk       = 24.0 / mib
 		ledgerEntry     = 80.0 / mib
 		// segments is one each of the journal, the hold and the settled records.
 		segments = 3 * 16
 	)
 	added := func(before, after float64) float64 { return min(after, window) - min(before, window) }
+	repeats := func(a, b sample) float64 {
+		return memoryPerRepeat * (added(a.ended, b.ended) + added(a.billed, b.billed))
+	}
 	return []level{
-		{name: "memory", unit: " MiB", slack: 8, of: func(s sample) float64 { return s.memory },
-			growth: func(a, b sample) float64 {
-				return memoryPerRepeat * (added(a.ended, b.ended) + added(a.billed, b.billed))
-			}},
+		{name: "heap", unit: " MiB", slack: 8, of: func(s sample) float64 { return s.heap }, growth: repeats},
+		{name: "resident memory", unit: " MiB", slack: 16, of: func(s sample) float64 { return s.resident },
+			growth: func(a, b sample) float64 { return repeats(a, b) + max(0, a.heap-a.resident) }},
 		{name: "goroutines", slack: 3, of: func(s sample) float64 { return s.goroutines }},
 		{name: "descriptors", slack: 3, of: func(s sample) float64 { return s.descriptors }},
 		{name: "disk, but for the two below", unit: " MiB", slack: segments, of: func(s sample) float64 { return s.other },

@@ -68,7 +68,8 @@ func (s *soak) setUp() (err error) {
 	s.ocs.SetBooks(s.books)
 	// The oldest records of each long outage run out of time, and go to billing.
 	config := fmt.Sprintf(soakConfiguration, s.ocs.Addr(), s.timeout(), s.cycle/4, s.cycle/4)
-	if s.daemon, err = s.start(s.binary, config); err != nil {
+	// By default the heap takes minutes to fill with garbage, which would look like a leak and hide one.
+	if s.daemon, err = s.start(s.binary, config, "GOGC=10"); err != nil {
 		return err
 	}
 	if s.billing, err = s.daemon.Billing(); err != nil {
