@@ -85,7 +85,7 @@ func FuzzSummary(f *testing.F) {
 		r.Parse(m)
 		var brief Request
 		brief.ParseUsage(m)
-		if got, want := fmt.Sprint(brief.SessionID, brief.IMSI, brief.MSISDN, brief.Units), fmt.Sprint(r.SessionID, r.IMSI, r.MSISDN, r.Units); got != want {
+		if got, want := fmt.Sprintf("%s %s %s %v", brief.SessionID, brief.IMSI, brief.MSISDN, brief.Units), fmt.Sprintf("%s %s %s %v", r.SessionID, r.IMSI, r.MSISDN, r.Units); got != want {
 			t.Fatalf("ParseUsage reads %s, and Parse %s", got, want)
 		}
 		var byService uint64

@@ -115,3 +115,11 @@ func TestACrashThatKeepsARecordAndLosesItsAccountGivesNothingAway(t *testing.T) 
 	}
 	w.isGranted(using(1, 2, 1000), 500, true)
 }
+
+func TestALateRefusalOfAnInitialRefusesItsSessionAndSubscriber(t *testing.T) {
+	w := newWorld(t, 1, withCatchUp, withInterim)
+	w.a.answers(w.timesOut(initial(1), 2001), 4012)
+	w.has(counts{held: 1}) // the OCS has no session, so catch-up asks again
+	w.a.down()
+	w.asks(reattach(1), 4012)
+}

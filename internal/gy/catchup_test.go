@@ -356,3 +356,12 @@ func TestAnUnreadableRequestLetsTheRestOfItsSessionGoOn(t *testing.T) {
 	equal(t, "held", w.Status().Hold.Records, Tally{})
 	equal(t, "in flight", w.catchUp.inFlight, 0)
 }
+
+func TestCatchUpFollowsARedirect(t *testing.T) {
+	w := newWorld(t, 2, withCatchUp)
+	w.relays(initial(1), w.a, 2001)
+	w.catches(terminate(1), w.a, 3004)
+	w.a.answers(w.a.awaits(), 3006, func(b *diameter.Builder) { b.String(diameter.AVPRedirectHost, "aaa://"+hostB) })
+	w.b.says(2001)
+	w.has(counts{settled: 1})
+}

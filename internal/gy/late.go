@@ -48,7 +48,7 @@ func (c *Core) expectLate(q *request) *lateWait {
 		sessionID:  bytes.Clone(q.SessionID),
 		subscriber: q.summary.Subscriber,
 		copies:     slices.Clone(q.earlier),
-		oneDoubt:   q.oneDoubt && len(q.earlier) == 0,
+		oneDoubt:   q.oneDoubt,
 		reopening:  q.attempt.Reopening(),
 	}
 	if q.awaited(q.last) {

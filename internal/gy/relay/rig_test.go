@@ -230,17 +230,6 @@ func (r *rig) stored() (records []journal.Record) {
 	}
 }
 
-// wantOnly checks that the journal holds exactly this request, byte for byte.
-func (r *rig) wantOnly(m diameter.Message, reason journal.Reason, result uint32) {
-	r.t.Helper()
-	if got := r.stored(); len(got) != 1 || !bytes.Equal(got[0].CCR, m) || got[0].Reason != reason || got[0].Result != result {
-		r.t.Errorf("want only %.40X for %v with result %d; %d are stored:", m, reason, result, len(got))
-		for _, record := range got {
-			r.t.Logf("%.40X for %v with result %d", record.CCR, record.Reason, record.Result)
-		}
-	}
-}
-
 func (r *rig) wantStored(count int) {
 	r.t.Helper()
 	if got := len(r.stored()); got != count {
