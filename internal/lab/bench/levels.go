@@ -111,9 +111,10 @@ type level struct {
 
 func levels() []level {
 	const (
-		// window is the size of both windows of repeats.
+		// window is the size of each window of repeats. Those of stored records are
+		// allocated whole, and that of accepted CCR-Ts grows.
 		window = 1_000_000
-		// An entry in one takes this much just after its table has doubled.
+		// An entry in that takes this much just after its table has doubled.
 		memoryPerRepeat = 64.0 / mib
 		keyOnDisk       = 24.0 / mib
 		ledgerEntry     = 80.0 / mib
@@ -122,7 +123,7 @@ func levels() []level {
 	)
 	added := func(before, after float64) float64 { return min(after, window) - min(before, window) }
 	repeats := func(a, b sample) float64 {
-		return memoryPerRepeat * (added(a.ended, b.ended) + added(a.billed, b.billed))
+		return memoryPerRepeat * added(a.ended, b.ended)
 	}
 	return []level{
 		{name: "heap", unit: " MiB", slack: 8, of: func(s sample) float64 { return s.heap }, growth: repeats},
