@@ -40,6 +40,7 @@ type collecting struct {
 	path string
 	args []string
 	cmd  *exec.Cmd
+	log  testrig.Log
 }
 
 func collect(t *testing.T, url string, flags ...string) *collecting {
@@ -47,13 +48,19 @@ func collect(t *testing.T, url string, flags ...string) *collecting {
 	c := &collecting{t: t, path: filepath.Join(t.TempDir(), "records.jsonl")}
 	c.args = append([]string{testrig.Binary(t), "collect", "--from", url, "--out", c.path}, flags...)
 	c.start()
-	t.Cleanup(c.kill)
+	t.Cleanup(func() {
+		c.kill()
+		if written, _ := os.ReadFile(c.path); t.Failed() {
+			t.Logf("the collector wrote %d lines, and said:\n%.2000s", bytes.Count(written, []byte("\n")), &c.log)
+		}
+	})
 	return c
 }
 
 func (c *collecting) start() {
 	c.t.Helper()
 	c.cmd = exec.Command(c.args[0], c.args[1:]...)
+	c.cmd.Stderr = &c.log
 	must(c.t, c.cmd.Start())
 }
 

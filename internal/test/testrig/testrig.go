@@ -109,7 +109,11 @@ func build(t testing.TB) string {
 // not to measure anything.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	limit := time.Now().Add(30 * time.Second)
+	patience := 30 * time.Second
+	if IsRerun() { // perhaps in an emulated guest, which is many times slower
+		patience = 2 * time.Minute
+	}
+	limit := time.Now().Add(patience)
 	for !holds() {
 		if time.Now().After(limit) {
 			t.Fatalf("gave up waiting for %s", what)
