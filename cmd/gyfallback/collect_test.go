@@ -168,10 +168,11 @@ func TestCollectFollowsPodsAsTheyComeAndGo(t *testing.T) {
 
 func TestTwoAddressesOfOneExporterKeepOneLink(t *testing.T) {
 	p := newPod(t, "a", "127.0.0.2", 0, nil)
+	address := p.address.String() // a restart writes the field
 	var dials atomic.Int32
 	dial := func(ctx context.Context) (net.Conn, error) {
 		dials.Add(1)
-		return new(net.Dialer).DialContext(ctx, "tcp", p.address.String())
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
 	}
 	var out, log testrig.Log
 	f := fleet{options: collector.Options{Sink: collector.NewJSONLines(&out), Log: zerolog.New(&log)}}
