@@ -43,7 +43,7 @@ func (u *catchUp) measure(now time.Time) {
 func (c *Core) hurry(q *request) {
 	if !q.hurried {
 		q.hurried = true
-		c.held.setUrgent(c.held.byHash[q.session], true)
+		c.held.setUrgent(c.held.refOf(q.session), true)
 		c.sendHeld()
 	}
 }

@@ -44,6 +44,7 @@ type heldSession struct {
 	hash        uint64
 	first, last entryRef
 	turn        links[sessionRef]
+	collision   sessionRef
 	route       session
 	count       uint16
 	lane        uint16
@@ -67,7 +68,7 @@ const maxPerSession = 4096
 type heldIndex struct {
 	entries  slab[entryRef, entry]
 	sessions slab[sessionRef, heldSession]
-	byHash   map[uint64]sessionRef
+	buckets  []sessionRef // a hash table, chained by heldSession.collision
 	byAge    queue[entryRef]
 	lanes    []lane
 
@@ -81,7 +82,7 @@ func (h *heldIndex) turnLinks(ref sessionRef) *links[sessionRef] { return &h.ses
 
 // find returns nil for a session that has nothing held.
 func (h *heldIndex) find(hash uint64) *heldSession {
-	if ref := h.byHash[hash]; ref != 0 {
+	if ref := h.refOf(hash); ref != 0 {
 		return h.sessions.at(ref)
 	}
 	return nil
@@ -118,12 +119,8 @@ func (h *heldIndex) has(hash uint64, key [16]byte) bool {
 
 // add puts a busy entry last in its session. servers are those that could take a new session.
 func (h *heldIndex) add(e entry, hash, servers uint64) (entryRef, *heldSession) {
-	if e.session = h.byHash[hash]; e.session == 0 {
-		if h.byHash == nil {
-			h.byHash = map[uint64]sessionRef{}
-		}
-		e.session = h.sessions.add(heldSession{hash: hash, lane: h.laneOf(servers)})
-		h.byHash[hash] = e.session
+	if e.session = h.refOf(hash); e.session == 0 {
+		e.session = h.addSession(heldSession{hash: hash, lane: h.laneOf(servers)})
 	}
 	ref := h.entries.add(e)
 	h.byAge.push(ref, h.ageLinks)
@@ -162,8 +159,7 @@ func (h *heldIndex) remove(ref entryRef) (hash uint64) {
 
 	h.updateTurn(e.session)
 	if s.count == 0 {
-		delete(h.byHash, hash)
-		h.sessions.remove(e.session)
+		h.removeSession(e.session)
 	}
 	return hash
 }

@@ -1,41 +1,73 @@
 package gy
 
-// slab holds values that have no pointers, by number from 1. It grows a chunk at a
-// time, so millions of them are neither copied nor scanned by the garbage collector.
+import (
+	"math"
+	"math/bits"
+)
+
+// slab holds values that have no pointers, by number from 1. It grows and shrinks
+// a chunk at a time, so millions of them are neither copied nor scanned by the
+// garbage collector.
 type slab[Ref ~uint32, T any] struct {
-	chunks []*[chunkSize]T
-	used   Ref // the highest number given out
-	free   []Ref
+	chunks   []chunk[T]
+	withRoom []int // the chunks that are not full
+	count    int
 }
 
 const chunkSize = 1024
 
-func (s *slab[Ref, T]) at(ref Ref) *T { return &s.chunks[(ref-1)/chunkSize][(ref-1)%chunkSize] }
-
-func (s *slab[Ref, T]) add(value T) (ref Ref) {
-	if n := len(s.free); n > 0 {
-		ref = s.free[n-1]
-		s.free = s.free[:n-1]
-	} else {
-		if int(s.used) == len(s.chunks)*chunkSize {
-			s.chunks = append(s.chunks, new([chunkSize]T))
-		}
-		s.used++
-		ref = s.used
-	}
-	*s.at(ref) = value
-	return ref
+type chunk[T any] struct {
+	values *[chunkSize]T // nil while it is empty, but for the first chunk
+	used   [chunkSize / 64]uint64
+	count  int
 }
 
-// remove gives all memory but the first chunk back when the last value goes.
+func (s *slab[Ref, T]) at(ref Ref) *T { return &s.chunks[(ref-1)/chunkSize].values[(ref-1)%chunkSize] }
+
+func (s *slab[Ref, T]) len() int { return s.count }
+
+func (s *slab[Ref, T]) add(value T) Ref {
+	if len(s.withRoom) == 0 {
+		s.withRoom = append(s.withRoom, len(s.chunks))
+		s.chunks = append(s.chunks, chunk[T]{})
+	}
+	index := s.withRoom[len(s.withRoom)-1]
+	c := &s.chunks[index]
+	if c.values == nil {
+		c.values = new([chunkSize]T)
+	}
+	word := 0
+	for c.used[word] == math.MaxUint64 {
+		word++
+	}
+	bit := bits.TrailingZeros64(^c.used[word])
+	c.used[word] |= 1 << bit
+	c.values[word*64+bit] = value
+	c.count++
+	s.count++
+	if c.count == chunkSize {
+		s.withRoom = s.withRoom[:len(s.withRoom)-1]
+	}
+	return Ref(index*chunkSize + word*64 + bit + 1)
+}
+
 func (s *slab[Ref, T]) remove(ref Ref) {
-	s.free = append(s.free, ref)
-	if s.len() == 0 && len(s.chunks) > 1 {
-		*s = slab[Ref, T]{chunks: []*[chunkSize]T{s.chunks[0]}}
+	index, place := int(ref-1)/chunkSize, int(ref-1)%chunkSize
+	c := &s.chunks[index]
+	if c.count == chunkSize {
+		s.withRoom = append(s.withRoom, index)
+	}
+	c.used[place/64] &^= 1 << (place % 64)
+	c.count--
+	s.count--
+	if c.count == 0 && index > 0 {
+		c.values = nil
+	}
+	if s.count == 0 {
+		s.chunks = s.chunks[:1]
+		s.withRoom = append(s.withRoom[:0], 0)
 	}
 }
-
-func (s *slab[Ref, T]) len() int { return int(s.used) - len(s.free) }
 
 // links are a value's place in a queue.
 type links[Ref ~uint32] struct{ previous, next Ref }

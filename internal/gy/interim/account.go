@@ -62,7 +62,7 @@ func (a *account) decode(b []byte) {
 	}
 	a.unseen = binary.BigEndian.Uint64(b[1:])
 	a.second = binary.BigEndian.Uint32(b[9:])
-	for b = b[accountLen:]; len(b) >= lineLen; b = b[lineLen:] {
+	for b = b[accountLen:]; len(b) >= lineLen && len(a.lines) < 4*maxLines; b = b[lineLen:] {
 		a.lines = append(a.lines, line{
 			kind:    lineKind(b[0]),
 			session: binary.BigEndian.Uint64(b[1:]),

@@ -43,15 +43,12 @@ const (
 	forgottenAfter = 24 * time.Hour
 	// maxLines bounds a subscriber's grants and refusals.
 	maxLines = 256
-	// shards is the number of parts that a sweep takes one by one.
-	shards = 256
 )
 
 // Books hold every subscriber's account, in the form in which it is saved.
 type Books struct {
 	opt      Options
-	accounts [shards]map[uint64]string
-	count    int
+	accounts table
 	sessions int
 	changed  []uint64
 
@@ -61,6 +58,7 @@ type Books struct {
 
 	// The account that is being read or changed.
 	open         account
+	openSaved    []byte
 	openSessions int
 	buf          []byte
 	parsed       ccr.Request
@@ -78,43 +76,25 @@ func NewBooks(o Options) *Books { return &Books{opt: o, sweepNext: shards} }
 
 // Status returns a snapshot.
 func (b *Books) Status() Status {
-	return Status{Sessions: b.sessions, Subscribers: b.count, LastFull: b.lastFull}
-}
-
-func (b *Books) shardOf(subscriber uint64) *map[uint64]string {
-	return &b.accounts[subscriber>>32%shards]
+	return Status{Sessions: b.sessions, Subscribers: b.accounts.count, LastFull: b.lastFull}
 }
 
 // load returns the account, which is empty if there is none, until the next load.
 func (b *Books) load(subscriber uint64) (a *account, exists bool) {
-	saved, exists := (*b.shardOf(subscriber))[subscriber]
-	b.buf = append(b.buf[:0], saved...)
-	b.open.decode(b.buf)
+	b.openSaved = b.accounts.get(subscriber)
+	b.open.decode(b.openSaved)
 	b.openSessions = b.open.sessions()
-	return &b.open, exists
+	return &b.open, b.openSaved != nil
 }
 
 // store keeps the loaded account, and reports whether it has changed.
 func (b *Books) store(subscriber uint64) bool {
-	shard := b.shardOf(subscriber)
 	b.buf = b.open.append(b.buf[:0])
-	before, existed := (*shard)[subscriber]
-	if before == string(b.buf) {
+	if bytes.Equal(b.buf, b.openSaved) {
 		return false
 	}
 	b.sessions += b.open.sessions() - b.openSessions
-	if len(b.buf) == 0 {
-		delete(*shard, subscriber)
-		b.count--
-		return true
-	}
-	if *shard == nil {
-		*shard = map[uint64]string{}
-	}
-	(*shard)[subscriber] = string(b.buf)
-	if !existed {
-		b.count++
-	}
+	b.accounts.put(subscriber, b.buf)
 	return true
 }
 
@@ -131,7 +111,7 @@ func (b *Books) markChanged(subscriber uint64) {
 }
 
 // hasRoom bounds the accounts. Subscribers without a session on interim quota have some too.
-func (b *Books) hasRoom() bool { return b.count < 2*b.opt.MaxSessions }
+func (b *Books) hasRoom() bool { return b.accounts.count < 2*b.opt.MaxSessions }
 
 // TakeChanged yields the accounts that must be saved. An empty one is gone.
 func (b *Books) TakeChanged() iter.Seq2[uint64, []byte] {
@@ -139,7 +119,7 @@ func (b *Books) TakeChanged() iter.Seq2[uint64, []byte] {
 		changed := b.changed
 		b.changed = b.changed[:0]
 		for _, subscriber := range changed {
-			if !yield(subscriber, []byte((*b.shardOf(subscriber))[subscriber])) {
+			if !yield(subscriber, bytes.Clone(b.accounts.get(subscriber))) {
 				return
 			}
 		}

@@ -1,6 +1,9 @@
 package interim
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	sweepEvery = time.Minute
@@ -31,7 +34,7 @@ func (b *Books) Sweep(s Sweep, now time.Time) {
 		b.StartSweep(now)
 	}
 	for seen := 0; b.Sweeping() && seen < sweepStep; b.sweepNext++ {
-		for subscriber := range b.accounts[b.sweepNext] {
+		for _, subscriber := range slices.Collect(b.accounts.subscribers(b.sweepNext)) {
 			a, _ := b.load(subscriber)
 			a.expire(s.OCSOpen, now)
 			if b.store(subscriber) || s.SaveAll {
