@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"sync"
 	"syscall"
 
@@ -45,6 +46,7 @@ commands do the same, and report the result.`,
 				return err
 			}
 			setLogLevel(cfg)
+			collectGarbageEarly()
 			daemon, err := app.New(cfg, buildVersion(), logs.New(cmd.ErrOrStderr(), cfg.Log.Format))
 			if err != nil {
 				return err
@@ -95,6 +97,14 @@ func (s serveSignals) obey(ctx context.Context, rotate func(), reload func() (ap
 		case <-ctx.Done():
 			return
 		}
+	}
+}
+
+// collectGarbageEarly keeps the heap near what is in use. Most of that is tables
+// without pointers, which cost the collector next to nothing.
+func collectGarbageEarly() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20)
 	}
 }
 
