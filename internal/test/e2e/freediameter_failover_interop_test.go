@@ -22,8 +22,7 @@ func TestFreeDiameterFailsOverToUsFromAnOCSThatChargedAndDied(t *testing.T) {
 	t.Parallel()
 	ocs, books, _ := listenBooks(t, sim.SigScale)
 	d := serve(t, dataBesideConfig, inOCSRealm)
-	// Its log is not checked, since it may complain of the link that died.
-	pgw, _ := throughFreeDiameter(t, map[string]string{ownHost: d.GyAddress(), sim.OCSHost: ocs.Addr()})
+	pgw, stop := throughFreeDiameter(t, map[string]string{ownHost: d.GyAddress(), sim.OCSHost: ocs.Addr()})
 	for _, host := range []string{ownHost, sim.OCSHost} {
 		testrig.Eventually(t, "a route to "+host, func() bool {
 			probe := sim.CCR{Type: diameter.RequestInitial, OriginRealm: "visited.example", DestinationHost: host}
@@ -41,6 +40,7 @@ func TestFreeDiameterFailsOverToUsFromAnOCSThatChargedAndDied(t *testing.T) {
 	}
 	unsent := sim.CCR{Subscriber: 2, Output: 20, OriginRealm: "visited.example", DestinationHost: sim.OCSHost}
 	pgw.expect(unsent.Message(), diameter.ResultSuccess, ownHost)
+	stop()
 
 	for imsi, reason := range map[string]string{charged.IMSI(): "unconfirmed", unsent.IMSI(): "no_ocs"} {
 		var line ledgerreport.Line

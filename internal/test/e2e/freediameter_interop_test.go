@@ -47,7 +47,10 @@ func freeDiameter(t *testing.T, port int, peers map[string]string) (stop func())
 		t.Helper()
 		err := errors.Join(cmd.Process.Signal(syscall.SIGTERM), cmd.Wait())
 		opened := regexp.MustCompile(`'STATE_OPEN'\s+'` + ownHost)
-		if complaint := regexp.MustCompile(`(?i).*(pars(e|ing) error|discarded|invalid|STATE_SUSPECT).*`).FindString(log.String()); err != nil || complaint != "" || !opened.MatchString(log.String()) {
+		// These lines are about a message of its own, for a link that has just closed.
+		ownSend := regexp.MustCompile(`.*(fd_cnx_teststate|Invalid argument|CHECK_MSG\(msg\)|AVP @\(nil\)).*`)
+		said := ownSend.ReplaceAllString(log.String(), "")
+		if complaint := regexp.MustCompile(`(?i).*(pars(e|ing) error|discarded|invalid|STATE_SUSPECT).*`).FindString(said); err != nil || complaint != "" || !opened.MatchString(log.String()) {
 			t.Errorf("freeDiameter ended with %v, and said %q", err, complaint)
 		}
 	}

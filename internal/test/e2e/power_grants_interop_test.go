@@ -54,16 +54,21 @@ func (g *grantAuditor) dial(address string) *sim.PGW {
 // attachUntilCut attaches one new subscriber after the other, until the link ends.
 func (g *grantAuditor) attachUntilCut(address string) (wait func()) {
 	pgw := g.dial(address)
+	g.attach(pgw) // so that the shortest life has a grant too
 	var attaching sync.WaitGroup
 	attaching.Go(func() {
 		for pgw.Err() == nil {
-			g.asked++
-			if answer := <-pgw.Start(attachment(g.asked, "first")); answer != nil && answer.Result() == diameter.ResultSuccess {
-				g.granted = append(g.granted, g.asked)
-			}
+			g.attach(pgw)
 		}
 	})
 	return attaching.Wait
+}
+
+func (g *grantAuditor) attach(pgw *sim.PGW) {
+	g.asked++
+	if answer := <-pgw.Start(attachment(g.asked, "first")); answer != nil && answer.Result() == diameter.ResultSuccess {
+		g.granted = append(g.granted, g.asked)
+	}
 }
 
 func (g *grantAuditor) check(address string, patience time.Duration) error {
