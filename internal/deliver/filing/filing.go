@@ -42,6 +42,7 @@ type Filer struct {
 	doubt      *series.Writer   // nil if this run has no use for it
 	writers    []*series.Writer // those that follow the journal
 	reader     *journal.Reader
+	lag        lag
 	skipsSaved time.Time
 	closed     []string // in this pass
 	files      fileCounts

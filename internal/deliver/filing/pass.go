@@ -33,7 +33,11 @@ func (f *Filer) pass(rotate bool) error {
 		return err
 	}
 	// What one series has is published although the other fails.
-	err := f.fileThrough(f.journal.Last())
+	through := f.journal.Last()
+	if !rotate {
+		through = f.lag.through(through, time.Now())
+	}
+	err := f.fileThrough(through)
 	return cmp.Or(err, f.closeFiles(rotate))
 }
 

@@ -117,5 +117,8 @@ func (f *Filer) work(rotate bool) (closed []string, due time.Time, err error) {
 	}
 	f.report()
 	f.setIdle(err)
+	if f.lag.storm {
+		return f.closed, time.Now().Add(sampleEvery), err // the storm may end with no record to say so
+	}
 	return f.closed, f.nextDue(), err
 }
