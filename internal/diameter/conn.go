@@ -26,8 +26,8 @@ const maxUnread = 64 << 20
 // for as long as one goroutine keeps calling Read. All other methods are safe
 // for concurrent use, and none of those that send waits for the peer.
 type Conn struct {
-	// OnIdle, if set, is called by Read before it waits for input or closes the
-	// link: the moment to flush what the messages so far have caused, in one write.
+	// OnIdle, if set, is called by Read before it waits for input, takes a DPR or
+	// closes the link: the moment to flush what the messages so far have caused, in one write.
 	OnIdle func()
 	// OnEnd, if set, is called after that when no more will be read, while answers can still be sent.
 	OnEnd func()
@@ -107,6 +107,9 @@ func (c *Conn) Read() (Message, error) {
 		c.received.Add(1)
 		if c.suspect.Load() {
 			c.suspect.Store(false)
+		}
+		if m.Command() == CmdDisconnect && c.OnIdle != nil {
+			c.OnIdle() // what came before it is dealt with first
 		}
 		if m.Application() != AppBase || !c.handle(m) {
 			return m, nil

@@ -110,8 +110,8 @@ func (c *Core) sendLoaded(q *request, job *store.Job) {
 		return
 	}
 	q.msg = job.Request
-	c.readRequest(q)
-	c.summarize(q)
+	c.reader.readRequest(q)
+	c.reader.summarize(q)
 	e := c.held.entries.at(q.held)
 	s := c.held.sessions.at(e.session)
 	q.session = s.hash

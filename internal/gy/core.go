@@ -14,7 +14,6 @@ package gy
 import (
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/gy/interim"
@@ -98,8 +97,8 @@ type Core struct {
 	notices  []Notice
 	counters Counters
 
-	summarizer ccr.Summarizer
-	scratch    []byte
+	reader  reader
+	scratch []byte
 }
 
 // New returns a core with every OCS down, and nothing held.
@@ -114,6 +113,7 @@ func New(o Options, now time.Time) *Core {
 		books:    interim.NewBooks(o.Interim),
 		counters: Counters{Refused: map[uint32]uint64{}},
 	}
+	c.reader.opt = &c.opt
 	for i, ocs := range o.OCS {
 		c.servers = append(c.servers, newServer(ocs, i, now))
 	}

@@ -180,13 +180,15 @@ func TestAHungDiskJams(t *testing.T) {
 	w.slowDisk = true
 	w.pgw.sends(terminate(1))
 	w.after(2 * timeout)
-	equal(t, "room, and jammed", [2]bool{w.HasRoom(1), w.Jammed()}, [2]bool{false, false})
+	waiting := w.NewInbox(w.pgw.link)
+	waiting.Add(terminate(3))
+	equal(t, "room, and jammed", [2]bool{w.CanReceive(waiting), w.Status().Jammed}, [2]bool{false, false})
 	w.after(2 * tick)
-	equal(t, "jammed", w.Jammed(), true)
+	equal(t, "jammed", w.Status().Jammed, true)
 	w.asks(terminate(2), 3004)
 	w.diskCatchesUp()
 	w.pgw.hears(2001, us)
-	equal(t, "jammed", w.Jammed(), false)
+	equal(t, "jammed", w.Status().Jammed, false)
 }
 
 func TestDrainingEndsWhatIsInFlightAndStartsNothing(t *testing.T) {

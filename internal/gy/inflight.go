@@ -26,15 +26,14 @@ type inFlight struct {
 	jammed    bool
 }
 
-// HasRoom reports whether a request of this size is within the bounds. If not, it
-// is refused with 3004, so a gateway should wait unless Jammed.
-func (c *Core) HasRoom(size int) bool {
+// hasRoomFor reports whether one more request is within the bounds.
+func (c *Core) hasRoomFor(q *request) bool {
 	f := &c.inFlight
-	return f.count == 0 || f.count < c.opt.MaxInFlight && f.bytes+size <= c.opt.MaxInFlightBytes
+	return f.count == 0 || f.count < c.opt.MaxInFlight && f.bytes+len(q.msg) <= c.opt.MaxInFlightBytes
 }
 
-// Jammed reports whether requests have waited far too long for the disk.
-func (c *Core) Jammed() bool { return c.inFlight.jammed }
+// InFlight returns the number of requests that await their answer.
+func (c *Core) InFlight() int { return c.inFlight.count }
 
 func (c *Core) countIn(q *request) {
 	c.counters.Requests[q.Kind]++

@@ -34,24 +34,20 @@ const (
 )
 
 // arrive takes a new request from a gateway or an OCS.
-func (c *Core) arrive(from *Link, m diameter.Message) {
-	admitted := c.HasRoom(len(m))
-	q := c.newRequest()
-	q.msg = append(q.msg, m...)
-	q.from = from
-	c.readRequest(q)
+func (c *Core) arrive(q *request) {
+	admitted := c.hasRoomFor(q)
 	c.countIn(q)
 
 	switch {
 	case !admitted:
 		c.answerAndEnd(q, reply{result: diameter.ResultTooBusy})
-	case m.Application() == diameter.AppBase:
+	case q.msg.Application() == diameter.AppBase:
 		c.answerAndEnd(q, reply{result: diameter.ResultCommandUnsupported})
-	case m.Application() != diameter.AppCreditControl:
+	case q.msg.Application() != diameter.AppCreditControl:
 		c.answerAndEnd(q, reply{result: diameter.ResultApplicationUnsupported})
 	case q.Looped:
 		c.answerAndEnd(q, reply{result: diameter.ResultLoopDetected})
-	case from.server != nil:
+	case q.from.server != nil:
 		c.dispatchToGateway(q)
 	case !c.takeAsRepeat(q):
 		c.recallDoubt(q)

@@ -188,29 +188,18 @@ func (c *Core) TakeOutput(take func(*Link, Output)) {
 	c.output = c.output[:0]
 }
 
-// Receive takes a message from a link. Its bytes are not kept.
-func (c *Core) Receive(l *Link, m diameter.Message, now time.Time) {
-	c.advanceClock(now)
-	if m.IsRequest() {
-		c.arrive(l, m)
-	} else {
-		c.receiveAnswer(l, m)
-	}
-	c.resumeWoken()
-}
-
-func (c *Core) receiveAnswer(l *Link, m diameter.Message) {
-	answer := m.Verdict()
+func (c *Core) receiveAnswer(l *Link, answer *diameter.Verdict) {
+	hop := answer.Message().HopByHop()
 	l.path.Note(answer.Result)
 	l.health.noteAnswer(answer.Result, c.now)
 
-	q := l.pending[m.HopByHop()]
+	q := l.pending[hop]
 	switch {
 	case q == nil:
-		c.takeLateAnswer(l, &answer)
-	case q.last.link == l && q.last.hop == m.HopByHop():
-		c.takeAnswer(q, &answer)
+		c.takeLateAnswer(l, answer)
+	case q.last.link == l && q.last.hop == hop:
+		c.takeAnswer(q, answer)
 	default:
-		c.takeEarlierAnswer(q, l, &answer)
+		c.takeEarlierAnswer(q, l, answer)
 	}
 }

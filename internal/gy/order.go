@@ -37,7 +37,7 @@ func (c *Core) joinSession(q *request) (original *request) {
 		return nil
 	}
 	for range maxSiblings {
-		if other.SameStep(&q.Outline) && c.summarize(other).Key == c.summarize(q).Key {
+		if other.SameStep(&q.Outline) && c.reader.summarize(other).Key == c.reader.summarize(q).Key {
 			return other
 		}
 		if other.sibling == nil {

@@ -1,10 +1,7 @@
 package gy
 
 import (
-	"encoding/binary"
 	"time"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
@@ -74,8 +71,9 @@ type sentCopy struct {
 	pathWasDown bool
 }
 
-func (c *Core) newRequest() *request {
-	spare := &c.inFlight.spare
+func (c *Core) newRequest() *request { return takeSpare(&c.inFlight.spare) }
+
+func takeSpare(spare *[]*request) *request {
 	if n := len(*spare); n > 0 {
 		q := (*spare)[n-1]
 		*spare = (*spare)[:n-1]
@@ -93,41 +91,6 @@ func (c *Core) recycle(q *request) {
 		q.offer.Services = services
 		c.inFlight.spare = append(c.inFlight.spare, q)
 	}
-}
-
-// readRequest takes what routing and storing need from the message. It accepts any
-// bytes: a flawed request is still relayed, and still stored.
-func (c *Core) readRequest(q *request) {
-	q.Read(q.msg, c.opt.Identity.Host)
-	if len(q.SessionID) > 0 {
-		q.session = xxhash.Sum64(q.SessionID) | 1
-	}
-	if q.from != nil && q.from.server != nil {
-		q.Kind = 0 // what an OCS sends is never usage
-	}
-
-	switch {
-	case q.Kind == diameter.RequestTermination:
-		c.summarize(q)
-		q.storable = c.opt.StoreTerminations
-		q.billable = q.storable
-	case q.Kind == diameter.RequestUpdate && (c.opt.StoreUpdates || c.opt.Interim.Enabled):
-		q.billable = c.summarize(q).HasUsage
-		q.storable = q.billable && c.opt.StoreUpdates
-	case q.Kind == diameter.RequestInitial && c.opt.Interim.Enabled:
-		c.summarize(q)
-	}
-	if q.session == 0 && q.summarized {
-		q.session = binary.BigEndian.Uint64(q.summary.Key[:]) | 1
-	}
-}
-
-func (c *Core) summarize(q *request) *ccr.Summary {
-	if !q.summarized {
-		q.summary = c.summarizer.Summarize(q.msg, &q.Outline)
-		q.summarized = true
-	}
-	return &q.summary
 }
 
 func (q *request) opensOrContinues() bool {

@@ -207,7 +207,10 @@ func (p *peer) reports(change func(*Report)) {
 }
 
 func (p *peer) sends(m diameter.Message) {
-	p.w.Receive(p.link, m, p.w.now)
+	in := p.w.NewInbox(p.link)
+	in.Add(m)
+	p.w.Receive(in, p.w.now)
+	equal(p.w.t, "messages that wait for room", in.Len(), 0)
 	p.reports(func(r *Report) { r.Received++ })
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"runtime"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
@@ -15,10 +16,18 @@ import (
 // farewell is how long a peer has to answer our DPR.
 const farewell = 2 * time.Second
 
+const (
+	// flushEvery messages are sent on before more are read, so that the next peer can start on them.
+	flushEvery = 128
+	// A reader with fewer than yieldBelow requests lets others add theirs before it writes.
+	yieldBelow = 16
+)
+
 // link is an open connection, and its place in the core.
 type link struct {
 	conn    *diameter.Conn
 	core    *gy.Link
+	inbox   *gy.Inbox
 	ocs     *ocsPeer   // nil for a gateway
 	source  netip.Addr // of a peer that has dialled us
 	dismiss context.CancelFunc
@@ -54,6 +63,7 @@ func (r *Relay) open(ctx context.Context, conn *diameter.Conn, ocs *ocsPeer, inb
 	} else {
 		l.core = r.core.GatewayUp(peer, time.Now())
 	}
+	l.inbox = r.core.NewInbox(l.core)
 	r.links[l.core] = l
 	if inbound {
 		l.source = netaddr.Of(conn.RemoteAddr()).Addr()
@@ -79,7 +89,10 @@ func (r *Relay) serve(ctx context.Context, l *link) error {
 
 	m, err := l.conn.Read()
 	for ; err == nil; m, err = l.conn.Read() {
-		r.receive(l, m, t)
+		l.inbox.Add(m)
+		if l.inbox.Len() >= flushEvery {
+			r.receive(l, t)
+		}
 	}
 	l.conn.Close()
 	r.mu.Lock()
@@ -110,23 +123,30 @@ func (r *Relay) disconnect(l *link) {
 	l.conn.Close()
 }
 
-// receive makes a gateway wait for room. An OCS does not, since its answers are what makes room.
-func (r *Relay) receive(l *link, m diameter.Message, t *turn) {
+// receive gives the core a link's inbox, and sends what that causes. It waits while there is no room.
+func (r *Relay) receive(l *link, t *turn) {
+	few := l.ocs == nil && l.inbox.Len() > 0 && l.inbox.Len() < yieldBelow
 	r.mu.Lock()
-	if m.IsRequest() && l.ocs == nil && !r.core.HasRoom(len(m)) {
+	r.core.Receive(l.inbox, t.now())
+	if few && r.core.InFlight()-l.core.InFlight() >= yieldBelow {
+		// Other gateways are busy too. If their readers go first, one write serves all.
+		r.mu.Unlock()
+		runtime.Gosched()
+		r.mu.Lock()
+	}
+	for l.inbox.Len() > 0 {
 		t.end()
 		r.mu.Lock()
-		r.await(func() bool { return r.core.HasRoom(len(m)) || r.core.Jammed() })
+		r.await(func() bool { return r.core.CanReceive(l.inbox) })
+		r.core.Receive(l.inbox, t.now())
 	}
-	r.core.Receive(l.core, m, t.now())
-	r.mu.Unlock()
+	t.observe(l)
+	t.end()
 }
 
 // idle runs whenever a link's input has drained.
 func (r *Relay) idle(l *link, t *turn) {
-	r.mu.Lock()
-	t.observe(l)
-	t.end()
+	r.receive(l, t)
 	if l.ocs == nil {
 		l.conn.Drain(gy.MaxUnread) // nobody else waits for a gateway that does not read
 	} else {
