@@ -104,7 +104,7 @@ func (s serveSignals) obey(ctx context.Context, rotate func(), reload func() (ap
 // without pointers, which cost the collector next to nothing.
 func collectGarbageEarly() {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(20)
+		debug.SetGCPercent(10)
 	}
 }
 

@@ -64,6 +64,15 @@ func TestASessionIsCaughtUpInOrderAndOneAtATime(t *testing.T) {
 	equal(t, "accounts", w.Status().Books.Subscribers, 0)
 }
 
+func TestASessionIsFinishedBeforeTheNextIsBegun(t *testing.T) {
+	w := afterOutage(t, []diameter.Message{initial(1), initial(2), update(2), update(1), terminate(1)}, withInterim)
+	for _, subscriber := range []uint64{1, 1, 1, 2, 2} {
+		got := w.a.awaits()
+		wantText(t, got, diameter.AVPSessionID, sim.CCR{Subscriber: subscriber}.Session())
+		w.a.answers(got, 2001)
+	}
+}
+
 func TestNothingIsSentBeforeItIsNotedOnDisk(t *testing.T) {
 	w := afterOutage(t, terminations(1))
 	w.diskIsFull(true)

@@ -165,7 +165,7 @@ type accountRewrite struct {
 }
 
 const (
-	rewriteAtMostEvery = 10 * time.Second
+	rewriteAtMostEvery = time.Minute
 	// maxUnawaitedSaves bounds the jobs that relayed answers can queue behind a hung disk.
 	maxUnawaitedSaves = 1 << 15
 )
@@ -203,3 +203,6 @@ func (c *Core) sweepAccounts(rewriteWanted bool) {
 func (c *Core) RestoreAccount(subscriber uint64, account []byte) {
 	c.books.Restore(subscriber, account)
 }
+
+// FinishRestore follows the last RestoreHeld and RestoreAccount.
+func (c *Core) FinishRestore() { c.books.FinishRestore() }

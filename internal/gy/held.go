@@ -41,17 +41,17 @@ type entry struct {
 
 // heldSession is a session that has held requests.
 type heldSession struct {
-	hash        uint64
-	first, last entryRef
-	turn        links[sessionRef]
-	collision   sessionRef
-	route       session
-	count       uint16
-	lane        uint16
-	routed      bool // route is known
-	ready       bool // its first request is queued, so it is in its lane
-	billed      bool // its CCR-T has gone to billing
-	urgent      bool // a gateway waits for it
+	hash      uint64
+	first     entryRef
+	turn      links[sessionRef]
+	collision sessionRef
+	route     session
+	count     uint16
+	lane      uint16
+	routed    bool // route is known
+	ready     bool // its first request is queued, so it is in its lane
+	billed    bool // its CCR-T has gone to billing
+	urgent    bool // a gateway waits for it
 }
 
 // lane holds the ready sessions that the same OCSs could take, so that one OCS's
@@ -126,14 +126,18 @@ func (h *heldIndex) add(e entry, hash, servers uint64) (entryRef, *heldSession) 
 	h.byAge.push(ref, h.ageLinks)
 
 	s := h.sessions.at(e.session)
-	if s.last != 0 {
-		h.entries.at(s.last).next = ref
-	} else {
-		s.first = ref
-	}
-	s.last = ref
+	*h.linkTo(s, 0) = ref
 	s.count++
 	return ref, s
+}
+
+// linkTo returns the place in a session's chain that leads to an entry, or to 0 for its end.
+func (h *heldIndex) linkTo(s *heldSession, ref entryRef) *entryRef {
+	link := &s.first
+	for *link != ref {
+		link = &h.entries.at(*link).next
+	}
+	return link
 }
 
 // remove takes out a busy entry, and returns the hash of its session.
@@ -141,23 +145,18 @@ func (h *heldIndex) remove(ref entryRef) (hash uint64) {
 	e := *h.entries.at(ref)
 	s := h.sessions.at(e.session)
 	hash = s.hash
-	var before entryRef
-	for at := s.first; at != ref; at = h.entries.at(at).next {
-		before = at
-	}
-	if before != 0 {
-		h.entries.at(before).next = e.next
-	} else {
-		s.first = e.next
-	}
-	if s.last == ref {
-		s.last = before
-	}
+	*h.linkTo(s, ref) = e.next
 	s.count--
 	h.byAge.remove(ref, h.ageLinks)
 	h.entries.remove(ref)
 
+	// A session is finished before others are begun, so that its reservation, its
+	// memory and its part of the disk are freed early.
+	wasReady := s.ready
 	h.updateTurn(e.session)
+	if s.ready && !wasReady {
+		h.queueOf(s).moveToFront(e.session, h.turnLinks)
+	}
 	if s.count == 0 {
 		h.removeSession(e.session)
 	}

@@ -98,3 +98,13 @@ func (q *queue[Ref]) remove(ref Ref, linksOf func(Ref) *links[Ref]) {
 		q.last = l.previous
 	}
 }
+
+func (q *queue[Ref]) moveToFront(ref Ref, linksOf func(Ref) *links[Ref]) {
+	if q.first == ref {
+		return
+	}
+	q.remove(ref, linksOf)
+	*linksOf(ref) = links[Ref]{next: q.first}
+	linksOf(q.first).previous = ref
+	q.first = ref
+}

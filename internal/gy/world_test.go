@@ -79,6 +79,7 @@ type peer struct {
 	agent  bool
 	link   *Link
 	report Report
+	sent   *Inbox // what it has sent, and the core has had no room for
 	inbox  []diameter.Message
 	frozen bool // it answers no DWR
 	probes int
@@ -110,6 +111,7 @@ func (w *world) restart() {
 		ocs.link, ocs.inbox = nil, nil
 	}
 	w.disk.restore(w.Core)
+	w.FinishRestore()
 	w.pgw = w.connect(sim.PGWHost)
 	w.flow()
 }
@@ -123,6 +125,9 @@ func (w *world) connect(host string) *peer {
 
 // flow does the core's work until there is none.
 func (w *world) flow() {
+	if p := w.pgw; p.sent != nil && p.sent.link == p.link {
+		w.Receive(p.sent, w.now)
+	}
 	for !w.slowDisk && w.HasJobs() {
 		w.sync()
 	}
@@ -207,10 +212,11 @@ func (p *peer) reports(change func(*Report)) {
 }
 
 func (p *peer) sends(m diameter.Message) {
-	in := p.w.NewInbox(p.link)
-	in.Add(m)
-	p.w.Receive(in, p.w.now)
-	equal(p.w.t, "messages that wait for room", in.Len(), 0)
+	if p.sent == nil || p.sent.link != p.link {
+		p.sent = p.w.NewInbox(p.link)
+	}
+	p.sent.Add(m)
+	p.w.Receive(p.sent, p.w.now)
 	p.reports(func(r *Report) { r.Received++ })
 }
 

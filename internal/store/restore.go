@@ -10,7 +10,8 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// Restorer takes what the hold had when gyfallback last stopped.
+// Restorer takes what the hold had when gyfallback last stopped. Its two methods
+// are called side by side, each by one goroutine at a time.
 type Restorer interface {
 	// RestoreHeld gets the entries in the order of their ids.
 	RestoreHeld(hold.Entry)

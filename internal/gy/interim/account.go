@@ -52,6 +52,8 @@ const (
 	accountVersion = 1
 	accountLen     = 13
 	lineLen        = 25
+	// maxAccountLen leaves room for a refusal beside each of maxLines.
+	maxAccountLen = accountLen + 4*maxLines*lineLen
 )
 
 // decode reads the sound part of any bytes. The hold refuses a newer format by its own version.
@@ -62,7 +64,7 @@ func (a *account) decode(b []byte) {
 	}
 	a.unseen = binary.BigEndian.Uint64(b[1:])
 	a.second = binary.BigEndian.Uint32(b[9:])
-	for b = b[accountLen:]; len(b) >= lineLen && len(a.lines) < 4*maxLines; b = b[lineLen:] {
+	for b = b[accountLen:]; len(b) >= lineLen; b = b[lineLen:] {
 		a.lines = append(a.lines, line{
 			kind:    lineKind(b[0]),
 			session: binary.BigEndian.Uint64(b[1:]),

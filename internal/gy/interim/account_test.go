@@ -33,11 +33,14 @@ func FuzzAccount(f *testing.F) {
 	f.Fuzz(func(t *testing.T, saved []byte) {
 		books := NewBooks(Options{})
 		books.Restore(1, saved)
+		books.FinishRestore()
 		a, _ := books.load(1)
 		if written := a.append(nil); !bytes.HasPrefix(saved, written) {
 			t.Fatalf("%X is written as %X", saved, written)
 		}
-		if books.Restore(1, nil); books.Status() != (Status{}) {
+		books.Restore(1, nil)
+		books.FinishRestore()
+		if books.Status() != (Status{}) {
 			t.Fatalf("%+v is left", books.Status())
 		}
 	})

@@ -126,11 +126,21 @@ func (b *Books) TakeChanged() iter.Seq2[uint64, []byte] {
 	}
 }
 
-// Restore takes an account as it was saved, in place of any that the subscriber has.
+// Restore takes an account as it was saved, in place of any that the subscriber
+// has. FinishRestore must follow the last.
 func (b *Books) Restore(subscriber uint64, saved []byte) {
-	a, _ := b.load(subscriber)
-	a.decode(saved)
-	b.store(subscriber)
+	b.accounts.put(subscriber, saved[:min(len(saved), maxAccountLen)])
+}
+
+// FinishRestore counts the sessions of the restored accounts.
+func (b *Books) FinishRestore() {
+	b.sessions = 0
+	for shard := range shards {
+		for subscriber := range b.accounts.subscribers(shard) {
+			b.load(subscriber)
+			b.sessions += b.openSessions
+		}
+	}
 }
 
 // Covers reports whether interim quota applies to a CCR-I or CCR-U, be it with a grant or a denial.

@@ -82,6 +82,7 @@ func denialIn(s *ccr.Service) uint32 {
 func (b *Books) RefuseSession(r Request, result uint32, now time.Time) {
 	a, _ := b.load(r.Subscriber)
 	if a.hasSession(r.Session) {
+		a.remove(func(l line) bool { return l.kind == sessionRefused && l.session == r.Session })
 		a.lines = append(a.lines, line{kind: sessionRefused, session: r.Session, amount: uint64(result), second: uint32(now.Unix())})
 		b.save(r.Subscriber)
 	}

@@ -107,6 +107,7 @@ func New(o Options) (*Relay, error) {
 	if err := o.Store.Restore(r.core); err != nil {
 		return nil, fmt.Errorf("read the hold: %w", err)
 	}
+	r.core.FinishRestore()
 	return r, nil
 }
 

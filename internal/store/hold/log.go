@@ -54,6 +54,7 @@ type Log struct {
 	// Only Tend touches these.
 	leftovers []string // paths that are to be removed
 	tending   buffers
+	idleTurns int
 
 	// These are read without waiting for the disk.
 	bytes         atomic.Int64

@@ -8,6 +8,9 @@ import (
 // summariesPerTurn keeps Tend short while a storm seals segments faster than usual.
 const summariesPerTurn = 8
 
+// keepBuffersFor is how many idle turns Tend keeps its buffers, which are as large as a segment.
+const keepBuffersFor = 25
+
 // Tend frees what is no longer needed, and summarises the sealed segments. It
 // keeps Write waiting only while the head is saved.
 func (l *Log) Tend() error {
@@ -96,9 +99,12 @@ func (l *Log) summarise() error {
 	for range summariesPerTurn {
 		seg, touched := l.unsummarised()
 		if seg == nil {
-			l.tending = buffers{} // they are as large as a segment
+			if l.idleTurns++; l.idleTurns > keepBuffersFor {
+				l.tending = buffers{}
+			}
 			return nil
 		}
+		l.idleTurns = 0
 		if err := l.writeSummary(seg, touched); err != nil {
 			return err
 		}

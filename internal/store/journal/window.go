@@ -61,13 +61,23 @@ func slotOf(key Key, position int) slot {
 
 func (s slot) position() int { return int(uint32(s)) - 1 }
 
-func (w *window) allocate() {
-	w.ring = make([]windowEntry, w.size)
-	w.slots = make([]slot, 2<<bits.Len(uint(w.size-1)))
+// grow makes room for so many entries, or as many as the window has. It comes
+// before the ring wraps, so each entry keeps its position.
+func (w *window) grow(entries int) {
+	size := min(w.size, 1<<bits.Len(uint(entries-1)))
+	if size <= len(w.ring) {
+		return
+	}
+	w.ring = append(make([]windowEntry, 0, size), w.ring...)[:size]
+	w.slots = make([]slot, 2<<bits.Len(uint(size-1)))
+	for at := range w.added {
+		key := w.ring[at].key()
+		w.slots[w.find(key)] = slotOf(key, at)
+	}
 }
 
 func (w *window) prefault() {
-	w.allocate()
+	w.grow(w.size)
 	clear(w.slots)
 }
 
@@ -141,9 +151,7 @@ func (w *window) add(entries []byte, version uint32) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.ring == nil {
-		w.allocate()
-	}
+	w.grow(w.added + len(entries)/windowEntryLen)
 	if newest := newestOf(entries); version == 1 && newest.After(w.newestOld) {
 		w.newestOld = newest
 	}
