@@ -22,6 +22,7 @@ const loadBatch = 256
 func newLoad(t testing.TB, dir string) *load {
 	r := newRig(t)
 	r.opt = Options{DataDir: dir}
+	r.prefault = true
 	t.Cleanup(r.stop)
 	return &load{rig: r.restart(), request: make([]byte, 800), jobs: make([]Job, 0, 2*loadBatch)}
 }

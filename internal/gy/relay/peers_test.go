@@ -46,6 +46,16 @@ func TestAllowByAddressAndOriginHost(t *testing.T) {
 	r.want(known.Start(terminate(1)), 2001, ourHost)
 }
 
+func TestARARAndItsAnswerCross(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 1, nil)
+	b := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest, Command: diameter.CmdReAuth, Application: diameter.AppCreditControl})
+	b.String(diameter.AVPDestinationHost, sim.PGWHost)
+	r.a.Send(b.Finish())
+	wantText(t, receive(t, r.pgw.Requests()), diameter.AVPRouteRecord, r.a.host)
+	r.want(r.a.Answers(), 2001, sim.PGWHost)
+}
+
 func TestConnectionsAreBounded(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 0, func(o *Options) { o.MaxConnections = 1 })

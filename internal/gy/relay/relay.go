@@ -1,9 +1,9 @@
 // Package relay connects the Gy core to sockets, the store and the clock. It
 // decides nothing about a request.
 //
-// Each link has one reader, which gives its messages to the core under one mutex,
-// and never waits for another link. What the core has to send is queued and
-// flushed when the reader's input drains, so a burst costs one write.
+// Each link has one reader, which parses its messages, gives them to the core under
+// one mutex, and never waits for another link. It does that for all that have
+// arrived at once, so a burst costs few writes.
 package relay
 
 import (

@@ -214,7 +214,7 @@ func TestBehindAndWithin(t *testing.T) {
 }
 
 func TestAppendDoesNotAllocate(t *testing.T) {
-	j := open(t, Options{Dir: t.TempDir()})
+	j := open(t, Options{Dir: t.TempDir(), Prefault: true})
 	batches := make([][]Entry, 21)
 	for n := range 21 * 64 {
 		batches[n/64] = append(batches[n/64], entry(n))
