@@ -38,7 +38,7 @@ type Options struct {
 	// SegmentSize is the size at which a new segment is begun.
 	SegmentSize int64
 	// WindowSize is for how many records a repeat is recognised; a million by
-	// default. Each takes 37 bytes, from the first record on.
+	// default. Each takes 37 bytes, and the window doubles as they come.
 	WindowSize int
 	// Prefault takes the window's memory at Open, not at the start of an outage.
 	Prefault bool
