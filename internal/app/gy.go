@@ -88,6 +88,7 @@ func (a *App) coreOptions() gy.Options {
 		MaxSessions:      c.MaxSessions,
 		MaxInFlight:      c.MaxInFlight,
 		MaxInFlightBytes: int(c.MaxInFlightBytes),
+		MaxBatchBytes:    a.store.MaxBatchBytes(),
 		Stored:           a.store,
 	}
 }

@@ -39,6 +39,8 @@ type Options struct {
 	MaxSessions      int
 	MaxInFlight      int
 	MaxInFlightBytes int
+	// MaxBatchBytes, if not 0, makes the store's batches smaller than usual.
+	MaxBatchBytes int
 
 	// Stored knows the recent records. It must not wait for a disk.
 	Stored interface {

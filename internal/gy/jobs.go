@@ -1,6 +1,7 @@
 package gy
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -65,9 +66,10 @@ func (c *Core) HasJobs() bool { return len(c.jobs.waiting.Jobs) > c.jobs.taken }
 func (c *Core) TakeJobs(b *Batch) {
 	q := &c.jobs
 	jobs, owners := q.waiting.Jobs[q.taken:], q.waiting.owners[q.taken:]
+	limit := min(maxBatchBytes, cmp.Or(c.opt.MaxBatchBytes, maxBatchBytes))
 	count, bytes := 0, 0
 	for ; count < len(jobs); count++ {
-		full := bytes >= maxBatchBytes || count >= maxBatchJobs
+		full := bytes >= limit || count >= maxBatchJobs
 		// A request's jobs stay together, so that one sync serves them all.
 		if full && (owners[count].request == nil || owners[count].request != owners[count-1].request) {
 			break

@@ -104,6 +104,7 @@ func Open(o Options) (*Store, error) {
 	}
 	options := holdOptions(o.DataDir)
 	options.SegmentSize, options.Room, options.Log, options.FS = o.SegmentSize, o.Reserve, o.Log, o.FS
+	options.Full = func() bool { return o.Room(0) != nil }
 	held, err := hold.Open(options)
 	if err != nil {
 		settled.Close()
@@ -127,6 +128,10 @@ func (s *Store) Knows(key, oldKey journal.Key) bool {
 func (s *Store) isSettled(key journal.Key) bool {
 	return s.settled.Last() > 0 && s.settled.Knows(key, journal.Key{})
 }
+
+// MaxBatchBytes returns the size past which a batch makes a segment of the hold too
+// large to be freed through a full volume's reserve.
+func (s *Store) MaxBatchBytes() int { return int(s.opt.SegmentSize / 4) }
 
 // WantsAccounts reports whether it is time for BeginAccounts. It stays true until
 // EndAccounts is done, and waits for no disk.

@@ -267,3 +267,22 @@ func TestListingAFolderWithNoHoldWritesNothing(t *testing.T) {
 	entries, _ := os.ReadDir(dir)
 	expect(t, "files", len(entries), 0)
 }
+
+func TestSummariesLeaveAFullVolumesReserveAlone(t *testing.T) {
+	r := newRig(t)
+	var refusal error
+	r.opt.Room = func(int) error { return refusal }
+	r.restart()
+	for id := range uint64(40) {
+		r.commit(holdJob(id+1, hold.Queued))
+	}
+	summaries := func() int {
+		must(t, r.tend())
+		paths, _ := filepath.Glob(filepath.Join(r.opt.DataDir, holdDir, "*.sum"))
+		return len(paths)
+	}
+	refusal = errors.New("full")
+	expect(t, "summaries on a full volume", summaries(), 0)
+	refusal = nil
+	expect(t, "summaries with room", summaries() > 0, true)
+}

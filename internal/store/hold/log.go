@@ -30,6 +30,8 @@ type Options struct {
 	SegmentSize int64
 	// Room, if set, may refuse a summary of so many bytes.
 	Room func(bytes int) error
+	// Full, if set, reports whether the volume is down to its reserve.
+	Full func() bool
 	Log  zerolog.Logger
 	FS   disk.FS
 }

@@ -112,11 +112,15 @@ func (l *Log) summarise() error {
 	return nil
 }
 
+// unsummarised returns the next segment that needs a summary. On a full volume that
+// is only one whose entries have all gone, since its summary then frees its file.
+// The others would use up the reserve, through which their entries must leave.
 func (l *Log) unsummarised() (seg *segment, touched uint64) {
+	full := l.opt.Full != nil && l.opt.Full()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, seg := range l.sealed() {
-		if seg.summarySize == 0 && !seg.unreadable {
+		if seg.summarySize == 0 && !seg.unreadable && (seg.live == 0 || !full) {
 			return seg, l.head.touched
 		}
 	}
