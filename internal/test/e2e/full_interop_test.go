@@ -177,8 +177,11 @@ func TestAFullHoldLetsBillingFreeTheVolume(t *testing.T) {
 				a.burst(pgw.PGW, 100)
 				return a.sent >= goal && len(a.owed) == 0
 			})
-			stop()
 			ocs.recover()
+			d.until("billing to have it all", func(s admin.Status) bool {
+				return s.Hold.Requests == 0 && s.Files.PendingRecords == 0 && s.Files.Waiting == 0 && !raised(s, admin.AlarmStorageFull)
+			})
+			stop()
 			outcome, err := a.finish(t.Context(), d.target(), ocs.books, 30*time.Second)
 			must(t, err)
 			if released := d.status().Hold.Released; released.Records == 0 {
