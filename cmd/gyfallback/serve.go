@@ -46,7 +46,7 @@ commands do the same, and report the result.`,
 				return err
 			}
 			setLogLevel(cfg)
-			collectGarbageEarly()
+			collectGarbageEarly(cfg)
 			daemon, err := app.New(cfg, buildVersion(), logs.New(cmd.ErrOrStderr(), cfg.Log.Format))
 			if err != nil {
 				return err
@@ -101,10 +101,15 @@ func (s serveSignals) obey(ctx context.Context, rotate func(), reload func() (ap
 }
 
 // collectGarbageEarly keeps the heap near what is in use. Most of that is tables
-// without pointers, which cost the collector next to nothing.
-func collectGarbageEarly() {
-	if os.Getenv("GOGC") == "" {
+// without pointers, which cost the collector little. The lower setting slows SFTP,
+// so it is only for a hold that may grow to millions of requests.
+func collectGarbageEarly(cfg *config.Config) {
+	switch {
+	case os.Getenv("GOGC") != "":
+	case cfg.Interim.Enabled || cfg.Settle.Replay > 0:
 		debug.SetGCPercent(10)
+	default:
+		debug.SetGCPercent(70)
 	}
 }
 
