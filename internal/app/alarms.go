@@ -25,28 +25,33 @@ type alarm struct {
 type alarmList []alarm
 
 func (l *alarmList) warn(name admin.AlarmName, subject, message, action string) {
-	*l = append(*l, alarm{alarmKey: alarmKey{name, subject}, severity: admin.Warning, message: message, action: action})
+	*l = append(*l, alarm{alarmKey: alarmKey{name: name, subject: subject}, severity: admin.Warning, message: message, action: action})
 }
 
 func (l *alarmList) critical(name admin.AlarmName, subject, message, action string) {
-	*l = append(*l, alarm{alarmKey: alarmKey{name, subject}, severity: admin.Critical, message: message, action: action})
+	*l = append(*l, alarm{alarmKey: alarmKey{name: name, subject: subject}, severity: admin.Critical, message: message, action: action})
 }
 
-// track dates the alarms, and logs each as it comes and goes.
+// raisedAlarm is what is remembered of an alarm from one status to the next.
+type raisedAlarm struct {
+	since    time.Time
+	severity admin.Severity
+}
+
+// track dates the alarms, and logs each as it comes, changes its severity and goes.
 func (a *App) track(alarms []alarm, now time.Time) (dated []admin.Alarm) {
-	raised := map[alarmKey]time.Time{}
+	raised := map[alarmKey]raisedAlarm{}
 	for _, alarm := range alarms {
-		since, known := a.raised[alarm.alarmKey]
+		state, known := a.raised[alarm.alarmKey]
 		if !known {
-			since = now
-			level := zerolog.WarnLevel
-			if alarm.severity == admin.Critical {
-				level = zerolog.ErrorLevel
-			}
-			a.log.WithLevel(level).Str("alarm", string(alarm.name)).Str("detail", alarm.message).Str("action", alarm.action).Msg("alarm raised")
+			state.since = now
 		}
-		raised[alarm.alarmKey] = since
-		dated = append(dated, admin.Alarm{Name: alarm.name, Severity: alarm.severity, Message: alarm.message, Action: alarm.action, Since: since})
+		if state.severity != alarm.severity {
+			state.severity = alarm.severity
+			a.logRaised(alarm)
+		}
+		raised[alarm.alarmKey] = state
+		dated = append(dated, admin.Alarm{Name: alarm.name, Severity: alarm.severity, Message: alarm.message, Action: alarm.action, Since: state.since})
 	}
 	for key := range a.raised {
 		if _, still := raised[key]; !still {
@@ -55,4 +60,12 @@ func (a *App) track(alarms []alarm, now time.Time) (dated []admin.Alarm) {
 	}
 	a.raised = raised
 	return dated
+}
+
+func (a *App) logRaised(alarm alarm) {
+	level := zerolog.WarnLevel
+	if alarm.severity == admin.Critical {
+		level = zerolog.ErrorLevel
+	}
+	a.log.WithLevel(level).Str("alarm", string(alarm.name)).Str("detail", alarm.message).Str("action", alarm.action).Msg("alarm raised")
 }

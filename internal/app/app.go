@@ -43,7 +43,7 @@ type App struct {
 	upkeepPart
 
 	reporting sync.Mutex
-	raised    map[alarmKey]time.Time
+	raised    map[alarmKey]raisedAlarm
 }
 
 // New recovers the data folder and binds every port. Nothing is served until Run.
