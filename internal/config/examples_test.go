@@ -50,6 +50,14 @@ func TestEveryExampleIsValid(t *testing.T) {
 	}
 }
 
+// Go's runtime exits with 2 after a panic, as serve does on a wrong configuration.
+func TestTheUnitRestartsAfterEveryExitStatus(t *testing.T) {
+	settings := regexp.MustCompile(`(?m)^Restart(PreventExitStatus)?=.*`).FindAllString(read(t, "deploy/systemd/gyfallback.service"), -1)
+	if len(settings) != 1 || settings[0] != "Restart=always" {
+		t.Errorf("the unit has %q", settings)
+	}
+}
+
 func TestTheManualHasEveryKeyAndDefault(t *testing.T) {
 	manual := read(t, "docs/configuration.md")
 	var check func(field)
