@@ -42,7 +42,7 @@ func takeFlagsAsTyped(cmd *cobra.Command) {
 		case kind == "float64":
 			f.Value = lenientFlag{Value: f.Value, rewrite: plainNumber}
 		case strings.TrimRight(strings.TrimPrefix(kind, "u"), "123468") == "int":
-			f.Value = lenientFlag{Value: f.Value, rewrite: plainInt}
+			f.Value = decimalFlag{lenientFlag{Value: f.Value, rewrite: plainInt}}
 		case kind == "string" && (placeholder == "FILE" || placeholder == "DIR"):
 			f.Value = pathFlag{f.Value}
 		}
@@ -71,6 +71,16 @@ func (f lenientFlag) Set(text string) error {
 		return err
 	}
 	return f.Value.Set(plain)
+}
+
+// decimalFlag reads 0000000042 as 42, where the flag itself would read it as octal.
+type decimalFlag struct{ pflag.Value }
+
+func (f decimalFlag) Set(text string) error {
+	if n, err := strconv.ParseUint(text, 10, 64); err == nil {
+		text = strconv.FormatUint(n, 10)
+	}
+	return f.Value.Set(text)
 }
 
 func plainDuration(text string) (string, error) {

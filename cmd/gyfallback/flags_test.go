@@ -12,14 +12,14 @@ func TestFlagsAsPeopleTypeThem(t *testing.T) {
 	t.Setenv("HOME", "/home/op")
 	cmd := new(cobra.Command)
 	flags := cmd.Flags()
-	wait, count, octal := flags.Duration("wait", 0, ""), flags.Uint64("count", 0, ""), flags.Int("octal", 0, "")
+	wait, count, padded := flags.Duration("wait", 0, ""), flags.Uint64("count", 0, ""), flags.Int("padded", 0, "")
 	rate, out, name := flags.Float64("rate", 0, ""), flags.String("out", "", "a `FILE`"), flags.String("name", "", "")
 	var size sizeFlag
 	flags.Var(&size, "size", "")
 	takeFlagsAsTyped(cmd)
 
-	must(t, cmd.ParseFlags([]string{"--wait=5 min", "--count=10,000", "--octal=010", "--rate=1.5k", "--out=~/a", "--name=~/a", "--size=16 MiB"}))
-	if got := fmt.Sprintln(*wait, *count, *octal, *rate, *out, *name, int64(size)); got != "5m0s 10000 8 1500 /home/op/a ~/a 16777216\n" {
+	must(t, cmd.ParseFlags([]string{"--wait=5 min", "--count=10,000", "--padded=010", "--rate=1.5k", "--out=~/a", "--name=~/a", "--size=16 MiB"}))
+	if got := fmt.Sprintln(*wait, *count, *padded, *rate, *out, *name, int64(size)); got != "5m0s 10000 10 1500 /home/op/a ~/a 16777216\n" {
 		t.Error(got)
 	}
 	for _, wrong := range []string{"--wait=5", "--count=-1", "--rate=fast", "--size=big"} {

@@ -13,6 +13,7 @@ func TestSend(t *testing.T) {
 	if debits := books.Debits(); len(debits) != 4 || debits[0].SessionID == debits[3].SessionID {
 		t.Errorf("the OCS charged %v", debits)
 	}
+	exits(t, 0, "send", url, "--session", "--subscriber", "0000000042").says("CCR-T IMSI 001010000000042 2001")
 	exits(t, 1, "send", "--to", url).says("5002 UNKNOWN_SESSION_ID").warns("1 of the requests did not succeed")
 	exits(t, 2, "send").warns("needs one URL")
 	exits(t, 2, "send", url, "--to", url).warns("needs one URL")
