@@ -265,3 +265,11 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+func TestAPortVariableIsNotIgnoredInSilence(t *testing.T) {
+	c := valid(t, t.TempDir(), "node: {id: a}", "GYFALLBACK_SFTP_PORT=2222",
+		"GYFALLBACK_ADMIN_PORT=tcp://10.0.0.1:9868", "GYFALLBACK_ADMIN_PORT_9868_TCP_PORT=9868", "GYFALLBACK_ADMIN_SERVICE_PORT=9868")
+	if len(c.Warnings) != 1 || !strings.HasPrefix(c.Warnings[0].String(), "GYFALLBACK_SFTP_PORT: no key has this variable") {
+		t.Error(c.Warnings)
+	}
+}

@@ -101,14 +101,19 @@ func (d decoder) environment(c *Config, env []string) {
 			maps.DeleteFunc(d.places, func(key string, _ place) bool { return strings.HasPrefix(key, f.key+"[") })
 			maps.DeleteFunc(d.emptied, func(key string, _ Problem) bool { return strings.HasPrefix(key, f.key+"[") })
 			d.decode(words(place{source: name}, text, f), f)
-		case strings.Contains(name, "_PORT") || strings.Contains(name, "_SERVICE_"):
-			// Kubernetes sets these for any Service whose name starts with gyfallback.
-		default:
-			text = "no key has this variable, so it is ignored"
+		case !isFromKubernetes(name, text):
+			warning := "no key has this variable, so it is ignored"
 			if best := closest(name, slices.Sorted(maps.Keys(fields))); best != "" {
-				text += "; did you mean " + best + "?"
+				warning += "; did you mean " + best + "?"
 			}
-			d.warnAt(place{source: name}, "", text)
+			d.warnAt(place{source: name}, "", warning)
 		}
 	}
+}
+
+// isFromKubernetes reports whether a variable is one that Kubernetes sets for a
+// Service whose name starts with gyfallback. Its NAME_PORT is always a URL.
+func isFromKubernetes(name, text string) bool {
+	return strings.Contains(name, "_SERVICE_") || strings.Contains(name, "_PORT_") ||
+		strings.HasSuffix(name, "_PORT") && strings.Contains(text, "://")
 }
