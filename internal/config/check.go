@@ -61,7 +61,7 @@ func (c checker) checkFiles() {
 			c.fail("files.dir", "is inside %s of data_dir, which is private; choose another folder", own)
 		}
 	}
-	// Earlier releases accepted these.
+	// These only warn, because earlier releases accepted them.
 	if slices.ContainsFunc([]string{"hold", "settled", "ledger", "import"}, isInside) || strings.HasPrefix(string(c.DataDir)+"/", string(f.Dir)+"/") {
 		c.warn("files.dir", "overlaps the private folders of data_dir; give the closed files a folder of their own")
 	}

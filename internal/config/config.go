@@ -4,11 +4,16 @@
 // and certificate files read, or every problem at once, each with its place. It
 // binds, locks and writes nothing.
 //
-// The struct tags are the schema: yaml is the key; default, min, max and oneof
-// are written as in a file; short marks the key that a bare value in place of
-// the mapping sets; off marks a list or a mapping that "off" empties; live marks
-// what a reload applies; and emptied says what a key with no value then means,
-// where that deserves a warning.
+// The struct tags are the schema:
+//
+//	yaml      the key
+//	default   its value, written as in a file
+//	min, max  the bounds of a value, or of a list's length
+//	oneof     the words that it may be
+//	short     a bare value in place of the mapping sets this key
+//	off       "off" empties this list or mapping
+//	live      a reload applies it
+//	emptied   the warning for a key with nothing after it
 package config
 
 import (

@@ -2,6 +2,7 @@ package config
 
 import (
 	"encoding"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -11,6 +12,8 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
 
+var errEmpty = errors.New("is empty; give a value, or leave the key out")
+
 // decoder puts nodes into the configuration, and goes on after an error.
 type decoder struct {
 	*findings
@@ -18,7 +21,7 @@ type decoder struct {
 }
 
 func (d decoder) setDefaults(mapping field) {
-	quiet := decoder{newFindings(), d.dir}
+	quiet := decoder{findings: newFindings(), dir: d.dir}
 	for _, f := range mapping.leaves() {
 		if text := f.tag.Get("default"); text != "" {
 			quiet.decode(words(place{}, text, f), f)
@@ -76,11 +79,13 @@ func (d decoder) mapping(n node, f field) {
 	}
 	for i, e := range n.entries {
 		known := slices.IndexFunc(fields, func(f field) bool { return f.name == e.name })
-		if first := slices.IndexFunc(n.entries, func(o entry) bool { return o.name == e.name }); first < i {
+		first := slices.IndexFunc(n.entries, func(o entry) bool { return o.name == e.name })
+		switch {
+		case first < i:
 			d.failAt(e.place, join(f.key, e.name), "is set twice; the first is on line %d", n.entries[first].line)
-		} else if known < 0 {
+		case known < 0:
 			d.failAt(e.place, join(f.key, e.name), "unknown key; %s", suggest(e.name, f))
-		} else {
+		default:
 			d.decode(e.value, fields[known])
 		}
 	}
@@ -100,7 +105,8 @@ func (d decoder) list(n node, f field) {
 		if isMapping(target.value.Type()) {
 			d.setDefaults(target)
 		}
-		if d.decode(item, target); item.kind == nullNode {
+		d.decode(item, target)
+		if item.kind == nullNode {
 			d.failAt(item.place, target.key, "is empty")
 		}
 	}
@@ -114,13 +120,19 @@ func (d decoder) list(n node, f field) {
 
 func (d decoder) scalar(text string, f field) error {
 	if choices := strings.Fields(f.tag.Get("oneof")); len(choices) > 0 {
-		if text = strings.ToLower(text); !slices.Contains(choices, text) {
+		text = strings.ToLower(text)
+		if !slices.Contains(choices, text) {
 			return fmt.Errorf("unknown value %q; use %s", text, strings.Join(choices, " or "))
 		}
 	}
 	if err := d.parse(text, f); err != nil || !f.value.CanInt() {
 		return err
 	}
+	return d.checkBounds(text, f)
+}
+
+// checkBounds holds a number, size or time to its min and max tags, where it has them.
+func (d decoder) checkBounds(text string, f field) error {
 	bound := field{value: reflect.New(f.value.Type()).Elem()}
 	if least := f.tag.Get("min"); d.parse(least, bound) == nil && f.value.Int() < bound.value.Int() {
 		return fmt.Errorf("%s is too little; the least is %s", text, least)

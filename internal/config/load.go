@@ -1,21 +1,14 @@
 package config
 
 import (
-	"errors"
 	"maps"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/gyfallback/gyfallback/internal/sys/textfile"
-	"github.com/gyfallback/gyfallback/internal/sys/typed"
 )
-
-const envPrefix = "GYFALLBACK_"
-
-var errEmpty = errors.New("is empty; give a value, or leave the key out")
 
 // Load reads the file, if path is not empty, and then the GYFALLBACK_ variables
 // of env, which has the form of os.Environ. An invalid configuration gives Problems.
@@ -82,38 +75,3 @@ func decodeAll(path string, env []string) (*Config, decoder, error) {
 // was written with nothing after it. That is what commenting out its last entry
 // leaves, and its default may admit more than was meant.
 func (c *Config) Emptied(key string) bool { return slices.Contains(c.emptied, key) }
-
-func (d decoder) environment(c *Config, env []string) {
-	fields := map[string]field{}
-	for _, f := range c.root().leaves() {
-		fields[envPrefix+strings.ToUpper(strings.ReplaceAll(f.key, ".", "_"))] = f
-	}
-	for _, variable := range env {
-		name, text, _ := strings.Cut(variable, "=")
-		f, known := fields[name]
-		// An environment file passes quotes on. A path's own rules see to its quotes.
-		if known && f.value.Type() != reflect.TypeFor[Path]() {
-			text = typed.Unquote(strings.TrimSuffix(text, "\r"))
-		}
-		switch {
-		case !strings.HasPrefix(name, envPrefix) || text == "":
-		case known:
-			maps.DeleteFunc(d.places, func(key string, _ place) bool { return strings.HasPrefix(key, f.key+"[") })
-			maps.DeleteFunc(d.emptied, func(key string, _ Problem) bool { return strings.HasPrefix(key, f.key+"[") })
-			d.decode(words(place{source: name}, text, f), f)
-		case !isFromKubernetes(name, text):
-			warning := "no key has this variable, so it is ignored"
-			if best := closest(name, slices.Sorted(maps.Keys(fields))); best != "" {
-				warning += "; did you mean " + best + "?"
-			}
-			d.warnAt(place{source: name}, "", warning)
-		}
-	}
-}
-
-// isFromKubernetes reports whether a variable is one that Kubernetes sets for a
-// Service whose name starts with gyfallback. Its NAME_PORT is always a URL.
-func isFromKubernetes(name, text string) bool {
-	return strings.Contains(name, "_SERVICE_") || strings.Contains(name, "_PORT_") ||
-		strings.HasSuffix(name, "_PORT") && strings.Contains(text, "://")
-}

@@ -22,6 +22,7 @@ func (c checker) warnOfRisks() {
 	c.warnOfGateways()
 	c.warnOfResults()
 	c.warnOfSettling()
+	c.warnOfWeights()
 	c.warnOfInterim()
 	c.warnOfDelivery()
 }
@@ -38,6 +39,7 @@ func (c checker) warnOfGateways() {
 	case timeout > open5GSTimeout:
 		c.warn("gy.timeout", "gateways commonly give up sooner, and would never see our answer; Open5GS crashes if it waits 8s, so set %v at most", open5GSTimeout)
 	case len(c.Gy.OCS) == 0:
+		// Nothing is relayed, so no request times out.
 	case timeout > magmaTimeout:
 		c.warn("gy.timeout", "%s", magma)
 	case timeout == magmaTimeout:
@@ -84,6 +86,9 @@ func (c checker) warnOfSettling() {
 	if s.Replay > c.Ledger.Keep {
 		c.warn("ledger.keep", "is shorter than settle.replay, so the ledger may forget a record that is still held")
 	}
+}
+
+func (c checker) warnOfWeights() {
 	isWeighted := func(i int) bool { return i >= 0 && i < len(c.Gy.OCS) && c.Gy.OCS[i].Weight > 0 }
 	for i := range c.Gy.OCS {
 		if isWeighted(i) && !isWeighted(i-1) && !isWeighted(i+1) {

@@ -30,7 +30,8 @@ func (f field) has(mark string) bool { _, ok := f.tag.Lookup(mark); return ok }
 func (f field) fields() iter.Seq[field] {
 	return func(yield func(field) bool) {
 		for about, value := range f.value.Fields() {
-			if name := about.Tag.Get("yaml"); name != "" && !yield(field{name, join(f.key, name), value, about.Tag}) {
+			name := about.Tag.Get("yaml")
+			if name != "" && !yield(field{name: name, key: join(f.key, name), value: value, tag: about.Tag}) {
 				return
 			}
 		}
@@ -42,7 +43,7 @@ func (f field) item(i int) field {
 	return field{key: index(f.key, i), value: f.value.Index(i), tag: reflect.StructTag(fmt.Sprintf("oneof:%q", f.tag.Get("oneof")))}
 }
 
-// leaves yields the scalars and lists below a mapping.
+// leaves returns the scalars and lists below a mapping.
 func (f field) leaves() (all []field) {
 	for inner := range f.fields() {
 		if isMapping(inner.value.Type()) {

@@ -58,14 +58,15 @@ func (ip *IP) UnmarshalText(text []byte) (err error) {
 // Prefix is a network, or one address.
 type Prefix struct{ netip.Prefix }
 
-// UnmarshalText refuses host bits: 192.0.2.7/24 may mean either, and one of the
-// two admits 255 hosts more.
+// UnmarshalText refuses host bits. 192.0.2.7/24 may mean the host or its network,
+// and the network admits 255 hosts more.
 func (p *Prefix) UnmarshalText(text []byte) (err error) {
-	if ip, notOne := netip.ParseAddr(string(text)); notOne == nil {
+	if ip, err := netip.ParseAddr(string(text)); err == nil {
 		p.Prefix = netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen())
 		return nil
 	}
-	switch p.Prefix, err = netip.ParsePrefix(string(text)); {
+	p.Prefix, err = netip.ParsePrefix(string(text))
+	switch {
 	case err != nil:
 		return fmt.Errorf("%q is not an IP address or a prefix, such as 192.0.2.0/24", text)
 	case p.Prefix != p.Masked():
@@ -140,6 +141,6 @@ func (r *Results) UnmarshalText(text []byte) error {
 	if first < 1000 || last < first || last > 9999 {
 		return fmt.Errorf("%q is not a result code, a class or a range, such as 2001, 2xxx or 4010-4012", text)
 	}
-	*r = Results{uint32(first), uint32(last)}
+	*r = Results{From: uint32(first), To: uint32(last)}
 	return nil
 }

@@ -50,7 +50,7 @@ func (d document) at(t *token.Token) place {
 	if t == nil {
 		return place{source: d.path}
 	}
-	return place{d.path, t.Position.Line, t.Position.Column}
+	return place{source: d.path, line: t.Position.Line, column: t.Position.Column}
 }
 
 func (d document) convert(source ast.Node) node {
@@ -98,7 +98,7 @@ func (d document) convertMapping(source ast.MapNode, n *node) {
 	for pairs.Next() {
 		key, value := d.convert(pairs.Key()), d.convert(pairs.Value())
 		if !pairs.Key().IsMergeKey() {
-			n.entries = append(n.entries, entry{key.place, key.text, value})
+			n.entries = append(n.entries, entry{place: key.place, name: key.text, value: value})
 			continue
 		}
 		for _, other := range append(value.items, value) {
