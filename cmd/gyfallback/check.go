@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -63,8 +62,9 @@ func describeConfig(out io.Writer, path string, cfg *config.Config) {
 	line("files", string(cfg.Files.Dir))
 	if len(cfg.Gy.Listen) == 0 {
 		line("listen", "off")
-	} else {
-		line("listen", fmt.Sprint(cfg.Gy.Listen))
+	}
+	for _, url := range cfg.Gy.Listen {
+		line("listen", url.String())
 	}
 	for _, ocs := range cfg.Gy.OCS {
 		if ocs.Dialled() {
@@ -85,21 +85,4 @@ func describeConfig(out io.Writer, path string, cfg *config.Config) {
 	for _, to := range cfg.Push.To {
 		line("push", to.String())
 	}
-}
-
-func addConfigFlag(cmd *cobra.Command, path *string) {
-	cmd.Flags().StringVarP(path, "config", "c", "", "the configuration `FILE`")
-	_ = cmd.MarkFlagFilename("config", "yaml", "yml")
-}
-
-func loadConfig(cmd *cobra.Command, path string) (*config.Config, error) {
-	// An unset shell variable must not start an instance with a new journal.
-	if path == "" && cmd.Flags().Changed("config") {
-		return nil, usageError{errors.New("--config needs the name of a file")}
-	}
-	cfg, err := config.Load(path, os.Environ())
-	if err != nil {
-		return nil, usageError{err}
-	}
-	return cfg, nil
 }

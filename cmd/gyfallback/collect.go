@@ -105,7 +105,8 @@ func (f *collectFlags) run(cmd *cobra.Command) error {
 	stop()
 	reopener.Wait()
 	err = cmp.Or(err, sink.Close())
-	o.Log.Info().Uint64("written", sink.Counts().Written).Uint64("duplicates", sink.Counts().Duplicates).Msg("stopped")
+	counts := sink.Counts()
+	o.Log.Info().Uint64("written", counts.Written).Uint64("duplicates", counts.Duplicates).Msg("stopped")
 	return err
 }
 

@@ -71,7 +71,8 @@ func (f *fleet) resolve(ctx context.Context, e endpoint) {
 		f.repeats.Event(host, f.options.Log.Warn()).Str("name", host).Err(err).Msg("cannot resolve the exporters' name; trying again")
 	}
 	// While DNS itself fails, its last answer stands.
-	if dnsErr := new(net.DNSError); err == nil || errors.As(err, &dnsErr) && dnsErr.IsNotFound {
+	dnsErr, isDNS := errors.AsType[*net.DNSError](err)
+	if err == nil || isDNS && dnsErr.IsNotFound {
 		f.list(ctx, e, exportersAt(e, addresses))
 	}
 }

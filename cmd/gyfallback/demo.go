@@ -12,7 +12,7 @@ func newDemoCommand() *cobra.Command {
 	var keepRunning, verbose bool
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Run the whole story on loopback, and reconcile it",
+		Short: "Play two OCS outages on loopback, and check the books",
 		Long: `Demo runs the real daemon between a simulated gateway and OCS, on free loopback
 ports and in a temporary folder. In act 1 the OCS is slow and then dies, the
 gateway resends, and billing gets the rest by SFTP and CRANE. In act 2 interim

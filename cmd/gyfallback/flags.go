@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -36,12 +35,13 @@ func takeFlagsAsTyped(cmd *cobra.Command) {
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
 		placeholder, _ := pflag.UnquoteUsage(f)
 		kind := f.Value.Type()
+		isInteger := strings.Contains(kind, "int") && !strings.HasSuffix(kind, "Slice")
 		switch {
 		case kind == "duration":
 			f.Value = lenientFlag{Value: f.Value, rewrite: plainDuration}
 		case kind == "float64":
 			f.Value = lenientFlag{Value: f.Value, rewrite: plainNumber}
-		case strings.TrimRight(strings.TrimPrefix(kind, "u"), "123468") == "int":
+		case isInteger:
 			f.Value = decimalFlag{lenientFlag{Value: f.Value, rewrite: plainInt}}
 		case kind == "string" && (placeholder == "FILE" || placeholder == "DIR"):
 			f.Value = pathFlag{f.Value}
@@ -104,29 +104,3 @@ func plainNumber(text string) (string, error) {
 type pathFlag struct{ pflag.Value }
 
 func (f pathFlag) Set(text string) error { return f.Value.Set(typed.Path(text)) }
-
-// nameStrayArguments replaces Cobra's "unknown command" for an argument that a
-// command has no use for.
-func nameStrayArguments(root *cobra.Command) {
-	for _, cmd := range root.Commands() {
-		if check := cmd.Args; check != nil && !cmd.HasSubCommands() {
-			cmd.Args = func(cmd *cobra.Command, args []string) error {
-				err := check(cmd, args)
-				if err != nil && strings.HasPrefix(err.Error(), "unknown command") {
-					return strayArgument(cmd, args[0])
-				}
-				return err
-			}
-		}
-		nameStrayArguments(cmd)
-	}
-}
-
-func strayArgument(cmd *cobra.Command, arg string) error {
-	for _, name := range []string{"from", "to", "admin", "config"} {
-		if cmd.Flags().Lookup(name) != nil && !cmd.Flags().Changed(name) {
-			return fmt.Errorf("%s takes no argument; did you mean --%s %s?", cmd.Name(), name, arg)
-		}
-	}
-	return fmt.Errorf("%s takes no argument, but was given %q", cmd.Name(), arg)
-}

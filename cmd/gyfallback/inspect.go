@@ -119,24 +119,3 @@ func writePcap(ctx context.Context, set *archive.Set, path string, stdout io.Wri
 	shown, err := inspect.Records(ctx, set, file, o)
 	return shown, errors.Join(err, file.Close())
 }
-
-func needPaths(_ *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return errors.New("name at least one CCR file or folder")
-	}
-	return nil
-}
-
-func outputFormats() []string { return []string{"text", "json", "csv"} }
-
-func addOutputFormat(cmd *cobra.Command, format *string) {
-	cmd.Flags().StringVar(format, "format", "text", "`FORMAT` of the output: text, json (an object a line) or csv")
-	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(outputFormats(), cobra.ShellCompDirectiveNoFileComp))
-}
-
-func checkOutputFormat(format string) error {
-	if !slices.Contains(outputFormats(), format) {
-		return usageError{fmt.Errorf("--format: unknown format %q; use text, json or csv", format)}
-	}
-	return nil
-}

@@ -5,13 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gyfallback/gyfallback/internal/admin/control"
-	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
 
@@ -28,7 +26,7 @@ func (f *daemonFlags) add(cmd *cobra.Command) {
 
 func (f *daemonFlags) ask(cmd *cobra.Command, command control.Command) (control.Reply, error) {
 	if f.timeout <= 0 {
-		return control.Reply{}, usageError{errors.New("--timeout must be more than 0")}
+		return control.Reply{}, usageError{errors.New("--timeout must be above 0")}
 	}
 	dataDir, err := findDataDir(cmd, f.config)
 	if err != nil {
@@ -38,18 +36,6 @@ func (f *daemonFlags) ask(cmd *cobra.Command, command control.Command) (control.
 	defer cancel()
 	reply, err := control.Ask(ctx, dataDir, command)
 	return reply, withDataDirHint(err)
-}
-
-// findDataDir finds the data folder as serve would, even while other keys have errors.
-func findDataDir(cmd *cobra.Command, path string) (string, error) {
-	if path == "" && cmd.Flags().Changed("config") {
-		return "", usageError{errors.New("--config needs the name of a file")}
-	}
-	dir, err := config.DataDir(path, os.Environ())
-	if err != nil {
-		return "", usageError{err}
-	}
-	return dir, nil
 }
 
 // withDataDirHint adds the remedy to an error in reaching an instance or its data.

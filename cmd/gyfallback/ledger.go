@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"time"
@@ -20,7 +19,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
 
-// ledgerPatience bounds each wait for something that the ledger can be read without.
+// ledgerPatience bounds the waits for files.dir and for the daemon. The ledger can be read without either.
 const ledgerPatience = 3 * time.Second
 
 type ledgerFlags struct {
@@ -77,7 +76,7 @@ func (f *ledgerFlags) query(cmd *cobra.Command) (q ledgerreport.Query, err error
 	// An unset shell variable must not turn a look-up into the totals of everyone.
 	for _, name := range selectingFlags() {
 		if flag := cmd.Flags().Lookup(name); flag.Changed && strings.TrimSpace(flag.Value.String()) == flag.DefValue {
-			return q, fmt.Errorf("--%s needs a value, and %q is none", name, flag.Value)
+			return q, fmt.Errorf("--%s needs a value other than %q", name, flag.Value)
 		}
 	}
 	q.Filter = f.filter.Tidy()
@@ -106,7 +105,7 @@ func readLedger(cmd *cobra.Command, f ledgerFlags) error {
 	if q.DataDir, err = findDataDir(cmd, f.config); err != nil {
 		return err
 	}
-	// The folder is listed first, so that the notes which follow explain what it lacks.
+	// files.dir is listed before the flush, so that the ledger has a note for each file that is gone.
 	if cfg, err := config.Load(f.config, os.Environ()); err == nil {
 		q.ConfiguredNode = cfg.Node.ID
 		q.Listing = listServed(string(cfg.Files.Dir))
@@ -154,22 +153,9 @@ func flushLedger(cmd *cobra.Command, dataDir string) {
 	}
 }
 
-type ledgerOutput interface {
-	WriteText(io.Writer) error
-	WriteJSON(io.Writer) error
-	WriteCSV(io.Writer) error
-}
-
-// writeLedger writes the output, and then fails if it has holes.
-func writeLedger(cmd *cobra.Command, format string, output ledgerOutput, nodes []ledgerreport.Node) error {
-	write := output.WriteText
-	switch format {
-	case "json":
-		write = output.WriteJSON
-	case "csv":
-		write = output.WriteCSV
-	}
-	errs := []error{write(cmd.OutOrStdout())}
+// writeLedger writes the result, and then fails if it has holes.
+func writeLedger(cmd *cobra.Command, format string, result formattable, nodes []ledgerreport.Node) error {
+	errs := []error{writeFormatted(cmd.OutOrStdout(), format, result)}
 	for _, node := range nodes {
 		for _, fault := range node.Faults {
 			errs = append(errs, fmt.Errorf("node %s: %s", node.ID, fault))

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -116,6 +118,25 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 	} {
 		if o := exits(t, 2, strings.Fields(args)...).warns(want); o.stdout != "" {
 			t.Errorf("%s printed %q", args, o.stdout)
+		}
+	}
+}
+
+func TestReplayJudgesResultsAsTheDaemonDoesByDefault(t *testing.T) {
+	defaults, err := config.Load("", nil)
+	must(t, err)
+	for flag, want := range map[string]diameter.ResultSet{
+		"accepted-results":  defaults.Gy.Accepted(),
+		"uncharged-results": defaults.Gy.Uncharged(),
+	} {
+		texts, err := newReplayCommand().Flags().GetStringSlice(flag)
+		must(t, err)
+		got, err := parseResults(flag, texts)
+		must(t, err)
+		for code := range uint32(10_000) {
+			if got.Has(code) != want.Has(code) {
+				t.Errorf("--%s and the configuration differ on %d", flag, code)
+			}
 		}
 	}
 }

@@ -84,7 +84,7 @@ func (f *replayFlags) options() (o replay.Options, err error) {
 		return o, usageError{errors.New("--accepted-results lacks 2001, so charged records would be sent again; add 2xxx")}
 	}
 	if o.Rate < 0 || math.IsNaN(o.Rate) {
-		return o, usageError{errors.New("--rate cannot be negative")}
+		return o, usageError{errors.New("--rate cannot be negative; give 0 for no limit")}
 	}
 	dial, err := f.pgw.dialer()
 	o.Connect = func(ctx context.Context) (*client.Client, error) {

@@ -50,14 +50,7 @@ A damaged file's good records are counted, and the exit status is 1.`,
 			if err != nil {
 				return err
 			}
-			write := totals.WriteText
-			switch format {
-			case "json":
-				write = totals.WriteJSON
-			case "csv":
-				write = totals.WriteCSV
-			}
-			err = write(cmd.OutOrStdout())
+			err = writeFormatted(cmd.OutOrStdout(), format, totals)
 			for _, note := range totals.Notes() {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
 			}

@@ -17,7 +17,8 @@ func newSendCommand() *cobra.Command {
 		Short: "Act as a gateway, to test an installation",
 		Long: `Send connects as a PGW and sends CCR-Terminations for subscribers of the test
 network 001-01, each with a new Session-Id. It prints every answer and who gave
-it. One that gyfallback answers has been stored, and will reach billing.
+it. A CCR-T that gyfallback itself answers with 2001 has been stored, and will
+reach billing or the OCS.
 
 The exit status is 0 only if every request gets a result of class 2xxx.`,
 		Example: `  gyfallback send tcp://127.0.0.1:3868
@@ -44,8 +45,8 @@ The exit status is 0 only if every request gets a result of class 2xxx.`,
 	flags.Uint64Var(&o.Count, "count", 1, "the number of sessions")
 	flags.BoolVar(&o.WholeSession, "session", false, "send CCR-I and CCR-U before each CCR-T, as an OCS expects")
 	flags.Uint64Var(&o.Subscriber, "subscriber", 1, "the first IMSI is 00101 and this `NUMBER` in ten digits")
-	flags.Uint64Var(&o.Input, "input-octets", 1000, "the usage to report")
-	flags.Uint64Var(&o.Output, "output-octets", 9000, "the usage to report")
+	flags.Uint64Var(&o.Input, "input-octets", 1000, "the uplink usage to report")
+	flags.Uint64Var(&o.Output, "output-octets", 9000, "the downlink usage to report")
 	flags.StringVar(&o.DestinationHost, "destination-host", "", "the Destination-Host, a `HOST` (default: none)")
 	flags.StringVar(&o.DestinationRealm, "destination-realm", "", "the Destination-Realm, a `REALM` (default: the peer's)")
 	return cmd
