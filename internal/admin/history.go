@@ -66,7 +66,7 @@ func (h *history) add(at time.Duration, s Status) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if len(h.samples) > samplesKept {
+	if len(h.samples) > samplesKept { // one more, since a rate needs the sample before it
 		h.samples = slices.Delete(h.samples, 0, 1)
 	}
 	h.samples = append(h.samples, next)

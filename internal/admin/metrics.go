@@ -6,8 +6,9 @@ import (
 	"strconv"
 )
 
-// Names and labels here are promised. Every label value comes from a fixed
-// list or from the configuration, never from a peer, so the series are bounded.
+// Names and labels here are promised. Every label value comes from a fixed list or
+// from the configuration, except the port that an admitted collector claims. So
+// the series are bounded.
 
 func (m metrics) instance(s Status) {
 	m.gauge("info", "Always 1; the labels name the version and the node.", 1, "version", s.Version, "node_id", s.NodeID)

@@ -15,7 +15,7 @@ func (m metrics) usage(g Gy) {
 func (m metrics) hold(h Hold) {
 	m.gauge("hold_records", "Records that wait for the OCS.", float64(h.Held.Records))
 	m.gauge("hold_octets", "The usage of the held records.", float64(h.Held.Octets))
-	m.gauge("hold_requests", "All held requests, with those that report no usage.", float64(h.Requests))
+	m.gauge("hold_requests", "All held requests, including those that report no usage.", float64(h.Requests))
 	m.gauge("hold_awaiting_answer", "Held requests that wait for a late answer.", float64(h.AwaitingAnswer))
 	m.gauge("hold_oldest_seconds", "The age of the oldest held request; 0 if there is none.", h.OldestSeconds)
 	m.gauge("hold_bytes", "The size of the hold.", float64(h.Bytes))

@@ -4,7 +4,7 @@ package admin
 type Hold struct {
 	// Held are the records in it now, from this run or an earlier one.
 	Held Caught `json:"held"`
-	// Requests also counts those that are no records, such as a CCR-I.
+	// Requests also counts those that have no usage, such as a CCR-I.
 	Requests int `json:"requests"`
 	// AwaitingAnswer counts the requests that have timed out, and wait for a late answer.
 	AwaitingAnswer int     `json:"awaiting_answer"`

@@ -40,6 +40,7 @@ type App struct {
 	pushPart
 	gyPart
 	reloadPart
+	controlPart
 	upkeepPart
 
 	reporting sync.Mutex
@@ -50,7 +51,7 @@ type App struct {
 func New(cfg *config.Config, version string, log zerolog.Logger) (*App, error) {
 	a := &App{cfg: cfg, version: version, log: log, started: time.Now()}
 	steps := []func() error{
-		a.openSettings,
+		a.openReload,
 		a.openJournal,
 		a.openStore,
 		a.openLedger,
@@ -81,6 +82,7 @@ func (a *App) close() {
 	}
 }
 
+// part returns the logger of one part.
 func (a *App) part(name string) zerolog.Logger { return a.log.With().Str("part", name).Logger() }
 
 // inData returns a path in the data folder.

@@ -8,9 +8,14 @@ import (
 	"github.com/gyfallback/gyfallback/internal/config"
 )
 
+// controlPart answers the commands that come by the control socket.
+type controlPart struct {
+	handlers map[control.Command]control.Handler
+}
+
 // OnReloadCommand sets what the reload command does. Call it before Run.
 func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
-	a.commands[control.Reload] = func(context.Context) control.Reply {
+	a.handlers[control.Reload] = func(context.Context) control.Reply {
 		result, err := reload()
 		if err != nil {
 			badConfig := errors.As(err, new(config.Problems)) || errors.Is(err, errWiderAccess)
@@ -22,7 +27,7 @@ func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
 
 // openControl needs the lock on the data folder, which the journal holds.
 func (a *App) openControl() error {
-	a.commands = map[control.Command]control.Handler{
+	a.handlers = map[control.Command]control.Handler{
 		control.Rotate:      a.rotateCommand,
 		control.FlushLedger: a.flushLedgerCommand,
 	}
@@ -33,7 +38,7 @@ func (a *App) openControl() error {
 		return nil
 	}
 	a.closers = append(a.closers, server.Close)
-	a.addTask(stageTaking, "control socket", func(ctx context.Context) error { return server.Serve(ctx, a.commands, log) })
+	a.addTask(stageTaking, "control socket", func(ctx context.Context) error { return server.Serve(ctx, a.handlers, log) })
 	return nil
 }
 

@@ -25,9 +25,9 @@ func TestAReloadThatWouldWidenAccessIsAConfigurationError(t *testing.T) {
 	wider := checkAccess(load("gy:\n  allow: 192.0.2.1\n"), load("gy:\n  allow:\n"))
 	for err, want := range map[error]bool{wider: true, errors.New("the disk failed"): false} {
 		var a App
-		a.commands = map[control.Command]control.Handler{}
+		a.handlers = map[control.Command]control.Handler{}
 		a.OnReloadCommand(func() (ReloadResult, error) { return ReloadResult{}, err })
-		if reply := a.commands[control.Reload](t.Context()); reply.BadConfig != want {
+		if reply := a.handlers[control.Reload](t.Context()); reply.BadConfig != want {
 			t.Errorf("%v gave %+v", err, reply)
 		}
 	}

@@ -62,7 +62,8 @@ func (a *App) listen(key string, urls []transport.URL, o transport.Options) (lis
 			return nil, nil, fmt.Errorf("%s: %w", key, err)
 		}
 		a.closers = append(a.closers, func() { listener.Close() })
-		listeners, bound = append(listeners, listener), append(bound, transport.Bound(u, listener).String())
+		listeners = append(listeners, listener)
+		bound = append(bound, transport.Bound(u, listener).String())
 	}
 	return listeners, bound, nil
 }

@@ -22,10 +22,12 @@ type reloadPart struct {
 	usersNamed bool
 }
 
-func (a *App) openSettings() error {
+// openReload applies the first configuration, against which a reload is compared.
+func (a *App) openReload() error {
 	a.logWarnings(a.cfg)
 	a.certs.take(a.cfg)
-	a.applied, a.usersNamed = a.cfg, a.cfg.SFTP.Users != nil
+	a.applied = a.cfg
+	a.usersNamed = a.cfg.SFTP.Users != nil
 	a.reporters = append(a.reporters, a.reportReload)
 	return nil
 }
@@ -78,7 +80,8 @@ func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) 
 	return result, nil
 }
 
-// apply does first what can fail. SetUsers cannot, on users that config has passed.
+// apply takes the steps that can fail first, so that an error changes nothing.
+// SetUsers cannot fail on users that package config has checked.
 func (a *App) apply(next *config.Config) error {
 	if err := checkAccess(a.applied, next); err != nil {
 		return err
@@ -103,7 +106,8 @@ func (a *App) apply(next *config.Config) error {
 	a.relay.SetAllow(gyRules(next.Gy.Allow))
 	a.certs.take(next)
 	a.pusher.Set(pushSettings(next.Push))
-	a.applied, a.usersNamed = next, accounts.Users != nil
+	a.applied = next
+	a.usersNamed = accounts.Users != nil
 	return a.sftp.SetUsers(users)
 }
 

@@ -31,8 +31,8 @@ func (a *App) addTask(s stage, name string, run func(context.Context) error) {
 	a.tasks = append(a.tasks, task{stage: s, name: name, run: run})
 }
 
-// patience returns how long a stage may go without progress while it stops. To
-// leave it behind is as safe as a crash, and lets the later stages finish.
+// patience returns how long a stopping stage may make no progress. After that it
+// is left behind, which is as safe as a crash and lets the later stages finish.
 func (a *App) patience(s stage) time.Duration {
 	switch {
 	case s == stageTaking:
