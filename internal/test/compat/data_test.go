@@ -46,6 +46,7 @@ func store(t *testing.T, d *harness.Daemon, requests ...diameter.Message) {
 func body(m diameter.Message) string { return string(m.AVPs()) }
 
 func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
+	t.Parallel()
 	d := start(t, copyFolder(t))
 	want := append(releasedRequests(t), sim.CCR{Subscriber: records + 1}.Message())
 	store(t, d, want[records])
@@ -81,6 +82,7 @@ func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
 }
 
 func TestTheReleasesBacklogGoesOnOverCRANE(t *testing.T) {
+	t.Parallel()
 	const keyNode, keyJournal, keyRecord, keyStoredAt, keyReason, keyResult, keyCCR = 1, 2, 3, 4, 5, 6, 24
 	o := copyFolder(t)
 	o.Env = []string{"GYFALLBACK_NODE_ID=renamed"}
@@ -122,6 +124,7 @@ func TestTheReleasesBacklogGoesOnOverCRANE(t *testing.T) {
 
 // Repeats are known for an hour. The older copy shows that the times are what decides.
 func TestTheReleasesRecordsAreKnownAsRepeats(t *testing.T) {
+	t.Parallel()
 	for age, wantLast := range map[time.Duration]uint64{10 * time.Minute: records, 2 * time.Hour: 2 * records} {
 		t.Run(age.String(), func(t *testing.T) {
 			o := copyFolder(t)
@@ -136,6 +139,7 @@ func TestTheReleasesRecordsAreKnownAsRepeats(t *testing.T) {
 }
 
 func TestTheReleasesReplayStateKeepsEveryOutcome(t *testing.T) {
+	t.Parallel()
 	var mu sync.Mutex
 	var got []uint64
 	ocs, err := sim.ListenOCS("", func(m diameter.Message) sim.Reply {

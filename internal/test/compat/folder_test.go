@@ -62,6 +62,7 @@ func copyFolder(t *testing.T) harness.Options {
 	o := harness.Options{Binary: testrig.Binary(t), Dir: t.TempDir()}
 	o.Config = "gy: {store: [terminate, update]}\nfiles: {max_records: 10, max_age: 1h}\n"
 	must(t, os.CopyFS(o.DataDir(), os.DirFS("testdata/data")))
+	must(t, o.ShareRSAKey())
 	return o
 }
 

@@ -21,7 +21,6 @@ func (l listing) addGoAPI(t *testing.T) {
 	list := exec.Command("go", "list", "-buildvcs=false", "-deps", "-export", "-f", "{{.ImportPath}}\t{{.Export}}",
 		"./ccrwriter/...", "./exporter/...", "./naming/...", "./sftpserve/...")
 	list.Dir, list.Stderr = testrig.Root(t), os.Stderr
-	list.Env = append(os.Environ(), "CGO_ENABLED=0") // as for testrig.Binary, so that nothing is compiled twice
 	out, err := list.Output()
 	must(t, err)
 	compiled := map[string]string{}

@@ -23,6 +23,7 @@ type listing map[string]bool
 func (l listing) add(format string, args ...any) { l[fmt.Sprintf(format, args...)] = true }
 
 func TestNothingReleasedIsGone(t *testing.T) {
+	t.Parallel()
 	today := listing{}
 	today.addCommand(t)
 	today.addSettings(t)

@@ -56,9 +56,12 @@ type daemon struct {
 // serve starts gyfallback in a new folder, with every listener on a free port.
 func serve(t *testing.T, config string, env ...string) *daemon {
 	t.Helper()
-	return start(t, options(t, config, env...))
+	o := options(t, config, env...)
+	must(t, o.ShareRSAKey())
+	return start(t, o)
 }
 
+// options are those of a first start, which makes the data folder and every key.
 func options(t *testing.T, config string, env ...string) harness.Options {
 	t.Helper()
 	return harness.Options{Binary: testrig.Binary(t), Dir: t.TempDir(), Config: config, Env: env}

@@ -119,7 +119,7 @@ func cutPower(t *testing.T, binary string, cuts int, patience time.Duration) err
 
 func TestPowerLoss(t *testing.T) {
 	t.Parallel()
-	must(t, cutPower(t, testrig.Binary(t), *powerCuts, 2*time.Minute))
+	must(t, cutPower(t, testrig.StaticBinary(t), *powerCuts, 2*time.Minute))
 }
 
 // The rig must be able to fail: here the journal and the hold answer without their sync.

@@ -198,8 +198,10 @@ func DialGy(ctx context.Context, address string) (*diameter.Conn, error) {
 	return diameter.Connect(ctx, conn, diameter.Options{Identity: diameter.Identity{Host: sim.PGWHost, Realm: sim.Realm}})
 }
 
+func (o Options) keysDir() string { return filepath.Join(o.DataDir(), "keys") }
+
 // BillingKey returns the path of the default SFTP user's private key.
-func (o Options) BillingKey() string { return filepath.Join(o.DataDir(), "keys", "billing") }
+func (o Options) BillingKey() string { return filepath.Join(o.keysDir(), "billing") }
 
 // Billing logs in over SFTP as the default user.
 func (d *Daemon) Billing() (*sim.Billing, error) {
@@ -207,7 +209,7 @@ func (d *Daemon) Billing() (*sim.Billing, error) {
 	if err != nil {
 		return nil, err
 	}
-	hostKeys, err := sshkey.Host(filepath.Dir(d.BillingKey()))
+	hostKeys, err := sshkey.Host(d.keysDir())
 	if err != nil {
 		return nil, err
 	}

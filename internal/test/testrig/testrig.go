@@ -8,10 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 	"time"
 )
@@ -51,60 +48,6 @@ func Root(t testing.TB) string {
 	return ""
 }
 
-// built is this process's gyfallback. Asking the go command again would take
-// longer than most runs of the binary do.
-var built struct {
-	sync.Mutex
-	path string
-}
-
-// Binary returns the path of a gyfallback built from this tree: a static one, or
-// with the race detector if the test has it.
-func Binary(t testing.TB) string {
-	t.Helper()
-	if IsRerun() {
-		return os.Getenv(RerunVariable)
-	}
-	built.Lock()
-	defer built.Unlock()
-	if built.path == "" {
-		built.path = build(t)
-	}
-	return built.path
-}
-
-// build uses one path for the tests of every package, so the go command links it only once.
-func build(t testing.TB) string {
-	t.Helper()
-	root := Root(t)
-	dir := filepath.Join(root, ".build")
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		t.Fatal(err)
-	}
-	lock, err := os.Open(dir)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer lock.Close()
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
-		t.Fatal(err)
-	}
-	path, env := filepath.Join(dir, "gyfallback"), []string{"CGO_ENABLED=0"}
-	if racing() {
-		path, env = filepath.Join(dir, "race", "gyfallback"), nil
-	}
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-race="+strconv.FormatBool(racing()), "-o", path, "./cmd/gyfallback")
-	cmd.Dir, cmd.Env = root, append(os.Environ(), env...)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("build gyfallback: %v\n%s", err, out)
-	}
-	// go test caches a result until a file that the test looked at changes.
-	if _, err := os.Stat(path); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 // Eventually waits for a condition. The limit is there to end a broken test,
 // not to measure anything.
 func Eventually(t testing.TB, what string, holds func() bool) {
@@ -113,12 +56,14 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	if IsRerun() { // perhaps in an emulated guest, which is many times slower
 		patience = 2 * time.Minute
 	}
-	limit := time.Now().Add(patience)
+	began := time.Now()
 	for !holds() {
-		if time.Now().After(limit) {
+		waited := time.Since(began)
+		if waited > patience {
 			t.Fatalf("gave up waiting for %s", what)
 		}
-		time.Sleep(5 * time.Millisecond)
+		// Asking less and less often leaves the processors to what is waited for.
+		time.Sleep(min(max(waited/10, 5*time.Millisecond), 50*time.Millisecond))
 	}
 }
 

@@ -107,7 +107,7 @@ func WithSCTP(t *testing.T) bool {
 		t.Fatalf("build the test for the guest: %v\n%s", err, bytes.TrimSpace(out))
 	}
 	script := fmt.Sprintf("%s=/gyfallback /test -test.v -test.run '^%s$'", testrig.RerunVariable, t.Name())
-	m := Build(t, script, test, testrig.Binary(t)).Boot(t, "-nic", "none")
+	m := Build(t, script, test, testrig.StaticBinary(t)).Boot(t, "-nic", "none")
 	err := m.cmd.Wait()
 	if console := m.Console.String(); err != nil || !strings.Contains(console, "--- PASS: "+t.Name()+" ") || !strings.Contains(console, "guest exit status 0") {
 		t.Errorf("in the guest (%v):\n%s", err, console)
