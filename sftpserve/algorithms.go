@@ -13,7 +13,7 @@ const serverVersion = "SSH-2.0-gyfallback"
 func baseConfig(opts Options) (ssh.ServerConfig, error) {
 	offer := ssh.SupportedAlgorithms()
 	// The client's order decides, and OpenSSH puts ChaCha20 first. Go has no
-	// assembly for it on amd64, where it is far slower than AES.
+	// assembly for it on amd64, where it is far slower than AES. See also greet.
 	offer.Ciphers = []string{
 		ssh.CipherAES128GCM, ssh.CipherAES256GCM,
 		ssh.CipherAES128CTR, ssh.CipherAES192CTR, ssh.CipherAES256CTR,

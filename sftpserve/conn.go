@@ -77,7 +77,9 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn, source netip.Addr
 
 	attempt := login{server: s, source: source}
 	timeout := time.AfterFunc(s.opts.Limits.HandshakeTimeout, func() { hangUp(errHandshakeTimeout) })
-	secured, channels, requests, err := ssh.NewServerConn(link, attempt.config(ctx))
+	config := attempt.config(ctx)
+	conn, config.Ciphers = greet(link, config.Ciphers)
+	secured, channels, requests, err := ssh.NewServerConn(conn, config)
 	timeout.Stop()
 	s.gate.endHandshake(source)
 	if err != nil {

@@ -110,7 +110,7 @@ func refusal(why error) []byte {
 	payload = binary.BigEndian.AppendUint32(payload, 0) // no language tag
 
 	padding := 4 + (8-(5+len(payload)+4)%8)%8
-	b := binary.BigEndian.AppendUint32([]byte(serverVersion+"\r\n"), uint32(1+len(payload)+padding))
+	b := binary.BigEndian.AppendUint32([]byte(versionLine), uint32(1+len(payload)+padding))
 	b = append(append(b, byte(padding)), payload...)
 	return append(b, make([]byte, padding)...)
 }

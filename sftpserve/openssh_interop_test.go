@@ -78,6 +78,21 @@ func TestOpenSSHWithEachHostKeyAndCipher(t *testing.T) {
 	}
 }
 
+func TestOpenSSHGetsGCMByDefault(t *testing.T) {
+	s := startSite(t)
+	name, data := s.publish(1, 1<<20)
+	local, log := filepath.Join(t.TempDir(), name), filepath.Join(t.TempDir(), "log")
+	_, err := s.sftp(t, "get "+name+" "+local, "RekeyLimit=100K")
+	check(t, err)
+	wantCopy(t, local, data)
+
+	_, err = s.run(t, "", "ssh", append(s.sshArgs(), "-v", "-E", log, "-s", "billing@127.0.0.1", "sftp")...)
+	check(t, err)
+	if text := string(must(os.ReadFile(log))); !strings.Contains(text, "server->client cipher: aes128-gcm@openssh.com") {
+		t.Errorf("ssh says:\n%s", text)
+	}
+}
+
 func TestOpenSSHWithLegacyAlgorithms(t *testing.T) {
 	legacy := startSite(t, func(o *Options) { o.LegacyAlgorithms = true })
 	name, data := legacy.publish(1, 100_000)
@@ -91,13 +106,15 @@ func TestOpenSSHWithLegacyAlgorithms(t *testing.T) {
 		{"MACs", "hmac-sha1-96", "MAC", "hmac-sha2-256"},
 	} {
 		t.Run(c.algorithm, func(t *testing.T) {
-			option, local := c.option+"="+c.algorithm, filepath.Join(t.TempDir(), name)
-			_, err := legacy.sftp(t, "get "+name+" "+local, option)
+			local := filepath.Join(t.TempDir(), name)
+			// The first value of an option counts. With AES-GCM no MAC is chosen.
+			options := []string{c.option + "=" + c.algorithm, "Ciphers=aes128-ctr"}
+			_, err := legacy.sftp(t, "get "+name+" "+local, options...)
 			check(t, err)
 			wantCopy(t, local, data)
 
 			modern := startSite(t)
-			_, err = modern.sftp(t, "ls", option)
+			_, err = modern.sftp(t, "ls", options...)
 			wantText(t, "without the profile", err, "no matching")
 			modern.awaitLog("no algorithm in common", c.kind, `"client_offered":"`+c.algorithm, c.ours)
 		})
