@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
-	"github.com/gyfallback/gyfallback/internal/admin/control"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
@@ -20,8 +19,6 @@ import (
 // ledgerPart follows the journals into the ledger, which the other parts tell what they do.
 type ledgerPart struct {
 	ledger *ledger.Ledger
-	// commands are those of the control socket.
-	commands map[control.Command]control.Handler
 }
 
 func (a *App) openLedger() error {
@@ -29,12 +26,17 @@ func (a *App) openLedger() error {
 	if err != nil {
 		return err
 	}
+	var sessions []ledger.Session
+	for _, s := range craneSessions(a.cfg.CRANE.Sessions) {
+		sessions = append(sessions, ledger.Session{ID: s.ID, Name: s.Name})
+	}
 	a.ledger = ledger.Open(ledger.Options{
 		Dir:      a.inData("ledger"),
 		Billing:  a.journal,
 		Settled:  a.store.Settled(),
 		Node:     a.cfg.Node.ID,
 		Filed:    filed,
+		Sessions: sessions,
 		List:     func() (ledger.Listing, error) { return ListWaiting(string(a.cfg.Files.Dir)) },
 		Keep:     time.Duration(a.cfg.Ledger.Keep),
 		MaxBytes: int64(a.cfg.Ledger.MaxBytes),

@@ -72,8 +72,16 @@ func (e *Entry) Caught() time.Time { return e.Stored.Add(-e.HeldFor) }
 func (e *Entry) Set(source Source, r *journal.Record, scratch *ccr.Request) {
 	scratch.ParseUsage(r.CCR)
 	*e = Entry{
-		Source: source, ID: r.ID, Stored: r.Time, HeldFor: r.HeldFor, Reason: r.Reason, Result: r.Result,
-		Octets: scratch.Total, Key: ShortKey(r.Key[:]), Who: identityOf(scratch), ImportedFrom: r.File,
+		Source:       source,
+		ID:           r.ID,
+		Stored:       r.Time,
+		HeldFor:      r.HeldFor,
+		Reason:       r.Reason,
+		Result:       r.Result,
+		Octets:       scratch.Total,
+		Key:          ShortKey(r.Key[:]),
+		Who:          identityOf(scratch),
+		ImportedFrom: r.File,
 	}
 }
 
@@ -123,16 +131,21 @@ func (b *frameBuilder) add(e *Entry) {
 	b.body = appendNumbers(b.body, uint64(e.HeldFor/time.Second), uint64(e.Reason), uint64(e.Result), e.Octets)
 	b.body = append(b.body, e.Key[:]...)
 	for i, text := range e.Who {
-		shared := 0
-		for before := b.who[i]; shared < len(text) && shared < len(before) && text[shared] == before[shared]; {
-			shared++
-		}
+		shared := sharedLen(text, b.who[i])
 		b.body = appendText(appendNumbers(b.body, uint64(shared)), text[shared:])
 		b.who[i] = append(b.who[i][:shared], text[shared:]...)
 		if len(text) > 0 {
 			h.index = binary.BigEndian.AppendUint16(h.index, indexKey(text))
 		}
 	}
+}
+
+// sharedLen returns the length of the start that two texts share.
+func sharedLen(a, b []byte) (n int) {
+	for n < len(a) && n < len(b) && a[n] == b[n] {
+		n++
+	}
+	return n
 }
 
 // finish appends the frame, if it has entries, adds it to sum, and begins the next.

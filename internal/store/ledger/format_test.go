@@ -144,3 +144,14 @@ func FuzzBodies(f *testing.F) {
 		}
 	})
 }
+
+// FuzzProgress checks that what parses is written back to something that parses alike.
+func FuzzProgress(f *testing.F) {
+	f.Add(testrig.Hex(f, "01 016e ac02 09 01 0162 08"))
+	f.Fuzz(func(t *testing.T, value []byte) {
+		once, _ := parseProgress(value)
+		if twice, version := parseProgress(once.bytes()); version != formatVersion || !reflect.DeepEqual(once, twice) {
+			t.Errorf("%+v became %+v", once, twice)
+		}
+	})
+}

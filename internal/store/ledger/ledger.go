@@ -45,6 +45,8 @@ type Options struct {
 	Node             string
 	// Filed is the last record in a closed file. A new ledger knows that it has not seen those files' lives.
 	Filed uint64
+	// Sessions are the configured CRANE sessions. Each goes on from where an earlier run left it.
+	Sessions []Session
 	// List, if set, reads the served folder. It may hang.
 	List func() (Listing, error)
 
@@ -117,8 +119,23 @@ func Open(o Options) *Ledger {
 		progress: Progress{Node: o.Node, JournalID: o.Billing.ID()},
 	}
 	l.note(note{kind: noteStarted, at: time.Now(), ids: Range{Last: o.Filed}})
+	l.noteLostEnds()
+	for _, s := range o.Sessions {
+		l.Acknowledged(s.ID, s.Name, s.Through)
+	}
 	go newWriter(l).run()
 	return l
+}
+
+// noteLostEnds notes a journal that has lost its newest records. No gap between
+// entries would show that until another record is stored.
+func (l *Ledger) noteLostEnds() {
+	for source, j := range l.journals {
+		if j != nil && j.LastLost() > j.Last() {
+			ids := Range{First: j.Last() + 1, Last: j.Next() - 1}
+			l.note(note{kind: noteJournalLost, at: time.Now(), ids: ids, code: uint32(source)})
+		}
+	}
 }
 
 // Close writes what is left, unless the disk hangs. It may be called twice.

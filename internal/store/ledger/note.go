@@ -18,6 +18,7 @@ const (
 	noteStarted                          // ids.Last is the last record that was in a closed file by then
 	noteStopped                          // every note of the run is before this one
 	noteLost                             // code notes found the queue full; 0 if a stalled run took them with it
+	noteJournalLost                      // ids that a journal may have lost from its end; code is the Source
 )
 
 // note is something that the ledger was told. On disk every kind has every

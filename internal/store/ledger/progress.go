@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"path/filepath"
+	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -21,6 +22,32 @@ type Session struct {
 	Name string
 	// Through is the record up to which all are acknowledged or skipped.
 	Through uint64
+}
+
+func (p *Progress) clone() Progress {
+	clone := *p
+	clone.Sessions = slices.Clone(p.Sessions)
+	return clone
+}
+
+// through returns how far a session has come, or 0.
+func (p *Progress) through(session uint8) uint64 {
+	for _, s := range p.Sessions {
+		if s.ID == session {
+			return s.Through
+		}
+	}
+	return 0
+}
+
+// raiseTo takes back nothing that was saved earlier. A run may end before it has
+// been told anything, and a cursor falls back when its journal has lost records.
+func (p *Progress) raiseTo(earlier *Progress) {
+	p.Filed = max(p.Filed, earlier.Filed)
+	for i := range p.Sessions {
+		s := &p.Sessions[i]
+		s.Through = max(s.Through, earlier.through(s.ID))
+	}
 }
 
 // bytes returns the value of its checkpoint: the format version, and then the
@@ -43,13 +70,19 @@ func openProgress(fs disk.FS, dir string) (*disk.Checkpoint, Progress, error) {
 	if err != nil {
 		return nil, Progress{}, err
 	}
-	f := fields{rest: loaded.Value}
-	if version := f.number(); version > formatVersion {
+	p, version := parseProgress(loaded.Value)
+	if version > formatVersion {
 		return nil, Progress{}, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
 	}
-	p := Progress{Node: string(f.text()), JournalID: f.number(), Filed: f.number()}
+	return checkpoint, p, nil
+}
+
+func parseProgress(value []byte) (p Progress, version uint64) {
+	f := fields{rest: value}
+	version = f.number()
+	p = Progress{Node: string(f.text()), JournalID: f.number(), Filed: f.number()}
 	for f.more() {
 		p.Sessions = append(p.Sessions, Session{ID: uint8(f.number()), Name: string(f.text()), Through: f.number()})
 	}
-	return checkpoint, p, nil
+	return p, version
 }

@@ -68,7 +68,7 @@ func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, erro
 	if before == nil {
 		before = new(summary)
 	}
-	return w.extent(before), nil
+	return w.extent(before, r.lostEnds), nil
 }
 
 // walk is one call of Entries.
@@ -118,7 +118,7 @@ func (w *walk) fromFrame(h *head, body []byte) {
 	}
 }
 
-func (w *walk) extent(before *summary) Extent {
+func (w *walk) extent(before *summary, lostEnds []Gap) Extent {
 	extent := Extent{GivenUp: before.tally}
 	if before.newest > 0 {
 		extent.Since = time.UnixMilli(before.newest)
@@ -131,6 +131,13 @@ func (w *walk) extent(before *summary) Extent {
 				extent.Gaps = append(extent.Gaps, Gap{Source: source, Range: missed, Until: w.starts[source][ids.First]})
 			}
 			last = max(last, ids.Last)
+		}
+		for _, lost := range lostEnds {
+			if lost.Source == source && lost.Last > last {
+				lost.First = last + 1
+				last = lost.Last
+				extent.Gaps = append(extent.Gaps, lost)
+			}
 		}
 	}
 	return extent

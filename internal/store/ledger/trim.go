@@ -15,8 +15,7 @@ const (
 // trim gives up the parts that the limits have no room for, and begins new ones.
 func (w *writer) trim(shed bool, now time.Time) error {
 	err := w.expire(now)
-	// Room for the two last parts to fill is kept within the limit.
-	for err == nil && w.sealed() && (w.opt.MaxBytes > 0 && w.bytes() > w.opt.MaxBytes-2*w.opt.PartSize || len(w.files.byName) > maxFiles) {
+	for err == nil && w.sealed() && w.full() {
 		err = w.dropOldest("it is full")
 	}
 	if !w.tight.Load() {
@@ -32,6 +31,12 @@ func (w *writer) trim(shed bool, now time.Time) error {
 }
 
 func (w *writer) bytes() int64 { return w.records.bytes() + w.notes.bytes() }
+
+// full keeps room within MaxBytes for the two last parts to fill.
+func (w *writer) full() bool {
+	tooLarge := w.opt.MaxBytes > 0 && w.bytes() > w.opt.MaxBytes-2*w.opt.PartSize
+	return tooLarge || len(w.files.byName) > maxFiles
+}
 
 // sealed reports whether there is a part to give up.
 func (w *writer) sealed() bool { return len(w.records.parts) > 1 || len(w.notes.parts) > 1 }

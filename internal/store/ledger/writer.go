@@ -3,7 +3,6 @@ package ledger
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -32,6 +31,7 @@ type writer struct {
 	marked    bool   // the stall marker exists
 
 	checkpoint *disk.Checkpoint
+	earlier    Progress // as it was when the folder was read, if it is of this journal
 	saved      []byte
 	savedAt    time.Time
 
@@ -84,7 +84,7 @@ func (w *writer) turn(stopping bool) (more bool) {
 		in.notes, in.lost = nil, 0
 	}
 	// Taken with the notes, so that Filed is never saved before the files' names.
-	progress := w.progress.bytes()
+	progress := w.progress.clone()
 	w.mu.Unlock()
 
 	w.unwritten = append(w.unwritten, in.notes...)
@@ -124,7 +124,7 @@ func (w *writer) report(err error, recount bool, now time.Time) {
 	w.status, w.busySince = status, time.Time{}
 }
 
-func (w *writer) keepNotes(progress []byte, flush bool, now time.Time) error {
+func (w *writer) keepNotes(progress Progress, flush bool, now time.Time) error {
 	if !w.loaded {
 		if err := w.load(now); err != nil {
 			return err
@@ -136,13 +136,15 @@ func (w *writer) keepNotes(progress []byte, flush bool, now time.Time) error {
 	if err := w.unmarkStall(); err != nil {
 		return err
 	}
-	if bytes.Equal(progress, w.saved) || !flush && now.Sub(w.savedAt) < saveEvery {
+	progress.raiseTo(&w.earlier)
+	value := progress.bytes()
+	if bytes.Equal(value, w.saved) || !flush && now.Sub(w.savedAt) < saveEvery {
 		return nil
 	}
-	if err := w.checkpoint.Save(progress); err != nil {
+	if err := w.checkpoint.Save(value); err != nil {
 		return err
 	}
-	w.saved, w.savedAt = progress, now
+	w.saved, w.savedAt = value, now
 	return nil
 }
 
@@ -151,7 +153,8 @@ func (w *writer) writeNotes(now time.Time) error {
 	h := head{kind: frameNotes, newest: now.UnixMilli()}
 	var frames, body []byte
 	for i := range w.unwritten {
-		if n := &w.unwritten[i]; w.files.apply(n, w.notes.last().number) {
+		n := &w.unwritten[i]
+		if w.cutSkip(n) && w.files.apply(n, w.notes.last().number) {
 			body = n.append(body)
 		}
 		if len(body) >= frameSize || len(body) > 0 && i == len(w.unwritten)-1 {
@@ -171,59 +174,12 @@ func (w *writer) writeNotes(now time.Time) error {
 	return nil
 }
 
-func (w *writer) load(now time.Time) error {
-	if err := w.opt.FS.MkdirAll(w.opt.Dir); err != nil {
-		return err
+// cutSkip takes out of a note of skipped records those that the session had passed
+// earlier, and reports whether anything is left of the note.
+func (w *writer) cutSkip(n *note) bool {
+	if n.kind != noteSkipped {
+		return true
 	}
-	checkpoint, earlier, err := openProgress(w.opt.FS, w.opt.Dir)
-	if err != nil {
-		return err
-	}
-	w.checkpoint = checkpoint
-	if len(w.unwritten) > 0 && w.unwritten[0].kind == noteStarted && earlier.JournalID != 0 {
-		w.unwritten[0].ids.Last = earlier.Filed // more exact than Options.Filed
-	}
-	if err := w.records.open(w.origin(now), now); err != nil {
-		return err
-	}
-	for source, j := range w.journals {
-		// A journal that has lost its newest records ends before the position, and
-		// gives out later ids. One that would use an id again is not the same journal.
-		position := w.records.sum.position[source]
-		if j != nil && position >= j.Next() {
-			return fmt.Errorf("%s has record %d, and its journal ends at %d; if the journal was replaced, move that folder away", w.opt.Dir, position, j.Last())
-		}
-		w.position[source].Store(position)
-	}
-	if err := w.notes.open(summary{}, now); err != nil {
-		return err
-	}
-	w.files = newHistories()
-	damaged, err := readNotes(w.notes.parts, w.files, func(*note) {})
-	if err != nil {
-		return err
-	}
-	for _, d := range damaged {
-		w.repeats.Event("damage", w.opt.Log.Error()).Str("file", d.Path).Msg("the ledger is damaged; what the damage hides is shown as unknown")
-	}
-	w.loaded, w.changed, w.saved = true, true, nil
-	return nil
-}
-
-// origin is where a new ledger begins: with what the journals still have.
-func (w *writer) origin(now time.Time) (origin summary) {
-	for source, j := range w.journals {
-		if j != nil && j.Dropped() > 0 {
-			origin.position[source] = j.Dropped()
-			origin.newest = now.UnixMilli()
-		}
-	}
-	return origin
-}
-
-func (w *writer) unload() {
-	w.loaded = false
-	w.records.close()
-	w.notes.close()
-	w.closeTails()
+	n.ids.First = max(n.ids.First, w.earlier.through(uint8(n.code))+1)
+	return n.ids.First <= n.ids.Last
 }

@@ -26,6 +26,21 @@ func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
 	}
 }
 
+func TestTheLedgerKeepsAnAcknowledgementAndNamesTheHoleWhenTheJournalIsLost(t *testing.T) {
+	t.Parallel()
+	d := serve(t, dataBesideConfig)
+	collect(t, d.Listen.CRANE[0])
+	must(t, d.load(0, 10))
+	d.awaitCRANEDrained()
+	must(t, d.Stop())
+	segments, _ := filepath.Glob(filepath.Join(d.DataDir(), "journal", "*.seg"))
+	must(t, os.Remove(segments[0]))
+
+	d = start(t, d.Options)
+	must(t, d.Stop())
+	expectSaid(t, d.ctl(1, "ledger", "--format", "csv"), "crane_acknowledged,10,", "the ledger lacks records 11-")
+}
+
 func TestUnreadableCursorCopiesStopNothing(t *testing.T) {
 	t.Parallel()
 	d := serve(t, "files: {max_records: 10}")
