@@ -6,6 +6,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter"
 	"github.com/gyfallback/gyfallback/exporter/crane"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream/rules"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -30,7 +31,7 @@ func (c checker) checkCRANE() {
 }
 
 func (c checker) checkSessions() {
-	var sessions []exporter.Session
+	var sessions []rules.Session
 	for i := range c.CRANE.Sessions {
 		s := &c.CRANE.Sessions[i]
 		if s.Name == "" {
@@ -39,7 +40,7 @@ func (c checker) checkSessions() {
 		if len(s.Name) > maxSessionText || len(s.Description) > maxSessionText {
 			c.fail(index("crane.sessions", i), "a name or a description is at most %d bytes", maxSessionText)
 		}
-		sessions = append(sessions, s.ForExporter())
+		sessions = append(sessions, s.forRules())
 	}
 	tcpPorts := make([]uint16, len(c.CRANE.Listen))
 	for i, u := range c.CRANE.Listen {
@@ -47,13 +48,21 @@ func (c checker) checkSessions() {
 			tcpPorts[i] = u.Port
 		}
 	}
-	for _, p := range exporter.Check(sessions, tcpPorts) {
+	for _, p := range rules.Check(sessions, tcpPorts) {
 		if p.Warning {
 			c.warn("crane."+p.Setting, "%s", p.Text)
 		} else {
 			c.fail("crane."+p.Setting, "%s", p.Text)
 		}
 	}
+}
+
+func (s Session) forRules() rules.Session {
+	session := rules.Session{ID: uint8(s.ID), Name: s.Name, XACCT: s.Dialect == crane.XACCT.String()}
+	for _, server := range s.Servers {
+		session.Servers = append(session.Servers, server.Address.AddrPort)
+	}
+	return session
 }
 
 // ForExporter returns the session's settings, without templates or a source.
