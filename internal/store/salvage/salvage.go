@@ -3,6 +3,7 @@
 package salvage
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -41,7 +42,8 @@ func New(f disk.FS, dir string) *Keeper {
 // that path. A missing file leaves an empty copy. Only the first call for a
 // stretch does anything, and isNew tells the caller to report it.
 func (k *Keeper) Keep(path string, from, to int64, ext string) (kept string, isNew bool, err error) {
-	kept = fmt.Sprintf("%s-%d%s", strings.TrimSuffix(path, filepath.Ext(path)), from, ext)
+	stem := fmt.Sprintf("%s-%d", strings.TrimSuffix(path, filepath.Ext(path)), from)
+	kept = stem + ext
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if _, seen := k.copied[path][from]; seen {
@@ -49,13 +51,33 @@ func (k *Keeper) Keep(path string, from, to int64, ext string) (kept string, isN
 	}
 	b, err := readStretch(path, from, to)
 	if err == nil {
-		err = k.fs.WriteFile(kept, b)
+		kept, err = k.write(stem, ext, b)
 	}
 	if k.copied[path] == nil {
 		k.copied[path] = map[int64]bool{}
 	}
 	k.copied[path][from] = err == nil
 	return kept, true, err
+}
+
+// write replaces no bytes that an earlier run has kept: the log may since have
+// been cut, or written again. If they differ, the new copy gets a further number.
+func (k *Keeper) write(stem, ext string, b []byte) (kept string, err error) {
+	kept = stem + ext
+	for number := 2; ; number++ {
+		earlier, err := os.ReadFile(kept)
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			return kept, k.fs.WriteFile(kept, b)
+		case err != nil:
+			return kept, err
+		case bytes.HasPrefix(b, earlier):
+			return kept, k.fs.WriteFile(kept, b)
+		case bytes.HasPrefix(earlier, b):
+			return kept, nil
+		}
+		kept = fmt.Sprintf("%s-%d%s", stem, number, ext)
+	}
 }
 
 func readStretch(path string, from, to int64) ([]byte, error) {
