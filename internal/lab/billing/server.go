@@ -13,11 +13,10 @@ import (
 	"sync"
 
 	"github.com/pkg/sftp"
-	"github.com/rs/zerolog"
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/gyfallback/gyfallback/internal/sys/accept"
+	"github.com/gyfallback/gyfallback/internal/lab/port"
 )
 
 // The one account, and the folder that exists from the start.
@@ -45,13 +44,10 @@ const (
 // Server is safe for concurrent use.
 type Server struct {
 	*store
-	listener net.Listener
-	stop     context.CancelFunc
-	running  sync.WaitGroup
+	port *port.Port
 
 	mu        sync.Mutex
 	hostKey   ssh.Signer
-	down      bool
 	intercept func(Step) Fault
 }
 
@@ -62,25 +58,17 @@ func Listen(key ssh.PublicKey) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	s := &Server{store: newStore(), listener: listener, stop: stop}
+	s := &Server{store: newStore(), port: port.New(listener)}
 	s.NewHostKey()
-	s.running.Go(func() {
-		_ = accept.Loop(ctx, listener, "SFTP", zerolog.Nop(), func(conn net.Conn) {
-			s.running.Go(func() { s.serve(ctx, conn, key) })
-		})
-	})
+	s.port.Serve(func(ctx context.Context, conn net.Conn) { s.serve(ctx, conn, key) })
 	return s, nil
 }
 
 // Close ends every connection, and waits for them.
-func (s *Server) Close() {
-	s.stop()
-	s.running.Wait()
-}
+func (s *Server) Close() { s.port.Close() }
 
 // Address returns the host and port.
-func (s *Server) Address() string { return s.listener.Addr().String() }
+func (s *Server) Address() string { return s.port.Addr() }
 
 // URL returns the entry for push.to.
 func (s *Server) URL() string { return "sftp://" + User + "@" + s.Address() + Folder }
@@ -102,11 +90,7 @@ func (s *Server) NewHostKey() {
 }
 
 // SetDown has the server close each new connection at once, or stop doing so.
-func (s *Server) SetDown(down bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.down = down
-}
+func (s *Server) SetDown(down bool) { s.port.SetDown(down) }
 
 // Intercept has f, which may be nil, decide each step. Calls of f may overlap.
 func (s *Server) Intercept(f func(Step) Fault) {
@@ -135,11 +119,7 @@ func (s *Server) serve(ctx context.Context, conn net.Conn, key ssh.PublicKey) {
 	config := loginConfig(key)
 	s.mu.Lock()
 	config.AddHostKey(s.hostKey)
-	down := s.down
 	s.mu.Unlock()
-	if down {
-		return
-	}
 	_, channels, requests, err := ssh.NewServerConn(conn, config)
 	if err != nil {
 		return

@@ -11,6 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // keepRunning gives the status page something to show, until ctx ends. Nobody
@@ -34,15 +35,15 @@ func keepRunning(ctx context.Context, o Options) (err error) {
 		return crowd.Run(running, n.pgw)
 	})
 	group.Go(func() error {
-		for sim.Sleep(running, upFor) {
+		for tasks.Sleep(running, upFor) {
 			n.ocs.SetDown(true)
-			sim.Sleep(running, downFor)
+			tasks.Sleep(running, downFor)
 			n.ocs.SetDown(false)
 		}
 		return nil
 	})
 	group.Go(func() (err error) {
-		for err == nil && sim.Sleep(running, pullEvery) {
+		for err == nil && tasks.Sleep(running, pullEvery) {
 			err = n.billing.Collect(func(string, []byte) error { return nil })
 		}
 		return err

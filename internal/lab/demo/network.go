@@ -19,6 +19,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 const (
@@ -165,7 +166,7 @@ func (n *network) close() error { return errors.Join(n.stop(), os.RemoveAll(n.di
 
 func (n *network) await(ctx context.Context, what string, holds func(admin.Status) bool) error {
 	for !holds(n.app.Status()) {
-		if !sim.Sleep(ctx, 5*time.Millisecond) {
+		if !tasks.Sleep(ctx, 5*time.Millisecond) {
 			return fmt.Errorf("gave up waiting for %s: %w", what, ctx.Err())
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // begin opens so many sessions. A subscriber who is refused tries again, as may
@@ -28,7 +29,7 @@ func (n *network) begin(ctx context.Context, count int) error {
 			return err
 		}
 		n.open = append(n.open, slices.DeleteFunc(begun, (*sim.Session).Done)...)
-		if len(n.open) < want && !sim.Sleep(ctx, time.Second) {
+		if len(n.open) < want && !tasks.Sleep(ctx, time.Second) {
 			return fmt.Errorf("sessions were refused: %w", ctx.Err())
 		}
 	}

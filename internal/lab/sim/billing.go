@@ -34,7 +34,7 @@ func DialBilling(address string, key ssh.Signer, hostKey ssh.PublicKey) (*Billin
 		link.Close()
 		return nil, err
 	}
-	return &Billing{link, client}, nil
+	return &Billing{link: link, client: client}, nil
 }
 
 // Collect downloads each waiting file, hands it to take, and then deletes it.
@@ -81,7 +81,8 @@ func (b *Billing) Close() {
 
 // EachRequest calls f with each request of a CCR file, which must be flawless.
 func EachRequest(file io.Reader, f func(diameter.Message)) error {
-	for r := ccrfile.NewReader(file); ; {
+	r := ccrfile.NewReader(file)
+	for {
 		record, err := r.Next()
 		if errors.Is(err, io.EOF) {
 			return nil

@@ -151,3 +151,21 @@ func listen(t *testing.T, kind OCSKind, script Script) (*OCS, *Books) {
 	ocs.SetBooks(books)
 	return ocs, books
 }
+
+// FuzzBooks checks that whatever AVPs a request has, the books answer it, and reserve only what they grant.
+func FuzzBooks(f *testing.F) {
+	f.Add([]byte(initial().AVPs()))
+	f.Add([]byte(firstUpdate(150).AVPs()))
+	f.Fuzz(func(t *testing.T, avps []byte) {
+		request := diameter.Message(append(initial()[:diameter.HeaderLen], avps...))
+		books := NewBooks(BooksOptions{Balance: 1000, Grant: 100})
+		answer := books.Handle(request)
+		var granted uint64
+		for _, grant := range readMSCCs(answer) {
+			granted += grant.grantedTotal
+		}
+		if reserved := books.Totals().Reserved; answer.Result() == 0 || reserved > granted {
+			t.Errorf("result %d, with %d octets granted and %d reserved", answer.Result(), granted, reserved)
+		}
+	})
+}

@@ -27,7 +27,7 @@ func (b *Books) endSession(id string) {
 func (b *Books) charge(id string, request diameter.Message) (result uint32, grants []mscc) {
 	kind, number, imsi := RequestType(request), RequestNumber(request), imsiOf(request)
 	if b.habits.refusesOverlap && b.unanswered[id] > 0 {
-		return resultUnableToComply, nil
+		return diameter.ResultUnableToComply, nil
 	}
 	payer := b.account(imsi)
 	result = b.admit(b.sessions[id], payer, kind, number)
@@ -44,7 +44,8 @@ func (b *Books) charge(id string, request diameter.Message) (result uint32, gran
 		if kind == diameter.RequestInitial || kind == diameter.RequestUpdate {
 			result, grants = b.grant(s, services)
 		}
-		if kind != diameter.RequestUpdate && (kind != diameter.RequestInitial || result != diameter.ResultSuccess) {
+		goesOn := kind == diameter.RequestUpdate || kind == diameter.RequestInitial && result == diameter.ResultSuccess
+		if !goesOn {
 			b.endSession(id)
 		}
 	}
@@ -61,7 +62,7 @@ func (b *Books) admit(s *liveSession, payer *account, kind, number uint32) uint3
 	case payer.refusal != 0 && !chargesUsage(payer.refusal):
 		return payer.refusal
 	case b.habits.refusesSecondInitial && kind == diameter.RequestInitial && s != nil:
-		return resultUnableToComply
+		return diameter.ResultUnableToComply
 	case b.habits.refusesUnknown && continues && s == nil:
 		return diameter.ResultUnknownSession
 	case b.habits.refusesGap && continues && number > s.lastNumber+1:

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // Crowd is endless traffic: so many sessions are open, and a new one follows each that ends.
@@ -29,7 +30,7 @@ func (c Crowd) Run(ctx context.Context, pgw *PGW) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range c.AtOnce {
 		group.Go(func() error {
-			Sleep(ctx, c.Pause*time.Duration(i)/time.Duration(c.AtOnce))
+			tasks.Sleep(ctx, c.Pause*time.Duration(i)/time.Duration(c.AtOnce))
 			for ctx.Err() == nil {
 				if err := c.play(ctx, pgw, NewSession(c.Session(numbers.Add(1)))); err != nil {
 					return err
@@ -57,7 +58,7 @@ func (c Crowd) play(ctx context.Context, pgw *PGW, s *Session) error {
 		if c.Answered != nil {
 			c.Answered(request, answer)
 		}
-		Sleep(ctx, c.Pause)
+		tasks.Sleep(ctx, c.Pause)
 	}
 	return nil
 }

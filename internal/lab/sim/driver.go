@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // Driver runs sessions over one TCP link. When the link breaks it dials again,
@@ -52,7 +53,8 @@ func (d Driver) Run(ctx context.Context, sessions ...*Session) error {
 // exchange takes a session through its next request.
 func (d Driver) exchange(ctx context.Context, link *redialer, s *Session) error {
 	timeout := cmp.Or(d.Timeout, s.habits.timeout)
-	for makeRequest := s.Next; ; makeRequest = s.Resend {
+	makeRequest := s.Next
+	for {
 		pgw, err := link.open(ctx)
 		if err != nil {
 			return err
@@ -60,6 +62,7 @@ func (d Driver) exchange(ctx context.Context, link *redialer, s *Session) error 
 		select {
 		case answer, answered := <-pgw.Start(makeRequest(time.Now())):
 			if !answered {
+				makeRequest = s.Resend
 				continue
 			}
 			if !s.Take(answer, time.Now()) {
@@ -93,9 +96,7 @@ func (r *redialer) open(ctx context.Context) (*PGW, error) {
 		if r.pgw, err = DialPGW(ctx, r.address(), r.identity); err == nil {
 			break
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if !tasks.Sleep(ctx, pause) {
 			return nil, fmt.Errorf("%w; the last dial gave: %w", ctx.Err(), err)
 		}
 	}

@@ -6,11 +6,8 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// The results that only the simulators give.
-const (
-	resultInvalidValue   = 5004
-	resultUnableToComply = 5012
-)
+// resultInvalidValue is a result that only the simulators give.
+const resultInvalidValue = 5004
 
 // mscc is a Multiple-Services-Credit-Control of a request or an answer. The
 // simulators read it themselves, so that they are a check on the product's reader.

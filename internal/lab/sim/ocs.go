@@ -8,22 +8,19 @@ import (
 	"sync"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/lab/port"
 )
 
 // OCS is a charging system on a socket. It follows a script, and may keep Books.
 type OCS struct {
 	identity diameter.Identity
-	listener net.Listener
-	workers  sync.WaitGroup
-	life     context.Context
-	stop     context.CancelFunc
+	port     *port.Port
 	answers  chan diameter.Message
 
 	mu     sync.Mutex
 	script Script
 	books  *Books
 	links  map[*diameter.Conn]struct{}
-	down   bool
 	thaw   chan struct{} // not nil while frozen; closing it lets the OCS read again
 }
 
@@ -31,19 +28,13 @@ type OCS struct {
 // script accepts everything.
 func NewOCS(listener net.Listener, host string, script Script) *OCS {
 	o := &OCS{
-		identity: diameter.Identity{Host: cmp.Or(host, OCSHost), Realm: Realm}, listener: listener, script: script,
-		answers: make(chan diameter.Message, 64), links: map[*diameter.Conn]struct{}{},
+		identity: diameter.Identity{Host: cmp.Or(host, OCSHost), Realm: Realm},
+		port:     port.New(listener),
+		answers:  make(chan diameter.Message, 64),
+		script:   script,
+		links:    map[*diameter.Conn]struct{}{},
 	}
-	o.life, o.stop = context.WithCancel(context.Background())
-	o.workers.Go(func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			o.workers.Go(func() { o.serve(conn) })
-		}
-	})
+	o.port.Serve(o.serve)
 	return o
 }
 
@@ -57,12 +48,13 @@ func ListenOCS(host string, script Script) (*OCS, error) {
 }
 
 // Addr returns the address that the OCS listens on.
-func (o *OCS) Addr() string { return o.listener.Addr().String() }
+func (o *OCS) Addr() string { return o.port.Addr() }
 
 // freezable is a connection whose input is held back while the OCS is frozen.
 type freezable struct {
 	net.Conn
-	ocs *OCS
+	ocs    *OCS
+	closed <-chan struct{} // when the OCS is
 }
 
 func (c freezable) Read(b []byte) (int, error) {
@@ -73,21 +65,15 @@ func (c freezable) Read(b []byte) (int, error) {
 	if thaw != nil {
 		select {
 		case <-thaw:
-		case <-c.ocs.life.Done():
+		case <-c.closed:
 		}
 	}
 	return n, err
 }
 
-func (o *OCS) serve(socket net.Conn) {
-	o.mu.Lock()
-	down := o.down
-	o.mu.Unlock()
-	if down {
-		socket.Close()
-		return
-	}
-	conn, err := diameter.Accept(o.life, freezable{Conn: socket, ocs: o}, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
+func (o *OCS) serve(ctx context.Context, socket net.Conn) {
+	socket = freezable{Conn: socket, ocs: o, closed: ctx.Done()}
+	conn, err := diameter.Accept(ctx, socket, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
 	if err != nil {
 		return
 	}
@@ -105,10 +91,11 @@ func (o *OCS) serve(socket net.Conn) {
 func (o *OCS) join(conn *diameter.Conn) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if !o.down {
-		o.links[conn] = struct{}{}
+	if o.port.Down() {
+		return false
 	}
-	return !o.down
+	o.links[conn] = struct{}{}
+	return true
 }
 
 func (o *OCS) keepAnswer(answer diameter.Message) {
@@ -138,12 +125,11 @@ func (o *OCS) SetScript(script Script) {
 	o.script = script
 }
 
-// SetDown drops every link and refuses new ones, or takes them again. The port
-// stays bound, so that nothing else can take it meanwhile.
+// SetDown drops every link and refuses new ones, or takes them again.
 func (o *OCS) SetDown(down bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.down = down
+	o.port.SetDown(down)
 	if down {
 		for conn := range o.links {
 			conn.Close()
@@ -184,8 +170,6 @@ func (o *OCS) Answers() <-chan diameter.Message { return o.answers }
 
 // Close stops the OCS, and waits for its goroutines.
 func (o *OCS) Close() {
-	o.listener.Close()
-	o.stop()
 	o.SetDown(true)
-	o.workers.Wait()
+	o.port.Close()
 }

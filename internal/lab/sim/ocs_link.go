@@ -3,9 +3,11 @@ package sim
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 // Reply is what the OCS does with one request. The zero value is a success, or
@@ -101,11 +103,9 @@ func (l *ocsLink) answerFromBooks(books *Books, request diameter.Message, reply 
 }
 
 func (l *ocsLink) sendAfter(delay time.Duration, answer func() diameter.Message) {
-	l.ocs.workers.Go(func() {
-		select {
-		case <-time.After(delay):
+	l.ocs.port.Go(func(ctx context.Context) {
+		if tasks.Sleep(ctx, delay) {
 			l.conn.Send(answer())
-		case <-l.ocs.life.Done():
 		}
 	})
 }
