@@ -1,8 +1,6 @@
 package archive
 
 import (
-	"errors"
-	"fmt"
 	"io"
 	"strings"
 
@@ -98,13 +96,16 @@ func (s *Set) manifestNear(f *File, byPath map[string]*manifestFile) *manifestFi
 
 // attachByHeader serves manifests that were archived apart, and files that were renamed.
 func (s *Set) attachByHeader(files []*File) {
-	byName, bySum, sizes := map[string]*manifestFile{}, map[string]*manifestFile{}, map[int64]bool{}
+	byName := map[string]*manifestFile{}
+	bySum := map[string]*manifestFile{}
+	sizes := map[int64]bool{}
 	for _, m := range s.manifests {
 		if name, ok := nameIn(m.path); ok {
 			byName[name.String()] = m
 		}
 		if header, err := m.header(); err == nil {
-			bySum[strings.ToLower(header.SHA256)], sizes[header.Bytes] = m, true
+			bySum[strings.ToLower(header.SHA256)] = m
+			sizes[header.Bytes] = true
 		}
 	}
 	for _, f := range files {
@@ -115,58 +116,5 @@ func (s *Set) attachByHeader(files []*File) {
 		if f.manifest == nil && f.Named {
 			f.manifest = byName[f.Name.String()]
 		}
-	}
-}
-
-// entries follows a manifest while its file is read. It logs only the first
-// fault, since one lost line would otherwise give a fault for every record.
-type entries struct {
-	file   *File
-	log    *Log
-	reader *manifest.Reader
-	next   *manifest.Entry // nil after the last
-	failed bool
-}
-
-func (e *entries) fault(err error) {
-	if !e.failed {
-		e.failed = true
-		e.log.Fault(e.file.Path, fmt.Errorf("its manifest %s: %w", Printable(e.file.manifest.path), err))
-	}
-}
-
-func (e *entries) advance() {
-	entry, err := e.reader.Next()
-	if e.next = &entry; err != nil {
-		e.next = nil
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		e.fault(err)
-	}
-}
-
-// at returns the entry of the record at offset. It passes over those of records lost to damage.
-func (e *entries) at(offset int64) *manifest.Entry {
-	for e.next != nil && e.next.Offset < offset {
-		e.advance()
-	}
-	if e.next == nil || e.next.Offset != offset {
-		e.fault(fmt.Errorf("no line for the record at offset %d", offset))
-		return nil
-	}
-	return e.next
-}
-
-// finish checks the rest of the manifest, and the file as a whole.
-func (e *entries) finish(sum string, size int64) {
-	for e.next != nil {
-		e.advance()
-	}
-	want := e.reader.Header
-	switch {
-	case size != want.Bytes:
-		e.log.Fault(e.file.Path, fmt.Errorf("it has %d bytes, but its manifest says %d", size, want.Bytes))
-	case !strings.EqualFold(sum, want.SHA256):
-		e.log.Fault(e.file.Path, errors.New("its SHA-256 is not the one in its manifest, so it was changed after it was closed"))
 	}
 }

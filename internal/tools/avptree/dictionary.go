@@ -33,7 +33,7 @@ func NewDictionary() *Dictionary {
 		}
 	}
 	for _, a := range additions() {
-		d.avps[id{a.vendor, a.code}] = definition{a.name, a.kind, a.values}
+		d.avps[id{a.vendor, a.code}] = definition{name: a.name, kind: a.kind, values: a.values}
 	}
 	return d
 }

@@ -51,13 +51,13 @@ func decodeValue(a diameter.AVP, kind datatype.TypeID) (v Value, fits bool) {
 	u64, is64 := a.Uint64()
 	switch kind {
 	case datatype.Unsigned32Type:
-		return Value{strconv.FormatUint(uint64(u32), 10), true}, is32
+		return unsigned(uint64(u32)), is32
 	case datatype.Unsigned64Type:
-		return Value{strconv.FormatUint(u64, 10), true}, is64
+		return unsigned(u64), is64
 	case datatype.Integer32Type, datatype.EnumeratedType:
-		return Value{strconv.Itoa(int(int32(u32))), true}, is32
+		return signed(int64(int32(u32))), is32
 	case datatype.Integer64Type:
-		return Value{strconv.FormatInt(int64(u64), 10), true}, is64
+		return signed(int64(u64)), is64
 	case datatype.Float32Type:
 		return float(float64(math.Float32frombits(u32)), 32), is32
 	case datatype.Float64Type:
@@ -75,8 +75,12 @@ func decodeValue(a diameter.AVP, kind datatype.TypeID) (v Value, fits bool) {
 	}
 }
 
+func unsigned(n uint64) Value { return Value{text: strconv.FormatUint(n, 10), number: true} }
+
+func signed(n int64) Value { return Value{text: strconv.FormatInt(n, 10), number: true} }
+
 func float(f float64, bits int) Value {
-	return Value{strconv.FormatFloat(f, 'g', -1, bits), !math.IsNaN(f) && !math.IsInf(f, 0)}
+	return Value{text: strconv.FormatFloat(f, 'g', -1, bits), number: !math.IsNaN(f) && !math.IsInf(f, 0)}
 }
 
 func address(ip netip.Addr) Value { return Value{text: string(ip.AppendTo(nil))} }
@@ -86,11 +90,12 @@ func address(ip netip.Addr) Value { return Value{text: string(ip.AppendTo(nil))}
 func octetString(a diameter.AVP) Value {
 	const tgpp, shortestText = diameter.Vendor3GPP, 5
 	switch (id{a.Vendor, a.Code}) {
+	// Framed-IP-Address, and 3GPP's addresses of the charging gateway, the SGSN and the GGSN
 	case id{0, 8}, id{tgpp, 4}, id{tgpp, 6}, id{tgpp, 7}, id{tgpp, 14}, id{tgpp, 15}, id{tgpp, 16}:
 		return address(ccr.BareAddress(a.Data))
 	case id{tgpp, 2}: // 3GPP-Charging-Id
 		if n, ok := a.Uint32(); ok {
-			return Value{strconv.FormatUint(uint64(n), 10), true}
+			return unsigned(uint64(n))
 		}
 	}
 	if len(a.Data) >= shortestText && bytes.Equal(ccr.AppendText(nil, a.Data), a.Data) {

@@ -16,7 +16,7 @@ const recordColumns = `file running_count offset node_id session_id origin_host 
 type csvPrinter struct{ rows *sheet.Writer }
 
 func newCSVPrinter(out io.Writer) csvPrinter {
-	p := csvPrinter{sheet.NewWriter(out)}
+	p := csvPrinter{rows: sheet.NewWriter(out)}
 	_ = p.rows.Write(strings.Fields(recordColumns)...) // finish reports the error
 	return p
 }

@@ -54,9 +54,18 @@ func describe(f *archive.File) header {
 	}
 	h := f.Header
 	described := header{
-		File: f.Path, NodeID: f.Name.Node, RunningCount: f.Name.Count, Opened: stamp(h.Opened), LastAppend: stamp(h.LastAppend),
-		Records: h.Records, FileLength: h.FileLength, Sequence: h.Sequence, ClosureReason: h.ClosureReason, Lost: h.Lost,
-		IPv4: string(h.IPv4.AppendTo(nil)), IPv6: string(h.IPv6.AppendTo(nil)),
+		File:          f.Path,
+		NodeID:        f.Name.Node,
+		RunningCount:  f.Name.Count,
+		Opened:        stamp(h.Opened),
+		LastAppend:    stamp(h.LastAppend),
+		Records:       h.Records,
+		FileLength:    h.FileLength,
+		Sequence:      h.Sequence,
+		ClosureReason: h.ClosureReason,
+		Lost:          h.Lost,
+		IPv4:          string(h.IPv4.AppendTo(nil)),
+		IPv6:          string(h.IPv6.AppendTo(nil)),
 	}
 	if f.Named {
 		described.Closed = f.Name.Time.Format(time.RFC3339)

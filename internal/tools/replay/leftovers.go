@@ -73,23 +73,34 @@ func (s *state) export(o outcome, node ccrfile.Header) (Leftover, error) {
 		return left, errors.New("the " + o.String() + " records are too many for one CCR file; replay fewer files, each lot with its own --state")
 	}
 
+	header := ccrfile.Header{
+		FileLength: uint32(size),
+		Records:    uint32(left.Records),
+		IPv4:       node.IPv4,
+		IPv6:       node.IPv6,
+		Layout:     node.Layout,
+		Opened:     ccrfile.NewTimestamp(s.created),
+		LastAppend: ccrfile.NewTimestamp(time.Now().UTC()),
+	}
+	return left, s.writeLeftover(left, header)
+}
+
+// writeLeftover has the durable steps: write and sync the file, rename it, and sync its folder.
+func (s *state) writeLeftover(left Leftover, header ccrfile.Header) error {
 	// Hidden, so that nobody takes it for a CCR file while it is unfinished.
 	dir := filepath.Dir(left.Path)
 	file, err := os.OpenFile(filepath.Join(dir, "."+filepath.Base(left.Path)), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
-		return left, err
+		return err
 	}
 	out := bufio.NewWriter(file) // keeps its first error for Flush
-	_, _ = out.Write(ccrfile.Header{
-		FileLength: uint32(size), Records: uint32(left.Records), IPv4: node.IPv4, IPv6: node.IPv6, Layout: node.Layout,
-		Opened: ccrfile.NewTimestamp(s.created), LastAppend: ccrfile.NewTimestamp(time.Now().UTC()),
-	}.Append(nil))
-	err = s.each(o, func(m diameter.Message) error {
+	_, _ = out.Write(header.Append(nil))
+	err = s.each(left.outcome, func(m diameter.Message) error {
 		_, err := out.Write(ccrfile.AppendRecord(out.AvailableBuffer(), m))
 		return err
 	})
 	if err = errors.Join(err, out.Flush(), file.Sync(), file.Close()); err != nil {
-		return left, errors.Join(err, os.Remove(file.Name()))
+		return errors.Join(err, os.Remove(file.Name()))
 	}
-	return left, errors.Join(os.Rename(file.Name(), left.Path), disk.FS{}.SyncDir(dir))
+	return errors.Join(os.Rename(file.Name(), left.Path), disk.FS{}.SyncDir(dir))
 }

@@ -28,6 +28,8 @@ import (
 const (
 	stateVersion = 2
 
+	placeAt, recordLen = 9, 17 // of a value in records
+
 	metaBucket, recordsBucket, requestsBucket = "meta", "records", "requests"
 )
 
@@ -139,10 +141,10 @@ func find(tx *bbolt.Tx, k key) (o outcome, place []byte) {
 	switch {
 	case value == nil:
 		return unsent, nil
-	case len(value) != 17 || outcome(value[0]) > doubted: // damaged, so it may have been anything
+	case len(value) != recordLen || outcome(value[0]) > doubted: // damaged, so it may have been anything
 		return unanswered, nil
 	}
-	return outcome(value[0]), bytes.Clone(value[9:])
+	return outcome(value[0]), bytes.Clone(value[placeAt:])
 }
 
 // save makes the outcomes durable.

@@ -39,11 +39,8 @@ func (d Dimension) String() string {
 func ParseDimensions(names []string) ([]Dimension, error) {
 	var by []Dimension
 	for _, name := range names {
-		d := Subscriber
-		for d < dimensions && d.String() != strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_") {
-			d++
-		}
-		if d == dimensions {
+		d, known := dimensionNamed(name)
+		if !known {
 			return nil, fmt.Errorf("cannot group by %q; use subscriber, rating-group, apn, day or reason", name)
 		}
 		if !slices.Contains(by, d) {
@@ -51,6 +48,16 @@ func ParseDimensions(names []string) ([]Dimension, error) {
 		}
 	}
 	return by, nil
+}
+
+func dimensionNamed(name string) (d Dimension, known bool) {
+	column := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+	for d := range dimensions {
+		if d.String() == column {
+			return d, true
+		}
+	}
+	return 0, false
 }
 
 // key has a value for each dimension in use, empty where a record has none.

@@ -39,8 +39,11 @@ func (t *usage) count(serial uint64) {
 }
 
 func (t *usage) add(u *ccr.Unit) {
-	t.input, t.output, t.total = ccr.Sum(t.input, u.Input), ccr.Sum(t.output, u.Output), ccr.Sum(t.total, u.Total)
-	t.seconds, t.serviceUnits = ccr.Sum(t.seconds, uint64(u.Seconds)), ccr.Sum(t.serviceUnits, u.ServiceUnits)
+	t.input = ccr.Sum(t.input, u.Input)
+	t.output = ccr.Sum(t.output, u.Output)
+	t.total = ccr.Sum(t.total, u.Total)
+	t.seconds = ccr.Sum(t.seconds, uint64(u.Seconds))
+	t.serviceUnits = ccr.Sum(t.serviceUnits, u.ServiceUnits)
 	if !u.Has(ccr.HasMoney) || absurdMoney(*u) {
 		return
 	}
@@ -64,7 +67,7 @@ func (t *usage) amounts() []amount {
 	all := []amount{}
 	for _, currency := range slices.Sorted(maps.Keys(t.money)) {
 		digits, _ := t.money[currency].FloatPrec()
-		all = append(all, amount{t.money[currency].FloatString(digits), currency})
+		all = append(all, amount{Amount: t.money[currency].FloatString(digits), Currency: currency})
 	}
 	return all
 }

@@ -110,9 +110,8 @@ func (r *Report) WriteJSON(out io.Writer) error {
 	for _, k := range r.keys() {
 		var members []string
 		for i, cell := range r.row(k, r.groups[k]) {
-			value := []byte(cell)
+			name, value := columns[i], []byte(cell)
 			// Neither a string nor amounts can fail to encode.
-			name := columns[i]
 			switch {
 			case name == "money":
 				value, _ = json.Marshal(r.groups[k].amounts())
@@ -123,7 +122,7 @@ func (r *Report) WriteJSON(out io.Writer) error {
 			case cell == "":
 				continue
 			}
-			members = append(members, fmt.Sprintf("%q:%s", columns[i], value))
+			members = append(members, fmt.Sprintf("%q:%s", name, value))
 		}
 		fmt.Fprintf(buffered, "{%s}\n", strings.Join(members, ","))
 	}

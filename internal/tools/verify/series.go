@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -18,6 +19,10 @@ type series struct {
 
 func (s *series) label() string { return cmp.Or(s.node, "(no node id)") }
 
+// rank puts shorter ids first, so that a node is known before its marked files.
+// The files with no id come last.
+func (s *series) rank() int { return cmp.Or(len(s.node), math.MaxInt) }
+
 // seriesOf groups files by node.
 func seriesOf(files []*archive.File) []*series {
 	byNode := map[string]*series{}
@@ -30,10 +35,8 @@ func seriesOf(files []*archive.File) []*series {
 		}
 		byNode[f.Name.Node].files = append(byNode[f.Name.Node].files, f)
 	}
-	// Shorter ids come first, so that a node is known before its marked files;
-	// the files with no id come last.
 	groups := slices.SortedFunc(maps.Values(byNode), func(a, b *series) int {
-		return cmp.Or(cmp.Compare(uint(len(a.node)-1), uint(len(b.node)-1)), cmp.Compare(a.node, b.node))
+		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(a.node, b.node))
 	})
 	var all []*series
 	for _, group := range groups {
