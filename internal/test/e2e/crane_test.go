@@ -58,7 +58,7 @@ func TestABacklogPastItsLimitIsSkippedWithAnAlarm(t *testing.T) {
 	d.pull(1000)
 	d.until("the backlog to fit", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
 	c := collect(t, d.Listen.CRANE[0])
-	d.until("the session to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	d.awaitCRANEDrained()
 	if got, s := c.await(1), d.status().CRANE[0]; s.Skipped == 0 || uint64(len(got))+s.Skipped != 1000 || got[0].RecordID != s.Skipped+1 {
 		t.Errorf("%d records from %d, with %+v", len(got), got[0].RecordID, s)
 	}
@@ -71,7 +71,6 @@ func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
 	d := serve(t, `crane: {sessions: [{servers: [{address: "127.0.0.1:1", priority: 10}, {address: "127.0.0.1:2", priority: 5}]}]}`)
 	primary, backup := collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:1"), collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:2")
 	servers := func(s admin.Status) []admin.Server { return s.CRANE[0].Servers }
-	drained := func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 }
 	d.until("both to be ready", func(s admin.Status) bool { return servers(s)[0].Active && servers(s)[1].State == admin.ServerReady })
 	must(t, d.load(0, batch))
 	primary.await(batch)
@@ -80,11 +79,11 @@ func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
 	must(t, errors.Join(primary.cmd.Process.Signal(syscall.SIGSTOP), d.load(batch, batch)))
 	d.until("records in flight", func(s admin.Status) bool { return s.CRANE[0].Sent > batch })
 	primary.kill()
-	d.until("the backup to catch up", drained)
+	d.awaitCRANEDrained()
 	primary.start()
 	d.until("the failback", func(s admin.Status) bool { return servers(s)[0].Active })
 	must(t, d.load(2*batch, batch))
-	d.until("the primary to catch up", drained)
+	d.awaitCRANEDrained()
 	primary.stop()
 	backup.stop()
 

@@ -66,7 +66,7 @@ func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
 	putEPGFile(t, dir, 1, records)
 	d.until("the second copy to be read", func(s admin.Status) bool { return s.Import.RepeatedRecords >= records && s.Import.WaitingFiles == 0 })
 	d.pull(records)
-	d.until("the collector to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	d.awaitCRANEDrained()
 	got := c.await(total)
 	for n, l := range got {
 		if len(got) != total || l.Reason != "gateway" || !bytes.Equal(l.CCR, epgRequest(n)) {

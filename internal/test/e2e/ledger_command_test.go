@@ -103,7 +103,7 @@ func TestTheLedgerHasEachCRANERange(t *testing.T) {
 	must(t, d.load(0, 500))
 	d.awaitAlarm(admin.AlarmCRANESkipped, true)
 	collect(t, d.Listen.CRANE[0])
-	d.until("the session to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	d.awaitCRANEDrained()
 	skipped := d.status().CRANE[0].Skipped
 	must(t, d.Stop())
 	if s := d.ledgerTotals().CRANE[0]; s.Skipped.Records != skipped || s.Skipped.Ranges[0].First != 1 || s.Acknowledged.Records != 500-skipped {

@@ -27,9 +27,7 @@ type runbookOutage struct {
 }
 
 func newRunbookOutage(t *testing.T, kind sim.OCSKind, config string) *runbookOutage {
-	ocs, gy := listenOCS(t)
-	books := sim.NewBooks(sim.BooksOptions{Kind: kind})
-	ocs.SetBooks(books)
+	ocs, books, gy := listenBooks(t, kind)
 	d := serve(t, gy+"  timeout: 1s\ncrane: {sessions: []}\n"+config)
 	d.awaitOCS(admin.OCSOpen)
 	return &runbookOutage{daemon: d, ocs: ocs, books: books, pgw: d.connect(), used: map[string]uint64{}}
@@ -76,8 +74,8 @@ func (o *runbookOutage) play() {
 	o.awaitOCS(admin.OCSDown)
 
 	o.endSessions()()
-	const unknownUser = 5030 // so that billing gets a record even after catch-up or a replay
-	o.books.Refuse(sim.CCR{Subscriber: uint64(len(o.used) - 1)}.IMSI(), unknownUser)
+	// So that billing gets a record even after catch-up or a replay.
+	o.books.Refuse(sim.CCR{Subscriber: uint64(len(o.used) - 1)}.IMSI(), diameter.ResultUserUnknown)
 	o.books.Restart()
 	o.ocs.SetScript(nil)
 	o.ocs.SetDown(false)

@@ -51,8 +51,11 @@ func newMovingTap(t *testing.T, to func() string) *tap {
 }
 
 func messagesOf(sent *testrig.Log) (all [][]byte) {
-	for rest := []byte(sent.String()); len(rest) >= diameter.HeaderLen && len(rest) >= diameter.FrameLen(rest); rest = rest[diameter.FrameLen(rest):] {
-		all = append(all, rest[:diameter.FrameLen(rest)])
+	rest := []byte(sent.String())
+	for len(rest) >= diameter.HeaderLen && len(rest) >= diameter.FrameLen(rest) {
+		size := diameter.FrameLen(rest)
+		all = append(all, rest[:size])
+		rest = rest[size:]
 	}
 	return all
 }
