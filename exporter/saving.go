@@ -55,25 +55,6 @@ func (s *session) restore() error {
 	return nil
 }
 
-// passGap moves the cursor to the oldest record that is really there.
-func (s *session) passGap(last uint64) {
-	if s.cursor >= last {
-		return
-	}
-	r := s.Source.Reader(s.cursor)
-	defer r.Close()
-	oldest, err := r.Next()
-	if err != nil || oldest.ID <= s.cursor+1 {
-		return
-	}
-	s.log.Info().Uint64("cursor", s.cursor).Uint64("oldest_record", oldest.ID).Msg("the CRANE session resumes after a gap in the record ids")
-	if s.Store != nil && s.lostErr == nil {
-		// The session was owed these, and no acknowledgement of them was saved.
-		s.noteSkipped(Range{First: s.cursor + 1, Last: oldest.ID - 1})
-	}
-	s.cursor = oldest.ID - 1
-}
-
 func (s *session) load(last uint64) error {
 	saved, err := s.Store.Load()
 	if err != nil {

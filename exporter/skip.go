@@ -1,5 +1,10 @@
 package exporter
 
+import (
+	"errors"
+	"io"
+)
+
 // Range is the record ids from First to Last, both included.
 type Range struct{ First, Last uint64 }
 
@@ -18,6 +23,41 @@ func (s *session) countSkipped(through uint64) {
 	s.noteSkipped(Range{First: s.counted + 1, Last: through})
 	s.counted = through
 	s.skipAlarm = s.Source.Last()
+}
+
+// gapJudge is a Reader that can tell ids which no record ever had from those of
+// records that are gone. It is asked about the gap before the record just read.
+type gapJudge interface {
+	NeverUsed(first, last uint64) bool
+}
+
+// passGap moves the restored cursor over the ids that have no record, up to the
+// oldest that has one, or up to last if none has.
+func (s *session) passGap(last uint64) {
+	if s.cursor >= last {
+		return
+	}
+	r := s.Source.Reader(s.cursor)
+	defer r.Close()
+	gap := Range{First: s.cursor + 1, Last: last}
+	// If the session was owed these, no acknowledgement of them was saved.
+	owed := s.Store != nil && s.lostErr == nil
+	oldest, err := r.Next()
+	switch {
+	case errors.Is(err, io.EOF):
+	case err != nil || oldest.ID <= gap.First:
+		return
+	default:
+		gap.Last = oldest.ID - 1
+		if judge, ok := r.(gapJudge); ok && judge.NeverUsed(gap.First, gap.Last) {
+			owed = false
+		}
+	}
+	s.log.Info().Uint64("cursor", s.cursor).Uint64("oldest_record", gap.Last+1).Msg("the CRANE session resumes after a gap in the record ids")
+	if owed {
+		s.noteSkipped(gap)
+	}
+	s.cursor = gap.Last
 }
 
 func (s *session) noteSkipped(r Range) {

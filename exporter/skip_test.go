@@ -67,3 +67,19 @@ func TestACrashHidesNoSkipThatAwaitsAnAcknowledgement(t *testing.T) {
 		}
 	}
 }
+
+func TestASourceThatIsTrimmedToNothingLeavesNoBacklog(t *testing.T) {
+	r, got, _ := reportingRig(t)
+	r.add(4)
+	r.join(10).hears("1S, 2")
+	r.Skip(1, 4)
+	r.settle()
+	r.source.trim(4)
+	r.crash()
+	r.settle()
+	if backlog := r.status().Backlog; backlog != 0 || !slices.Equal(*got, []Range{{First: 1, Last: 4}}) {
+		t.Errorf("a backlog of %d, and reported %v", backlog, *got)
+	}
+	r.add(1)
+	r.join(10).hears("5S")
+}

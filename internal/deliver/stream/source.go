@@ -95,4 +95,8 @@ func appendUsage(dst []byte, units []ccr.Unit) []byte {
 	return append(dst, ']')
 }
 
+// NeverUsed keeps the exporter from reporting as skipped the ids that the journal
+// left out after a torn write.
+func (r *reader) NeverUsed(first, last uint64) bool { return r.from.NeverUsed(first, last) }
+
 func (r *reader) Close() { r.from.Close() }
