@@ -53,19 +53,7 @@ func TestAppendRefusesWhatAReaderWouldTakeForDamage(t *testing.T) {
 
 func TestAFileThatIsRemovedBeforeItsRenameIsTrouble(t *testing.T) {
 	o := options(t)
-	failing := o
-	failing.SetFS(disk.FS{Fault: func(op disk.Op, path string) error {
-		if op == disk.OpRename && filepath.Dir(path) == o.Dir {
-			return syscall.EACCES
-		}
-		return nil
-	}})
-	w := open(t, failing)
-	must(t, w.Append(ccrwriter.Record{ID: 1, CCR: request(1)}))
-	if w.Rotate() == nil {
-		t.Fatal("the rename did not fail")
-	}
-	w.Close()
+	failToPublish(t, o, syscall.EACCES)
 	must(t, os.RemoveAll(filepath.Join(o.StateDir, "staging")))
 	if file(t, o, 2) == nil {
 		t.Error("no trouble")

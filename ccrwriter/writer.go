@@ -157,7 +157,7 @@ func checkMessage(msg []byte) error {
 	if msg[0] != 1 {
 		return fmt.Errorf("its version is %d, not 1", msg[0])
 	}
-	if length := int(msg[1])<<16 | int(msg[2])<<8 | int(msg[3]); length != len(msg) {
+	if length := diameter.FrameLen(msg); length != len(msg) {
 		return fmt.Errorf("it has %d bytes, but its header says %d", len(msg), length)
 	}
 	return nil

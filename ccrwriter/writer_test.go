@@ -62,6 +62,23 @@ func file(t *testing.T, o ccrwriter.Options, last uint64) (trouble error) {
 	return w.Trouble()
 }
 
+// failToPublish leaves record 1 in a closed file whose rename has failed.
+func failToPublish(t *testing.T, o ccrwriter.Options, fault error) {
+	t.Helper()
+	o.SetFS(disk.FS{Fault: func(op disk.Op, path string) error {
+		if op == disk.OpRename && filepath.Dir(path) == o.Dir {
+			return fault
+		}
+		return nil
+	}})
+	w := open(t, o)
+	defer w.Close()
+	must(t, w.Append(ccrwriter.Record{ID: 1, CCR: request(1)}))
+	if err := w.Rotate(); !errors.Is(err, fault) || w.Published() != 0 {
+		t.Fatalf("published %d: %v", w.Published(), err)
+	}
+}
+
 // billing holds the requests of each file that it has pulled, by running count.
 type billing map[uint64][]uint64
 
@@ -281,18 +298,7 @@ func TestCursorFormat(t *testing.T) {
 
 func TestACommittedFileSurvivesAMoveOfTheFolders(t *testing.T) {
 	o := options(t)
-	o.SetFS(disk.FS{Fault: func(op disk.Op, path string) error {
-		if op == disk.OpRename && filepath.Dir(path) == o.Dir {
-			return syscall.EIO
-		}
-		return nil
-	}})
-	w := open(t, o)
-	must(t, w.Append(ccrwriter.Record{ID: 1, CCR: request(1)}))
-	if err := w.Rotate(); err == nil || w.Published() != 0 {
-		t.Fatalf("published %d: %v", w.Published(), err)
-	}
-	w.Close()
+	failToPublish(t, o, syscall.EIO)
 	moved := options(t)
 	must(t, errors.Join(os.Remove(moved.StateDir), os.Rename(o.StateDir, moved.StateDir), file(t, moved, 2)))
 	wantFiles(t, moved.Dir, billing{1: {1}, 2: {2}})
