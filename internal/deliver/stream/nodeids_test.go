@@ -3,6 +3,7 @@ package stream
 import (
 	"bytes"
 	"errors"
+	"math"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -44,4 +45,18 @@ func TestNodeIDRangesFormatVersion1(t *testing.T) {
 	if _, err := New(r.options); !errors.As(err, new(*disk.VersionError)) {
 		t.Errorf("version 2 gave %v", err)
 	}
+}
+
+func FuzzNodeIDRanges(f *testing.F) {
+	f.Add(testrig.Hex(f, "0000000000000000 0001 61  0000000000000005 0001 62"), uint64(5), uint64(9))
+	f.Fuzz(func(t *testing.T, saved []byte, dropped, last uint64) {
+		ranges := parseNodeIDRanges(saved).next(dropped, last, []byte("new"))
+		again := parseNodeIDRanges(ranges.bytes()[1:])
+		if !bytes.Equal(again.bytes(), ranges.bytes()) || len(again) > maxNodeIDRanges {
+			t.Errorf("%v is read back as %v", ranges, again)
+		}
+		if node := again.nodeOf(last + 1); last < math.MaxUint64 && string(node) != "new" {
+			t.Errorf("the next record is of node %q", node)
+		}
+	})
 }

@@ -108,5 +108,6 @@ func FuzzGoFormsKeepTheirMeaning(f *testing.F) {
 		}
 		_, _ = Int(text)
 		_, _ = Time(text, time.Time{})
+		_, _ = Zone(text)
 	})
 }
