@@ -36,10 +36,12 @@ type Options struct {
 	// Logger takes the audit lines and faults. The zero value discards them.
 	Logger zerolog.Logger
 
-	// Spool is for the gyfallback daemon, which shares the folder among its parts
-	// and runs it itself. It replaces Dir, Retention and Rescan. Leave it nil.
-	Spool *spool.Spool
+	daemonSpool
 }
+
+// daemonSpool is set by the gyfallback daemon alone, which shares the folder among
+// its parts and runs it itself. It replaces Dir, Retention and Rescan.
+type daemonSpool = spool.Loan
 
 // Limits bounds what clients can take from the server. A zero field means its default.
 type Limits struct {
@@ -78,7 +80,7 @@ type User struct {
 func (o Options) withDefaults() (Options, error) {
 	l := &o.Limits
 	switch {
-	case o.Dir == "" && o.Spool == nil:
+	case o.Dir == "" && spool.Lent(o.daemonSpool) == nil:
 		return o, errors.New("no folder to serve: set Dir")
 	case o.HostKeyDir == "" && len(o.HostKeys) == 0:
 		return o, errors.New("no host keys: set HostKeyDir or HostKeys")

@@ -132,7 +132,7 @@ func withSpool(opts spool.Options) func(*Options) {
 			panic(err)
 		}
 		opts.Dir, opts.Log = o.Dir, o.Logger
-		o.Spool = must(spool.New(opts))
+		spool.Lend(must(spool.New(opts)), o)
 	}
 }
 
@@ -148,8 +148,8 @@ func (r *rig) serve() *rig {
 	ended := make(chan error)
 	go func() { ended <- r.Serve(ctx, ln) }()
 	var following sync.WaitGroup
-	if r.opts.Spool != nil {
-		following.Go(func() { r.opts.Spool.Run(ctx) })
+	if lent := spool.Lent(r.opts.daemonSpool); lent != nil {
+		following.Go(func() { lent.Run(ctx) })
 	}
 	r.stop = sync.OnceFunc(func() {
 		cancel()

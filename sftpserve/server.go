@@ -54,7 +54,7 @@ func New(opts Options) (*Server, error) {
 	s := &Server{
 		opts:    opts,
 		log:     opts.Logger,
-		spool:   opts.Spool,
+		spool:   spool.Lent(opts.daemonSpool),
 		handles: semaphore.NewWeighted(sharedHandles),
 		gate:    newGate(opts.Limits),
 		hashing: make(chan struct{}, 1),
@@ -123,7 +123,7 @@ func (s *Server) Serve(ctx context.Context, ln net.Listener) error {
 	defer following.Wait()
 	life, stop := context.WithCancel(ctx)
 	defer stop()
-	if s.opts.Spool == nil {
+	if spool.Lent(s.opts.daemonSpool) == nil {
 		following.Go(func() { s.spool.Run(life) })
 	}
 	if ln == nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/sftpserve"
 )
@@ -61,14 +62,15 @@ func (a *App) BillingKey() string { return a.inData("keys", DefaultUser) }
 
 func (a *App) sftpOptions(users []sftpserve.User) sftpserve.Options {
 	c := a.cfg.SFTP
-	return sftpserve.Options{
-		Spool:            a.spool,
+	o := sftpserve.Options{
 		HostKeyDir:       a.inData("keys"),
 		Users:            users,
 		LegacyAlgorithms: c.LegacyAlgorithms,
 		Limits:           sftpserve.Limits{Connections: c.MaxConnections, IdleTimeout: time.Duration(c.IdleTimeout)},
 		Logger:           a.part("sftp"),
 	}
+	spool.Lend(a.spool, &o)
+	return o
 }
 
 func (a *App) sftpUsers(c config.SFTP) (users []sftpserve.User, err error) {
@@ -119,10 +121,10 @@ func (a *App) reportSFTP(status *admin.Status) (alarms alarmList) {
 	if waited > uncollectedAfter {
 		action := "Check that billing can log in over SFTP, and that it deletes or renames what it has pulled."
 		if files.WaitingInDoubt > 0 {
-			action += fmt.Sprintf(" %d of the files are in in_doubt/, which a client must ask for by name.", files.WaitingInDoubt)
+			action += fmt.Sprintf(" A client must ask for in_doubt/ by name, and that holds %d of them.", files.WaitingInDoubt)
 		}
 		alarms.warn(admin.AlarmFilesUncollected, "",
-			fmt.Sprintf("Billing has not collected %d closed file(s); the oldest has waited %v.", s.FilesWaiting, waited.Round(time.Minute)),
+			fmt.Sprintf("Billing has not collected %s; the oldest has waited %v.", plural.Of(s.FilesWaiting, "closed file"), waited.Round(time.Minute)),
 			action)
 	}
 	return alarms
