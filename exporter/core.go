@@ -119,6 +119,10 @@ func (c *core) stop() (drained bool) {
 // complain answers a message with ERROR, and keeps the link.
 func (c *core) complain(l *link, session uint8, why string) {
 	c.warn("complaint", l).Uint8("session", session).Str("why", why).Msg("answered a CRANE collector with ERROR")
+	c.sendError(l, session, why)
+}
+
+func (c *core) sendError(l *link, session uint8, why string) {
 	l.send(session, crane.Error{Time: uint32(c.now.Unix()), Description: why})
 }
 
@@ -127,7 +131,7 @@ func (c *core) wrongDialect(l *link, session uint8) {
 	why := fmt.Sprintf("the collector seems to speak the %v dialect, and session %d is %v; set `dialect: %[1]v`",
 		l.otherDialect(), l.members[0].session.ID, l.dialect)
 	c.warn("dialect", l).Msg(why)
-	l.send(session, crane.Error{Time: uint32(c.now.Unix()), Description: why})
+	c.sendError(l, session, why)
 }
 
 // refuse ends a link with ERROR.
@@ -136,7 +140,7 @@ func (c *core) refuse(l *link, why string) {
 		return
 	}
 	c.warn("refusal", l).Str("why", why).Msg("closed a CRANE connection")
-	l.send(0, crane.Error{Time: uint32(c.now.Unix()), Description: why})
+	c.sendError(l, 0, why)
 	c.close(l)
 }
 

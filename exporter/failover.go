@@ -31,7 +31,8 @@ func (s *session) release(m *member) {
 func (s *session) best() *member {
 	var best *member
 	for _, m := range s.members {
-		if (m.ready() || m.started && m.awaited && m.healthy()) && (best == nil || s.prefers(m, best)) {
+		worthWaitingFor := m.started && m.awaited && m.healthy()
+		if (m.ready() || worthWaitingFor) && (best == nil || s.prefers(m, best)) {
 			best = m
 		}
 	}

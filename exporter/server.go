@@ -1,6 +1,7 @@
 package exporter
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 )
@@ -30,4 +31,47 @@ func (s *Session) admit(claim netip.AddrPort, source netip.Addr) (Server, bool) 
 // knows reports whether one of the session's servers may connect from an address.
 func (s *Session) knows(source netip.Addr) bool {
 	return slices.ContainsFunc(s.Servers, func(server Server) bool { return server.comesFrom(source) })
+}
+
+// setServers replaces the servers of the sessions named, all or none.
+func (c *core) setServers(servers map[uint8][]Server) error {
+	configs := make([]Session, len(c.sessions))
+	named := 0
+	for i, s := range c.sessions {
+		configs[i] = s.Session
+		if list, ok := servers[s.ID]; ok {
+			configs[i].Servers = slices.Clone(list)
+			named++
+		}
+	}
+	if err := firstError(configs); err != nil {
+		return err
+	}
+	if named != len(servers) {
+		return fmt.Errorf("%d of the sessions named do not exist", len(servers)-named)
+	}
+	for i, s := range c.sessions {
+		s.Servers = configs[i].Servers
+		s.forgetWishes()
+	}
+	for _, l := range slices.Clone(c.links) {
+		c.readmit(l)
+	}
+	for _, s := range c.sessions {
+		s.advance()
+	}
+	return nil
+}
+
+func (c *core) readmit(l *link) {
+	for _, m := range l.members {
+		var ok bool
+		if m.server, ok = m.session.admit(l.claim, l.source); !ok {
+			c.refuse(l, fmt.Sprintf("%v is no longer a server of session %d", l.claim, m.session.ID))
+			return
+		}
+	}
+	if l.admitted() {
+		c.enrol(l, l.claim)
+	}
 }

@@ -61,7 +61,8 @@ func (g *gate) enter(source netip.Addr) error {
 func (g *gate) endHandshake(source netip.Addr) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.handshakes[source]--; g.handshakes[source] == 0 {
+	g.handshakes[source]--
+	if g.handshakes[source] == 0 {
 		delete(g.handshakes, source)
 	}
 }

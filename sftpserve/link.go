@@ -89,7 +89,8 @@ func (l *link) send() {
 	defer l.Close()
 	var batch []byte
 	for {
-		if batch = l.take(batch[:0]); len(batch) == 0 {
+		batch = l.take(batch[:0])
+		if len(batch) == 0 {
 			return
 		}
 		if _, err := l.Conn.Write(batch); err != nil {

@@ -85,7 +85,8 @@ func (l *login) note(meta ssh.ConnMetadata, method string, err error) {
 
 func (l *login) succeeded(log zerolog.Logger) {
 	l.server.count.logins.Add(1)
-	e := l.server.repeats.Burst("login"+l.user+l.key+l.source.String(), log.Info()).Str("audit", "login").Str("user", l.user).Str("method", l.method)
+	e := l.server.repeats.Burst("login"+l.user+l.key+l.source.String(), log.Info()).
+		Str("audit", "login").Str("user", l.user).Str("method", l.method)
 	if l.method == "publickey" {
 		e = e.Str("key", l.key)
 	}

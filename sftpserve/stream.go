@@ -80,13 +80,17 @@ func (f *framing) advance(p []byte) (ended int) {
 	for len(p) > 0 {
 		if f.have < len(f.length) {
 			n := copy(f.length[f.have:], p)
-			if f.have, p = f.have+n, p[n:]; f.have < len(f.length) {
+			f.have += n
+			p = p[n:]
+			if f.have < len(f.length) {
 				break
 			}
 			f.left = int64(binary.BigEndian.Uint32(f.length[:]))
 		}
 		n := min(f.left, int64(len(p)))
-		if f.left, p = f.left-n, p[n:]; f.left == 0 {
+		f.left -= n
+		p = p[n:]
+		if f.left == 0 {
 			f.have = 0
 			ended++
 		}

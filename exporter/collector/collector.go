@@ -106,7 +106,7 @@ func Run(ctx context.Context, o Options) error {
 	for pause := firstPause; ; pause = min(2*pause, maxPause) {
 		began := time.Now()
 		err := connect(ctx, &o, &repeats)
-		if stop := (fatal{}); errors.As(err, &stop) {
+		if stop, ok := errors.AsType[fatal](err); ok {
 			return stop.error
 		}
 		if ctx.Err() != nil {

@@ -97,7 +97,8 @@ func (l *link) checkDisable() error {
 		for _, t := range s.current.Templates {
 			for _, k := range t.Keys {
 				if !t.Status {
-					keys, names = append(keys, k), append(names, k.Name)
+					keys = append(keys, k)
+					names = append(names, k.Name)
 				}
 			}
 		}

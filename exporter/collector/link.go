@@ -113,10 +113,11 @@ func (l *link) syncAndAcknowledge() error {
 		l.unsynced = false
 	}
 	for _, s := range l.sessions {
-		for _, due := range []bool{s.ackDue, s.repeatDue} {
-			if due {
-				l.send(s.id, s.last)
-			}
+		if s.ackDue {
+			l.send(s.id, s.last)
+		}
+		if s.repeatDue {
+			l.send(s.id, s.last)
 		}
 		s.ackDue, s.repeatDue = false, false
 	}

@@ -92,9 +92,12 @@ func (f *seenFile) sync() {
 // compact writes the file anew if it is missing records or has doubled. Every
 // record of the set must be synced.
 func (f *seenFile) compact(all *seen) {
-	switch {
-	case f == nil:
-	case f.file == nil && time.Since(f.failed) >= seenRetry, f.file != nil && f.size > 2*f.whole+minCompact:
+	if f == nil {
+		return
+	}
+	retryDue := f.file == nil && time.Since(f.failed) >= seenRetry
+	doubled := f.file != nil && f.size > 2*f.whole+minCompact
+	if retryDue || doubled {
 		f.check(f.replace(all.bytes()))
 	}
 }

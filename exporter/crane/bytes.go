@@ -16,7 +16,7 @@ type encoder struct {
 }
 
 func (d Dialect) begin(dst []byte, session uint8, id MessageID) encoder {
-	e := encoder{d, append(dst, Version, byte(id), 0, 0, 0, 0, 0, 0), len(dst)}
+	e := encoder{dialect: d, b: append(dst, Version, byte(id), 0, 0, 0, 0, 0, 0), start: len(dst)}
 	e.b[e.start+d.sessionOffset(id)] = session
 	return e
 }

@@ -86,5 +86,5 @@ func (e *encoder) protocol(p Protocol) {
 }
 
 func (d *decoder) protocol() Protocol {
-	return Protocol{Transport(d.u32()), d.u32(), uint16(d.u32() >> 16)}
+	return Protocol{Transport: Transport(d.u32()), Version: d.u32(), Port: uint16(d.u32() >> 16)}
 }

@@ -87,4 +87,6 @@ func (m Error) appendBody(e *encoder) {
 	e.text(m.Description)
 }
 
-func (Error) parseBody(d *decoder) Message { return Error{d.u32(), d.u16(), d.text(d.u16())} }
+func (Error) parseBody(d *decoder) Message {
+	return Error{Time: d.u32(), Code: d.u16(), Description: d.text(d.u16())}
+}

@@ -132,7 +132,8 @@ func (d Dialect) ParseHeader(b []byte) (Header, error) {
 	if len(b) < HeaderLen {
 		return Header{}, fmt.Errorf("%d bytes are too few for a CRANE header", len(b))
 	}
-	h := Header{MessageID(b[1]), b[d.sessionOffset(MessageID(b[1]))], binary.BigEndian.Uint32(b[4:])}
+	id := MessageID(b[1])
+	h := Header{ID: id, Session: b[d.sessionOffset(id)], Length: binary.BigEndian.Uint32(b[4:])}
 	if b[0] != Version {
 		return h, fmt.Errorf("version %d is not CRANE version %d", b[0], Version)
 	}

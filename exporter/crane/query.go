@@ -45,10 +45,12 @@ func (m GetSessionsResponse) appendBody(e *encoder) {
 
 func (GetSessionsResponse) parseBody(d *decoder) Message {
 	request, sessions, vendor, _ := d.u16(), d.u16(), d.u16(), d.u16()
-	return GetSessionsResponse{request, d.text(vendor), list(d, sessions, func(d *decoder) Session {
-		id, _, name, description, _ := d.u8(), d.u8(), d.u16(), d.u16(), d.u16()
-		return Session{id, d.text(name), d.text(description)}
-	})}
+	return GetSessionsResponse{Request: request, Vendor: d.text(vendor), Sessions: list(d, sessions, (*decoder).session)}
+}
+
+func (d *decoder) session() Session {
+	id, _, name, description, _ := d.u8(), d.u8(), d.u16(), d.u16(), d.u16()
+	return Session{ID: id, Name: d.text(name), Description: d.text(description)}
 }
 
 // GetTemplates asks for a session's templates with their keys' names (section 4.12).
@@ -107,5 +109,5 @@ func (m StatusResponse) appendBody(e *encoder) {
 
 func (StatusResponse) parseBody(d *decoder) Message {
 	template, _, config := d.u16(), d.u8(), d.u8()
-	return StatusResponse{template, config, d.take(d.u32())}
+	return StatusResponse{Template: template, Config: config, Record: d.take(d.u32())}
 }

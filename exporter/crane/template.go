@@ -87,7 +87,7 @@ func (d *decoder) templates(key func(*decoder) Key) []Template {
 			d.fail(errors.New("a template block is shorter than its header"))
 		}
 		block := decoder{dialect: d.dialect, b: d.take(length - blockHeaderLen)}
-		t := Template{id, flags&1 != 0, block.text(description), list(&block, keys, key)}
+		t := Template{ID: id, Status: flags&1 != 0, Description: block.text(description), Keys: list(&block, keys, key)}
 		if block.err != nil {
 			d.fail(block.err)
 		}

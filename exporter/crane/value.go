@@ -127,7 +127,8 @@ func (o ByteOrder) appendValue(dst []byte, t Type, v *Value) ([]byte, error) {
 }
 
 func (d *decoder) value(v *Value, o ByteOrder, t Type) {
-	switch _, size := t.describe(); t {
+	_, size := t.describe()
+	switch t {
 	case String, UTF8String, Blob:
 		v.Bytes = d.take(uint32(o.number(d.take(4))))
 	case Uint8, Uint16, Uint32, Uint64, Float64:

@@ -31,7 +31,9 @@ func (a *App) openCRANE() (err error) {
 	if a.stream, err = stream.New(a.streamOptions()); err != nil {
 		return err
 	}
-	a.addTask(stageDelivering, "crane", func(ctx context.Context) error { return a.stream.Run(ctx, a.craneListeners(), a.ports.discovery) })
+	a.addTask(stageDelivering, "crane", func(ctx context.Context) error {
+		return a.stream.Run(ctx, a.craneListeners(), a.ports.discovery)
+	})
 	a.reporters = append(a.reporters, a.reportCRANE)
 	a.followers = append(a.followers, a.stream.Needed)
 	a.chores = append(a.chores, a.shedBacklog)
@@ -62,11 +64,17 @@ func (a *App) craneListeners() []net.Listener {
 func (a *App) streamOptions() stream.Options {
 	c := a.cfg.CRANE
 	return stream.Options{
-		Journal: a.journal, NodeID: a.cfg.Node.ID, DataDir: a.inData(), Sessions: craneSessions(c.Sessions),
-		AckTimeout: time.Duration(c.AckTimeout), Window: c.Window, MaxConnections: c.MaxConnections, MaxBacklog: int64(c.MaxBacklog),
-		FilesWaiting: func() int { return a.sftp.Status().FilesWaiting },
-		Ledger:       a.ledger,
-		Log:          a.part("crane"),
+		Journal:        a.journal,
+		NodeID:         a.cfg.Node.ID,
+		DataDir:        a.inData(),
+		Sessions:       craneSessions(c.Sessions),
+		AckTimeout:     time.Duration(c.AckTimeout),
+		Window:         c.Window,
+		MaxConnections: c.MaxConnections,
+		MaxBacklog:     int64(c.MaxBacklog),
+		FilesWaiting:   func() int { return a.sftp.Status().FilesWaiting },
+		Ledger:         a.ledger,
+		Log:            a.part("crane"),
 	}
 }
 
@@ -87,16 +95,26 @@ func (a *App) reportCRANE(status *admin.Status) (alarms alarmList) {
 
 func craneSession(s stream.SessionStatus) admin.Session {
 	session := admin.Session{
-		ID: s.ID, Name: s.Name, Sent: s.Sent, Acknowledged: s.Acknowledged,
-		BacklogRecords: s.Backlog, BacklogBytes: s.BacklogBytes, Skipped: s.Skipped,
-		DisabledKeys: append([]string{}, s.DisabledKeys...),
+		ID:             s.ID,
+		Name:           s.Name,
+		Sent:           s.Sent,
+		Acknowledged:   s.Acknowledged,
+		BacklogRecords: s.Backlog,
+		BacklogBytes:   s.BacklogBytes,
+		Skipped:        s.Skipped,
+		DisabledKeys:   append([]string{}, s.DisabledKeys...),
 	}
 	for _, server := range s.Servers {
 		address := server.Address.String()
 		if server.Address.Port() == 0 {
 			address = server.Address.Addr().String()
 		}
-		session.Servers = append(session.Servers, admin.Server{Address: address, Priority: server.Priority, State: admin.ServerState(server.State), Active: server.Active})
+		session.Servers = append(session.Servers, admin.Server{
+			Address:  address,
+			Priority: server.Priority,
+			State:    admin.ServerState(server.State),
+			Active:   server.Active,
+		})
 	}
 	return session
 }

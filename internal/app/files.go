@@ -44,6 +44,7 @@ func (a *App) openFiles() error {
 	if err := a.filer.Prepare(filesPatience); err != nil {
 		return fmt.Errorf("files.dir: %w", err)
 	}
+	// Run fails only in its last pass, and a task's name begins its error.
 	a.addTask(stageFiling, "the open file could not be closed, and its records wait in the journal", a.filer.Run)
 	if !onlyImports {
 		a.addTask(stageDelivering, "manifests", a.filer.Sweep)

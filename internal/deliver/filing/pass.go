@@ -32,12 +32,12 @@ func (f *Filer) pass(rotate bool) error {
 	if err := f.switchMode(); err != nil {
 		return err
 	}
-	// What one series has is published although the other fails.
 	through := f.journal.Last()
 	if !rotate {
 		through = f.lag.through(through, time.Now())
 	}
 	err := f.fileThrough(through)
+	// What one series has is published although the other fails.
 	return cmp.Or(err, f.closeFiles(rotate))
 }
 

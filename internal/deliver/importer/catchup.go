@@ -36,7 +36,8 @@ func (im *Importer) catchUp(ctx context.Context) error {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
-		if after = r.ID; r.Reason != journal.Gateway {
+		after = r.ID
+		if r.Reason != journal.Gateway {
 			continue
 		}
 		header, record := splitKey(r.Key)
@@ -46,7 +47,8 @@ func (im *Importer) catchUp(ctx context.Context) error {
 			i++
 		}
 		notes[i].records = append(notes[i].records, record)
-		if count++; count == maxNoteRecords {
+		count++
+		if count == maxNoteRecords {
 			if err := im.state.save(im.state.through, notes...); err != nil {
 				return err
 			}

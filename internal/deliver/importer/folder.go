@@ -106,7 +106,8 @@ func (im *Importer) importAll(ctx context.Context, l listing) error {
 		if _, ok := errors.AsType[readError](err); !ok {
 			return false, err
 		}
-		if gone = errors.Is(err, fs.ErrNotExist); !gone {
+		gone = errors.Is(err, fs.ErrNotExist)
+		if !gone {
 			unread = cmp.Or(unread, err)
 		}
 		return gone, nil
