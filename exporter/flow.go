@@ -17,6 +17,8 @@ type progress struct {
 
 	// unreported are the skipped ranges that the next save reports.
 	unreported []Range
+	// lostThrough is the end of the last gap that was reported as lost records.
+	lostThrough uint64
 
 	sent, acknowledged, skipped uint64
 }
@@ -38,6 +40,7 @@ type grant struct {
 type run struct {
 	first, count uint64
 	gap          bool // the record after it does not follow on
+	afterLoss    bool // the records just before it are known to be lost
 	err          error
 }
 
@@ -97,6 +100,9 @@ func (s *session) commit(g grant, r run) bool {
 	s.sourceErr = r.err
 	w := &s.active.window
 	if r.count > 0 {
+		if r.afterLoss {
+			s.noteLost(r.first - 1)
+		}
 		last := r.first + r.count - 1
 		w.sent(r.first, last, s.core.now)
 		s.maybeSent = max(s.maybeSent, last)

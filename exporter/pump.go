@@ -51,6 +51,7 @@ func (p *pump) fill(dst []byte, g grant) ([]byte, run) {
 		r.count++
 		if r.count == 1 {
 			r.first = id
+			r.afterLoss = jump && isKnownLoss(p.reader, Range{First: p.after + 1, Last: id - 1})
 		}
 		p.after, p.held.ID = id, 0
 	}

@@ -31,6 +31,20 @@ type gapJudge interface {
 	NeverUsed(first, last uint64) bool
 }
 
+func isKnownLoss(r Reader, gap Range) bool {
+	judge, ok := r.(gapJudge)
+	return ok && !judge.NeverUsed(gap.First, gap.Last)
+}
+
+// noteLost reports, once, that the records after the cursor up to an id are lost.
+// The acknowledgement of a later one would otherwise pass for theirs.
+func (s *session) noteLost(through uint64) {
+	if after := max(s.cursor, s.lostThrough); through > after {
+		s.noteSkipped(Range{First: after + 1, Last: through})
+		s.lostThrough = through
+	}
+}
+
 // passGap moves the restored cursor over the ids that have no record, up to the
 // oldest that has one, or up to last if none has.
 func (s *session) passGap(last uint64) {

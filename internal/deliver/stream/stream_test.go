@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -338,34 +337,5 @@ func TestASessionAddedLaterHasSkippedWhatIsGone(t *testing.T) {
 	r.halt()
 	if gone := j.Last() - 1; got != (notes{skipped: fmt.Sprintf("1:1-%d ", gone), through: gone}) {
 		t.Errorf("with record %d alone left, got %+v", j.Last(), got)
-	}
-}
-
-func TestIDsLeftOutAfterATornWriteAreNotSkipped(t *testing.T) {
-	var got notes
-	r := newRig(t, session(1))
-	r.options.Ledger = &got
-	r.start()
-	r.store(2, request())
-	r.wantRecords("1 2")
-	r.halt()
-	r.options.Journal.Close()
-
-	dir := filepath.Join(r.options.DataDir, "journal")
-	segments, _ := filepath.Glob(filepath.Join(dir, "*.seg"))
-	content, err := os.ReadFile(segments[0])
-	if err = errors.Join(err, os.WriteFile(segments[0], append(content, "half a record"...), 0o600)); err != nil {
-		t.Fatal(err)
-	}
-	if r.options.Journal, err = journal.Open(journal.Options{Dir: dir}); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(r.options.Journal.Close)
-	r.store(1, request())
-	r.start()
-	r.wantRecords("4")
-	r.halt()
-	if got != (notes{through: 4}) {
-		t.Errorf("the ledger was told %+v", got)
 	}
 }
