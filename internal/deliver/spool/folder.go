@@ -135,3 +135,23 @@ func checkComplete(file *os.File, size int64) error {
 	}
 	return nil
 }
+
+// UndeliveredNames returns the names in the folders of dir where a file waits for
+// billing or is bound to a server. It needs no Spool, and opens no file.
+func UndeliveredNames(dir string) (map[string]bool, error) {
+	names := map[string]bool{}
+	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		pushing := path.Join(areaOf(name), pushingFolder)
+		switch {
+		case !entry.IsDir():
+			names[entry.Name()] = true
+		case name != "." && name != doubtFolder && name != pushing && path.Dir(name) != pushing:
+			return fs.SkipDir
+		}
+		return nil
+	})
+	return names, err
+}
