@@ -15,9 +15,6 @@ import (
 	"net"
 	"sync"
 	"time"
-
-	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/sys/netaddr"
 )
 
 // Exporter serves CRANE sessions. It is safe for concurrent use.
@@ -51,10 +48,10 @@ func (e *Exporter) with(f func(*core)) {
 // discovery, and saves each session's state. It returns an error if that last
 // save failed, or a listener was closed under it.
 //
-// The listeners' connections need addresses with an AddrPort
-// method as *net.TCPAddr has. If discovery is not nil, version requests are
-// answered on it with the listeners' ports, those of TCP first. A collector of
-// an XACCT session is told the first alone.
+// The listeners' connections need addresses with an AddrPort method as
+// *net.TCPAddr has. If discovery is not nil, version requests are answered on it
+// with the listeners' ports, those of TCP first. A collector of an XACCT session
+// is told the first alone.
 func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery net.PacketConn) error {
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
@@ -90,21 +87,6 @@ func (e *Exporter) Run(ctx context.Context, listeners []net.Listener, discovery 
 	close(quit)
 	workers.Wait()
 	return errors.Join(append(errs, e.saveStopped())...)
-}
-
-// warnOfPorts logs what Check cannot know beforehand of a listener on port 0.
-func (e *Exporter) warnOfPorts(listeners []net.Listener) {
-	ports := make([]uint16, len(listeners))
-	for i, l := range listeners {
-		if transportOf(l) == crane.TCP {
-			ports[i] = netaddr.Of(l.Addr()).Port()
-		}
-	}
-	var found problems
-	found.checkPorts(ports, e.core.opt.Sessions)
-	for _, p := range found {
-		e.core.opt.Log.Warn().Str("setting", p.Setting).Msg(p.Text)
-	}
 }
 
 // saveStopped records a clean stop, once nothing more can be sent.

@@ -262,18 +262,6 @@ func TestWrongDialectIsNamedAndFloodsNoLog(t *testing.T) {
 	}
 }
 
-func TestCheckNamesEverySetting(t *testing.T) {
-	sessions := []Session{testSession(1, 10, 10), testSession(1, 5), testSession(200, 5)}
-	sessions[2].Dialect = crane.XACCT
-	var got []string
-	for _, p := range Check(sessions, []uint16{32767, 0, 32768}) {
-		got = append(got, p.Setting+map[bool]string{true: "?"}[p.Warning])
-	}
-	if want := "sessions[0].servers[1] sessions[1].id sessions[2].id? sessions[2].servers[0] listen[2]?"; strings.Join(got, " ") != want {
-		t.Errorf("got %q", got)
-	}
-}
-
 // FuzzSession plays arbitrary messages from two collectors. Whatever they say,
 // the cursor never passes what was sent, and a sound collector is served afterwards.
 func FuzzSession(f *testing.F) {

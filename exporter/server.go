@@ -4,13 +4,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"github.com/gyfallback/gyfallback/internal/deliver/stream/rules"
 )
-
-func (s Server) covers(claim netip.AddrPort) bool {
-	return s.Address == claim || s.Address == netip.AddrPortFrom(claim.Addr(), 0)
-}
-
-func (s Server) overlaps(o Server) bool { return s.covers(o.Address) || o.covers(s.Address) }
 
 func (s Server) comesFrom(source netip.Addr) bool {
 	return source == s.Address.Addr() || slices.ContainsFunc(s.Sources, func(p netip.Prefix) bool { return p.Contains(source) })
@@ -21,7 +17,7 @@ func (s Server) comesFrom(source netip.Addr) bool {
 func (s *Session) admit(claim netip.AddrPort, source netip.Addr) (Server, bool) {
 	var found Server
 	for _, server := range s.Servers {
-		if server.covers(claim) && found.Address.Port() == 0 {
+		if rules.Covers(server.Address, claim) && found.Address.Port() == 0 {
 			found = server
 		}
 	}
@@ -44,7 +40,7 @@ func (c *core) setServers(servers map[uint8][]Server) error {
 			named++
 		}
 	}
-	if err := firstError(configs); err != nil {
+	if err := checkSettings(configs); err != nil {
 		return err
 	}
 	if named != len(servers) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/exporter/crane"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream/rules"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -183,6 +184,19 @@ type fakeAddr struct {
 }
 
 func (a fakeAddr) Network() string { return a.network }
+
+func TestAPortThatWasCheckedIsNotWarnedOfAgain(t *testing.T) {
+	var log strings.Builder
+	s := testSession(1, 10)
+	s.Dialect = crane.XACCT
+	high := func() net.Listener { return idleListener{listen(t), fakeAddr{&net.TCPAddr{Port: 40000}, "tcp"}} }
+	_, stop := serve(t, Options{Sessions: []Session{s}, Log: zerolog.New(zerolog.SyncWriter(&log))}, nil,
+		rules.CheckedListener{Listener: high()}, high())
+	stop()
+	if strings.Count(log.String(), "above 32767") != 1 || !strings.Contains(log.String(), "listen[1]") {
+		t.Errorf("the log is:\n%s", &log)
+	}
+}
 
 func TestVersionNegotiation(t *testing.T) {
 	udp, err := net.ListenPacket("udp", "127.0.0.1:0")

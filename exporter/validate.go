@@ -12,7 +12,7 @@ func (o *Options) validate() error {
 	if o.AckTimeout < 0 || o.MaxConnections < 0 || o.Window < 0 || o.Window > maxWindow {
 		return fmt.Errorf("no limit may be negative, nor the window above %d", maxWindow)
 	}
-	if err := firstError(o.Sessions); err != nil {
+	if err := checkSettings(o.Sessions); err != nil {
 		return err
 	}
 	for _, s := range o.Sessions {
@@ -23,7 +23,7 @@ func (o *Options) validate() error {
 	return nil
 }
 
-// validate checks what a program gives a session, as Check does what an operator gives it.
+// validate checks what a program gives a session beyond the settings of an operator.
 func (s *Session) validate() error {
 	if s.Source == nil {
 		return errors.New("it needs a source")

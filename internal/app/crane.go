@@ -13,6 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
+	"github.com/gyfallback/gyfallback/internal/deliver/stream/rules"
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
@@ -52,7 +53,11 @@ func (a *App) shedBacklog(s survey) {
 func (a *App) craneListeners() []net.Listener {
 	var plain, encrypted []net.Listener
 	for i, listener := range a.ports.crane {
-		if a.cfg.CRANE.Listen[i].Scheme == transport.TLS {
+		configured := a.cfg.CRANE.Listen[i]
+		if configured.Port != 0 {
+			listener = rules.CheckedListener{Listener: listener} // by the configuration
+		}
+		if configured.Scheme == transport.TLS {
 			encrypted = append(encrypted, listener)
 		} else {
 			plain = append(plain, listener)
