@@ -3,14 +3,10 @@ package app
 import (
 	"context"
 	"fmt"
-	"io/fs"
-	"os"
-	"path"
-	"strings"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
-	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
@@ -62,23 +58,9 @@ func (a *App) openLedger() error {
 
 // ListWaiting reads the names in the places of files.dir where a file waits for billing.
 func ListWaiting(dir string) (ledger.Listing, error) {
-	const pushingFolder = "pushing" // has a folder for each server
-	listing := ledger.Listing{Begun: time.Now(), Names: map[string]bool{}}
-	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		if !entry.IsDir() {
-			listing.Names[entry.Name()] = true
-			return nil
-		}
-		folder := strings.TrimPrefix(name, manifest.DoubtFolder+"/")
-		if folder == "." || folder == manifest.DoubtFolder || folder == pushingFolder || path.Dir(folder) == pushingFolder {
-			return nil
-		}
-		return fs.SkipDir
-	})
-	return listing, err
+	begun := time.Now()
+	names, err := spool.UndeliveredNames(dir)
+	return ledger.Listing{Begun: begun, Names: names}, err
 }
 
 func (a *App) reportLedger(status *admin.Status) (alarms alarmList) {
