@@ -157,7 +157,7 @@ func FuzzBooks(f *testing.F) {
 	f.Add([]byte(initial().AVPs()))
 	f.Add([]byte(firstUpdate(150).AVPs()))
 	f.Fuzz(func(t *testing.T, avps []byte) {
-		request := diameter.Message(append(initial()[:diameter.HeaderLen], avps...))
+		request := append(initial()[:diameter.HeaderLen], avps...)
 		books := NewBooks(BooksOptions{Balance: 1000, Grant: 100})
 		answer := books.Handle(request)
 		var granted uint64
