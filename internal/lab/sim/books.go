@@ -32,10 +32,9 @@ type Books struct {
 }
 
 type account struct {
-	balance    int64
-	reserved   uint64
-	refusal    uint32
-	finalUnits bool
+	balance  int64
+	reserved uint64
+	refusal  uint32
 }
 
 // Debit is one charge. A request that is charged twice makes two.
@@ -133,11 +132,6 @@ func (b *Books) SetBalance(imsi string, octets int64) {
 // result, such as 5030, nothing is charged.
 func (b *Books) Refuse(imsi string, result uint32) {
 	b.withAccount(imsi, func(a *account) { a.refusal = result })
-}
-
-// SetFinalUnits says whether each grant to a subscriber is the last of its session.
-func (b *Books) SetFinalUnits(imsi string, final bool) {
-	b.withAccount(imsi, func(a *account) { a.finalUnits = final })
 }
 
 // Balance returns a subscriber's, which is negative after an overdraft.

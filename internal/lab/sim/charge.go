@@ -126,7 +126,7 @@ func (b *Books) grant(s *liveSession, services []mscc) (result uint32, grants []
 		grant := mscc{ratingGroups: service.ratingGroups, serviceIDs: service.serviceIDs, result: diameter.ResultSuccess}
 		if service.asks {
 			grant.grantedTotal = min(share, b.opt.Grant)
-			grant.final = share <= b.opt.Grant || s.account.finalUnits
+			grant.final = share <= b.opt.Grant
 			s.reserve(service.ratingGroup(), grant.grantedTotal)
 		}
 		grants = append(grants, grant)

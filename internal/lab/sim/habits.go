@@ -47,9 +47,6 @@ const (
 // GatewayKinds returns them all.
 func GatewayKinds() []GatewayKind { return []GatewayKind{Open5GS, Magma} }
 
-// Timeout returns how long the gateway waits for an answer.
-func (k GatewayKind) Timeout() time.Duration { return k.habits().timeout }
-
 type gatewayHabits struct {
 	timeout time.Duration
 	// services are the MSCCs of each request.
