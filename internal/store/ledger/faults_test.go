@@ -72,6 +72,7 @@ func TestAFaultAtEveryStepCostsNothing(t *testing.T) {
 }
 
 func TestACrashAtEveryStepCostsNoRecord(t *testing.T) {
+	t.Parallel()
 	for name, powerLoss := range map[string]bool{"kill": false, "power loss": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -112,6 +113,7 @@ func (r *rig) crashAt(step int, powerLoss bool) (reached bool) {
 }
 
 func TestDamageAnywhereIsSaidAndSparesTheRest(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		for id := uint64(1); id <= 3; id++ {
@@ -141,6 +143,7 @@ func TestDamageAnywhereIsSaidAndSparesTheRest(t *testing.T) {
 }
 
 func TestItGoesOnAfterDamageAndMissingParts(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.opt.PartSize = 1 // a part for each frame
 		r.open()
@@ -171,6 +174,7 @@ func TestItGoesOnAfterDamageAndMissingParts(t *testing.T) {
 }
 
 func TestIDsThatAJournalSkipsAfterATornWriteAreNoGap(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.store(Billing, 2)
 		r.opt.Billing.Close()
@@ -196,6 +200,7 @@ func TestIDsThatAJournalSkipsAfterATornWriteAreNoGap(t *testing.T) {
 }
 
 func TestAFolderDeletedUnderItIsBegunAgain(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		for range 3 {
@@ -213,6 +218,7 @@ func TestAFolderDeletedUnderItIsBegunAgain(t *testing.T) {
 }
 
 func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T) {
+	t.Parallel()
 	for _, hangs := range []bool{false, true} {
 		inRig(t, func(r *rig) {
 			var sick atomic.Bool
@@ -266,6 +272,7 @@ func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T)
 }
 
 func TestARunThatEndsStalledIsSaidToHaveLostItsNotes(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		var sick atomic.Bool
 		r.opt.FS.Fault = func(op disk.Op, _ string) error {
@@ -295,6 +302,7 @@ func TestARunThatEndsStalledIsSaidToHaveLostItsNotes(t *testing.T) {
 }
 
 func TestNotesPastTheQueuesLimitAreSaidToBeLost(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		for id := range uint64(maxQueued + 1) {
@@ -308,6 +316,7 @@ func TestNotesPastTheQueuesLimitAreSaidToBeLost(t *testing.T) {
 }
 
 func TestALedgerThatItMustNotWriteIsLeftAlone(t *testing.T) {
+	t.Parallel()
 	newer := partBytes(0, summary{})
 	newer[partHeaderLen-1] = formatVersion + 1
 	for want, content := range map[string][]byte{

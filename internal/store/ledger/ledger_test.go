@@ -13,6 +13,7 @@ import (
 )
 
 func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.store(Billing, 30)
 		if got := r.expectAll(r.scan); got.fates[Unknown] != 30 {
@@ -40,6 +41,7 @@ func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
 }
 
 func TestItGivesWayToAStormWhileThereIsRoom(t *testing.T) {
+	t.Parallel()
 	for free, givesWay := range map[int64]bool{1 << 30: true, 1 << 20: false} {
 		inRig(t, func(r *rig) {
 			r.open()
@@ -57,6 +59,7 @@ func TestItGivesWayToAStormWhileThereIsRoom(t *testing.T) {
 }
 
 func TestARecordThatMovesDuringAReadingCountsOnce(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		for _, trimFirst := range []bool{false, true} {
@@ -75,6 +78,7 @@ func TestARecordThatMovesDuringAReadingCountsOnce(t *testing.T) {
 }
 
 func TestAHintSkipsFramesAndLosesNoMatch(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		var lastBegun time.Time
@@ -96,6 +100,7 @@ func TestAHintSkipsFramesAndLosesNoMatch(t *testing.T) {
 }
 
 func TestRepeatedNotesCountOnce(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		request := sim.CCR{Subscriber: 9, Number: 2}.Message()
 		first := time.Now()
@@ -131,6 +136,7 @@ func TestRepeatedNotesCountOnce(t *testing.T) {
 }
 
 func TestARecordIsInTheFileOfItsKind(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		imported := journal.Entry{Record: journal.Record{Reason: journal.Gateway, File: []byte("theirs"), CCR: sim.CCR{}.Message()}}
@@ -215,6 +221,7 @@ func TestTheFateOfAFile(t *testing.T) {
 }
 
 func TestFilesThatGoUnreadAreCountedForADay(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		var present atomic.Pointer[map[string]bool]
 		present.Store(&map[string]bool{"A": true, "B": true})

@@ -10,7 +10,10 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
+
+func TestMain(m *testing.M) { testrig.RunAtOnce(m, 6) }
 
 func must(t testing.TB, err error) {
 	t.Helper()

@@ -24,6 +24,7 @@ func (r *rig) loseTheJournal() {
 }
 
 func TestAJournalThatHasLostItsNewestRecordsDoesNotStallTheLedger(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		r.store(Billing, 5)
@@ -44,6 +45,7 @@ func TestAJournalThatHasLostItsNewestRecordsDoesNotStallTheLedger(t *testing.T) 
 }
 
 func TestRecordsLostFromTheEndOfTheJournalAreAGapAtOnce(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		r.store(Billing, 2)
@@ -65,6 +67,7 @@ func TestRecordsLostFromTheEndOfTheJournalAreAGapAtOnce(t *testing.T) {
 }
 
 func TestALaterRunTakesBackNoProgress(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.open()
 		r.Filed(7)

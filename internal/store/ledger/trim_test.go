@@ -17,6 +17,7 @@ func (r *rig) fileAndPush(count int) {
 }
 
 func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.opt.MaxBytes = 16 << 10
 		r.open()
@@ -38,6 +39,7 @@ func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
 }
 
 func TestItGivesUpWhatIsOlderThanKeep(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.opt.Keep = 160 * time.Second
 		r.open()
@@ -57,6 +59,7 @@ func TestItGivesUpWhatIsOlderThanKeep(t *testing.T) {
 }
 
 func TestItMakesRoomOnATightVolume(t *testing.T) {
+	t.Parallel()
 	inRig(t, func(r *rig) {
 		r.opt.PartSize = 1 << 10
 		r.open()

@@ -3,7 +3,6 @@ package e2e
 import (
 	"bytes"
 	"context"
-	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -21,14 +20,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-// TestMain runs more tests at once than there are cores, since they mostly wait.
-// A -parallel on the command line still wins.
-func TestMain(m *testing.M) {
-	if err := flag.Set("test.parallel", "6"); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { testrig.RunAtOnce(m, 6) }
 
 // ownHost is the default gy.origin_host.
 const ownHost = "gyfallback.localdomain"
@@ -56,13 +48,18 @@ type daemon struct {
 // serve starts gyfallback in a new folder, with every listener on a free port.
 func serve(t *testing.T, config string, env ...string) *daemon {
 	t.Helper()
-	o := options(t, config, env...)
-	must(t, o.ShareRSAKey())
-	return start(t, o)
+	return start(t, options(t, config, env...))
 }
 
-// options are those of a first start, which makes the data folder and every key.
 func options(t *testing.T, config string, env ...string) harness.Options {
+	t.Helper()
+	o := bareOptions(t, config, env...)
+	must(t, o.ShareRSAKey())
+	return o
+}
+
+// bareOptions leave the data folder, and every key in it, for the daemon to make.
+func bareOptions(t *testing.T, config string, env ...string) harness.Options {
 	t.Helper()
 	return harness.Options{Binary: testrig.Binary(t), Dir: t.TempDir(), Config: config, Env: env}
 }

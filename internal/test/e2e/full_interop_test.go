@@ -61,7 +61,7 @@ func TestFullDisk(t *testing.T) {
 // onVolumes returns the options of a daemon that has its data and its files in these folders.
 func onVolumes(t *testing.T, config, journal, files string) harness.Options {
 	t.Helper()
-	o := options(t, config+dataBesideConfig+"files: {max_records: 200, max_age: 300ms, dir: "+strconv.Quote(filepath.Join(files, "gyccr"))+"}")
+	o := bareOptions(t, config+dataBesideConfig+"files: {max_records: 200, max_age: 300ms, dir: "+strconv.Quote(filepath.Join(files, "gyccr"))+"}")
 	must(t, os.Mkdir(filepath.Join(journal, "data"), 0o700))
 	must(t, os.Symlink(filepath.Join(journal, "data"), o.DataDir()))
 	return o
@@ -207,7 +207,7 @@ func TestAnUpgradeOnAVolumeWithNoFreeByteStillRelays(t *testing.T) {
 	must(t, err)
 	free := fillUp(t, small)
 	ocs, config := listenOCS(t)
-	o := options(t, config+"files: {max_age: 100ms}")
+	o := bareOptions(t, config+"files: {max_age: 100ms}")
 	must(t, os.Symlink(data, o.DataDir()))
 
 	d := start(t, o)

@@ -123,7 +123,7 @@ sftp: {listen: off}`, "GYFALLBACK_SFTP_LISTEN=")
 // The umask is the whole process's, so this runs alone.
 func TestDataAndKeysAreNotWorldReadable(t *testing.T) {
 	defer syscall.Umask(syscall.Umask(0))
-	d := start(t, options(t, "files: {max_records: 2}"))
+	d := start(t, bareOptions(t, "files: {max_records: 2}"))
 	must(t, d.load(0, 3))
 	d.until("a closed file", func(s admin.Status) bool { return s.Files.Waiting == 1 })
 	must(t, d.Stop())

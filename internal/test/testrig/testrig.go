@@ -5,9 +5,11 @@ package testrig
 
 import (
 	"encoding/hex"
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -46,6 +48,15 @@ func Root(t testing.TB) string {
 	}
 	t.Fatal("no go.mod above the working directory")
 	return ""
+}
+
+// RunAtOnce is a TestMain for tests that mostly wait: it runs so many parallel ones
+// at once, however few cores there are. A -parallel on the command line still wins.
+func RunAtOnce(m *testing.M, tests int) {
+	if err := flag.Set("test.parallel", strconv.Itoa(tests)); err != nil {
+		panic(err)
+	}
+	m.Run()
 }
 
 // Eventually waits for a condition. The limit is there to end a broken test,
