@@ -54,7 +54,7 @@ func (o *OCS) Addr() string { return o.port.Addr() }
 type freezable struct {
 	net.Conn
 	ocs    *OCS
-	closed <-chan struct{} // when the OCS is
+	closed <-chan struct{} // ends the freeze when the OCS closes
 }
 
 func (c freezable) Read(b []byte) (int, error) {
