@@ -18,15 +18,20 @@ type Outline struct {
 	Number []byte // the CC-Request-Number's data
 	// Looped is true if a Route-Record has the name that Read was given.
 	Looped bool
+
+	// details is the end of the message, from the first AVP that a Summarizer
+	// reads, or else from the first that is unreadable.
+	details diameter.AVPs
 }
 
 // Read replaces o with the outline of m, which may have any bytes after its header.
 func (o *Outline) Read(m diameter.Message, self string) {
 	*o = Outline{}
 	terminating := false
+	detailsLen := 0
 	var a diameter.AVP
 	rest := m.AVPs()
-	for rest.Next(&a) {
+	for from := len(rest); rest.Next(&a); from = len(rest) {
 		switch key(&a) {
 		case diameter.AVPSessionID:
 			if o.SessionID == nil {
@@ -46,8 +51,11 @@ func (o *Outline) Read(m diameter.Message, self string) {
 			o.Number = a.Data
 		case diameter.AVPTerminationCause:
 			terminating = true
+		case diameter.AVPUsedServiceUnit, diameter.AVPMultipleServices, avpSubscription, avpSubscriptionExtension, avp3GPPIMSI, avpServiceInformation:
+			detailsLen = max(detailsLen, from)
 		}
 	}
+	o.details = diameter.AVPs(m[len(m)-max(detailsLen, len(rest)):])
 
 	switch {
 	case m.Command() != diameter.CmdCreditControl || m.Application() != diameter.AppCreditControl:

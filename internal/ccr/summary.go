@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/cespare/xxhash/v2"
+	"github.com/zeebo/xxh3"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
@@ -15,8 +16,6 @@ type Summary struct {
 	// Key is the fingerprint. Requests with one key are repeats of each other: they
 	// have the same type, Session-Id, number, usage and subscriber.
 	Key [16]byte
-	// OldKey leaves out the subscriber, as a journal of format 1 does.
-	OldKey [16]byte
 	// Subscriber is a hash of Request.Subscriber, or 0 if there is none.
 	Subscriber uint64
 	// Octets is Request.Total.
@@ -32,6 +31,20 @@ func Fingerprint(m diameter.Message) [16]byte {
 	return new(Summarizer).Summarize(m, &outline).Key
 }
 
+// FingerprintOfVersion1 returns the key that a journal of format 1 has for one
+// whole message. It leaves out the subscriber.
+func FingerprintOfVersion1(m diameter.Message) [16]byte {
+	var outline Outline
+	outline.Read(m, "")
+	var s Summarizer
+	if s.read(&outline) {
+		sum := sha256.Sum256(s.canonical)
+		return [16]byte(sum[:16])
+	}
+	sum := sha256.Sum256(m.AVPs())
+	return [16]byte(sum[16:])
+}
+
 // Summarizer reads summaries. Reusing one makes that free of allocation.
 type Summarizer struct {
 	values    Request // only its subscriber and its sums are read
@@ -40,39 +53,37 @@ type Summarizer struct {
 	broken    bool
 }
 
+// flawedSeed keeps the fingerprints of flawed requests apart from all others.
+const flawedSeed = 1
+
 // Summarize reads the CCR that has this outline. It uses the readers of
 // Request.Parse, so the two agree.
 func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
-	s.read(m)
+	sound := s.read(outline)
 	summary := Summary{Octets: s.values.Total, HasUsage: s.present || s.broken}
-	if name := s.values.Subscriber(); len(name) > 0 {
+	name := s.values.Subscriber()
+	if len(name) > 0 {
 		summary.Subscriber = xxhash.Sum64(name) | 1
 	}
-
-	if s.broken || len(outline.SessionID) == 0 || len(outline.Number) != 4 {
-		// It is too flawed to compare by its parts, so only the very same AVPs repeat it.
-		sum := sha256.Sum256(m.AVPs())
-		summary.OldKey = [16]byte(sum[16:])
-		summary.Key = summary.OldKey
-		return summary
+	if sound {
+		s.add(avpSubscriptionData, name)
+		summary.Key = xxh3.Hash128(s.canonical).Bytes()
+	} else {
+		summary.Key = xxh3.Hash128Seed(m.AVPs(), flawedSeed).Bytes()
 	}
-	s.add(outline.Kind, outline.Number)
-	s.add(diameter.AVPSessionID, outline.SessionID)
-	sum := sha256.Sum256(s.canonical)
-	summary.OldKey = [16]byte(sum[:16])
-	summary.Key = summary.OldKey
-	binary.BigEndian.PutUint64(summary.Key[:], binary.BigEndian.Uint64(sum[:])^summary.Subscriber)
 	return summary
 }
 
-func (s *Summarizer) read(m diameter.Message) {
+// read returns false for a request that is too flawed to compare by its parts.
+// Only the very same AVPs repeat that one.
+func (s *Summarizer) read(outline *Outline) (sound bool) {
 	s.values.reset()
 	s.canonical = s.canonical[:0]
 	s.present = false
 	s.broken = false
 
 	var a diameter.AVP
-	rest := m.AVPs()
+	rest := outline.details
 	for rest.Next(&a) {
 		switch key(&a) {
 		case diameter.AVPUsedServiceUnit:
@@ -88,6 +99,9 @@ func (s *Summarizer) read(m diameter.Message) {
 		}
 	}
 	s.broken = s.broken || len(rest) > 0
+	s.add(outline.Kind, outline.Number)
+	s.add(diameter.AVPSessionID, outline.SessionID)
+	return !s.broken && len(outline.SessionID) > 0 && len(outline.Number) == 4
 }
 
 func (s *Summarizer) add(code uint32, data []byte) {

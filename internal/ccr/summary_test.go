@@ -21,21 +21,25 @@ const shortCCR = `01 000064 80 000110 00000004 00000001 00000002
 	000001C8 40 00002C  000001BE 40 000018 000001A5 40 000010 0000000000000005  000001B0 40 00000C 00000009
 	`
 
-// Keys are on disk, so a later release must compute the same ones. The old key is
-// the first half of the SHA-256 of: MSCC mark, the unit, the rating group, type
-// and number, Session-Id, each as a code, a length and the data. The key has the
-// subscriber's XXH64, with its lowest bit set, XORed into its first 8 bytes.
+// Keys are on disk, so a later release must compute the same ones. What is hashed
+// is: MSCC mark, the unit, the rating group, type and number, Session-Id, each as a
+// code, a length and the data. Version 1 is the first half of the SHA-256 of that.
+// Today's key adds the subscriber, under code 444, and is the XXH3-128.
 func TestKeysAreStable(t *testing.T) {
-	const old = "8e39d3131611d76b6325e808ba0c51f2"
-	s := summarize(testrig.Hex(t, shortCCR))
-	if got := fmt.Sprintf("%x %x %d", s.OldKey, s.Key, s.Octets); got != old+" "+old+" 5" {
-		t.Errorf("with no subscriber: %s", got)
+	const subscriber = `000001BB 40 000020  000001C2 40 00000C 00000001  000001BC 40 000009 61 000000`
+	for extra, want := range map[string]string{"": "b4ca87c06f8c4af97663a195708961ec", subscriber: "26870f36063b2eae45c1c428e79f9ecc"} {
+		m := testrig.Hex(t, shortCCR+extra)
+		if s := summarize(m); fmt.Sprintf("%x", s.Key) != want || s.Octets != 5 {
+			t.Errorf("got %x and %d octets, want %s", s.Key, s.Octets, want)
+		}
+		if got := fmt.Sprintf("%x", FingerprintOfVersion1(m)); got != "8e39d3131611d76b6325e808ba0c51f2" {
+			t.Errorf("version 1 is %s", got)
+		}
 	}
 
 	// The XXH64 of "a" is D24EC4F1A98C6E5B.
-	s = summarize(testrig.Hex(t, shortCCR+`000001BB 40 000020  000001C2 40 00000C 00000001  000001BC 40 000009 61 000000`))
-	if got := fmt.Sprintf("%x %x", s.OldKey, s.Key); got != old+" 5c7717e2bf9db9306325e808ba0c51f2" {
-		t.Errorf("with a subscriber: %s", got)
+	if got := summarize(testrig.Hex(t, shortCCR+subscriber)).Subscriber; got != 0xD24EC4F1A98C6E5B {
+		t.Errorf("the subscriber is %X", got)
 	}
 }
 

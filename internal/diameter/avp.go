@@ -53,17 +53,25 @@ func (s *AVPs) Next(a *AVP) bool {
 	if len(b) < 8 {
 		return false
 	}
-	header, n := 8, int(uint24(b[4:]))
-	if b[4]&AVPFlagVendor != 0 {
-		header = 12
-	}
-	if n < header || n > len(b) {
+	header := binary.BigEndian.Uint64(b)
+	flags := uint8(header >> 24)
+	n := int(header & 0xffffff)
+	if n < 8 || n > len(b) {
 		return false
 	}
-	a.Code, a.Flags, a.Vendor, a.Data = binary.BigEndian.Uint32(b), b[4], 0, b[header:n:n]
-	if header == 12 {
-		a.Vendor = binary.BigEndian.Uint32(b[8:])
+	data := b[8:n:n]
+	var vendor uint32
+	if flags&AVPFlagVendor != 0 {
+		if len(data) < 4 {
+			return false
+		}
+		vendor = binary.BigEndian.Uint32(data)
+		data = data[4:]
 	}
+	a.Code = uint32(header >> 32)
+	a.Vendor = vendor
+	a.Flags = flags
+	a.Data = data
 	// Some stacks leave the last member's padding out of a group's length.
 	*s = b[min(padded(n), len(b)):]
 	return true
@@ -94,6 +102,9 @@ func (s AVPs) Unreadable() AVPs {
 func SameIdentity[T string | []byte](a T, b string) bool {
 	if len(a) != len(b) {
 		return false
+	}
+	if string(a) == b {
+		return true
 	}
 	for i := range len(b) {
 		if lower(a[i]) != lower(b[i]) {

@@ -9,8 +9,8 @@ type Verdict struct {
 	Result uint32
 	// SessionID and OriginHost point into the answer, or are nil.
 	SessionID, OriginHost []byte
-	// HasServices is true if there is a Multiple-Services-Credit-Control.
-	HasServices bool
+	// Restricts is true if a service has final units, or a result other than 2001.
+	Restricts bool
 
 	answer       Message
 	experimental bool
@@ -30,7 +30,9 @@ func (m Message) Verdict() Verdict {
 		case a.Code == AVPOriginHost:
 			v.OriginHost = a.Data
 		case a.Code == AVPMultipleServices:
-			v.HasServices = true
+			v.Restricts = v.Restricts || restricts(a.Group())
+		case a.Code == AVPFinalUnitIndication:
+			v.Restricts = true
 		case a.Code == AVPResultCode && (v.Result == 0 || v.experimental):
 			v.Result, _ = a.Uint32()
 			v.experimental = false
@@ -42,6 +44,22 @@ func (m Message) Verdict() Verdict {
 	}
 	v.broken = len(rest) > 0
 	return v
+}
+
+func restricts(service AVPs) bool {
+	var a AVP
+	for service.Next(&a) {
+		switch {
+		case a.Vendor != 0:
+		case a.Code == AVPFinalUnitIndication:
+			return true
+		case a.Code == AVPResultCode:
+			if result, _ := a.Uint32(); result != ResultSuccess {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Message returns the answer.

@@ -44,7 +44,7 @@ type Options struct {
 
 	// Stored knows the recent records. It must not wait for a disk.
 	Stored interface {
-		Knows(key, oldKey journal.Key) bool
+		Knows(key journal.Key, request []byte) bool
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -23,6 +24,8 @@ type fakeDisk struct {
 	resaved  map[uint64][]byte // since BeginAccounts
 	keys     map[journal.Key]bool
 	lastID   uint64
+	// ofVersion1, if set, is a request that a journal of format 1 has.
+	ofVersion1 []byte
 	// fails, if set, picks the jobs that fail.
 	fails func(*store.Job) bool
 	// loses, if set, picks the jobs that find their held request unreadable.
@@ -34,7 +37,9 @@ func newFakeDisk(t testing.TB) *fakeDisk {
 	return &fakeDisk{t: t, held: map[uint64]*store.Job{}, accounts: map[uint64][]byte{}, keys: map[journal.Key]bool{}}
 }
 
-func (d *fakeDisk) Knows(key, oldKey journal.Key) bool { return d.keys[key] || d.keys[oldKey] }
+func (d *fakeDisk) Knows(key journal.Key, request []byte) bool {
+	return d.keys[key] || d.ofVersion1 != nil && ccr.FingerprintOfVersion1(request) == ccr.FingerprintOfVersion1(d.ofVersion1)
+}
 
 func (d *fakeDisk) commit(jobs []store.Job, now time.Time) {
 	touched := map[uint64]bool{}
@@ -60,7 +65,7 @@ func (d *fakeDisk) do(job *store.Job, now time.Time) store.Outcome {
 	}
 	switch job.Action {
 	case store.Journal, store.Hold:
-		if job.IsRecord && d.Knows(job.Key, job.OldKey) {
+		if job.IsRecord && d.Knows(job.Key, job.Request) {
 			return store.Repeated
 		}
 		if job.Action == store.Journal {

@@ -79,7 +79,6 @@ func (q *request) job(action store.Action) store.Job {
 			IsRecord:   q.isRecord,
 			Octets:     q.summary.Octets,
 		},
-		OldKey:  q.summary.OldKey,
 		Request: q.msg,
 	}
 }

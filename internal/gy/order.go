@@ -88,7 +88,7 @@ func (c *Core) storedBefore(q *request) bool {
 	if !q.billable || !c.opt.Interim.Enabled && !c.anyOCSConnected() {
 		return false
 	}
-	return c.opt.Stored.Knows(q.summary.Key, q.summary.OldKey)
+	return c.opt.Stored.Knows(q.summary.Key, q.msg)
 }
 
 // keepsOrder reports whether a failed request may reach the OCS later, and so

@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -118,10 +117,8 @@ func TestTwoSubscribersWithOneSessionIDAreTwoRecords(t *testing.T) {
 
 func TestARepeatOfARecordWithTheOldFingerprintIsKnown(t *testing.T) {
 	w := newWorld(t, 1)
-	var outline ccr.Outline
 	m := terminate(1)
-	outline.Read(m, us)
-	w.disk.keys[new(ccr.Summarizer).Summarize(m, &outline).OldKey] = true
+	w.disk.ofVersion1 = m
 	w.asks(m, 2001)
 	w.a.gotNothing()
 	w.has(counts{})

@@ -1,16 +1,13 @@
 package store
 
-import (
-	"github.com/gyfallback/gyfallback/internal/store/hold"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
-)
+import "github.com/gyfallback/gyfallback/internal/store/hold"
 
 // Action is a durable step that the Gy core asks for.
 type Action uint8
 
 // The actions, with the fields of Job that each reads and sets.
 const (
-	// Journal gives Request to billing, with Reason, Result, Key and OldKey. It
+	// Journal gives Request to billing, with Reason, Result and Key. It
 	// sets RecordID. A repeat of a journalled or a settled record is Repeated.
 	Journal Action = iota + 1
 	// Hold puts Request and Entry into the hold, and sets ID and Time. A repeat
@@ -53,7 +50,6 @@ const (
 type Job struct {
 	Action Action
 	hold.Entry
-	OldKey journal.Key
 	// Request is the message as the gateway sent it. Send appends to Request[:0].
 	Request []byte
 

@@ -33,8 +33,8 @@ type journalPlan struct {
 	departures int
 }
 
-func (p *journalPlan) add(job *Job, r journal.Record, oldKey journal.Key) {
-	p.entries = append(p.entries, journal.Entry{Record: r, OldKey: oldKey})
+func (p *journalPlan) add(job *Job, r journal.Record) {
+	p.entries = append(p.entries, journal.Entry{Record: r})
 	p.jobs = append(p.jobs, job)
 	if job.Action != Journal {
 		p.departures++
@@ -47,7 +47,7 @@ func (p *journalPlan) keep(departures bool) {
 	p.reset()
 	for i, job := range jobs {
 		if isDeparture := job.Action != Journal; isDeparture == departures {
-			p.add(job, entries[i].Record, entries[i].OldKey)
+			p.add(job, entries[i].Record)
 		}
 	}
 }
@@ -108,13 +108,13 @@ func (s *Store) planJournal(job *Job) error {
 		job.Outcome = Repeated
 		return nil
 	}
-	s.plan.billing.add(job, journal.Record{Reason: job.Reason, Result: job.Result, Key: job.Key, CCR: job.Request}, job.OldKey)
+	s.plan.billing.add(job, journal.Record{Reason: job.Reason, Result: job.Result, Key: job.Key, CCR: job.Request})
 	return nil
 }
 
 func (s *Store) planHold(job *Job) error {
 	p := &s.plan
-	if job.IsRecord && s.Knows(job.Key, job.OldKey) {
+	if job.IsRecord && s.Knows(job.Key, job.Request) {
 		job.Outcome = Repeated
 		return nil
 	}
@@ -186,7 +186,7 @@ func (s *Store) planDeparture(job *Job) error {
 	}
 	e.Result = job.Result
 	job.Entry = e
-	if s.Knows(e.Key, job.OldKey) {
+	if s.Knows(e.Key, request) {
 		// That record may lie before the marks, so only a note ends this entry.
 		p.note(job, hold.Note{ID: e.ID, State: hold.Gone})
 		return nil
@@ -195,7 +195,7 @@ func (s *Store) planDeparture(job *Job) error {
 		p.lastQueued = max(p.lastQueued, e.ID)
 	}
 	heldFor := max(0, time.Since(e.Time))
-	to.add(job, journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, HeldFor: heldFor, CCR: request}, journal.Key{})
+	to.add(job, journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, HeldFor: heldFor, CCR: request})
 	return nil
 }
 

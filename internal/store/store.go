@@ -121,12 +121,12 @@ func Open(o Options) (*Store, error) {
 func (s *Store) Settled() *journal.Journal { return s.settled }
 
 // Knows reports whether a request was journalled or settled recently. It waits for no disk.
-func (s *Store) Knows(key, oldKey journal.Key) bool {
-	return s.billing.Knows(key, oldKey) || s.isSettled(key)
+func (s *Store) Knows(key journal.Key, request []byte) bool {
+	return s.billing.Knows(key, request) || s.isSettled(key)
 }
 
 func (s *Store) isSettled(key journal.Key) bool {
-	return s.settled.Last() > 0 && s.settled.Knows(key, journal.Key{})
+	return s.settled.Last() > 0 && s.settled.Knows(key, nil)
 }
 
 // MaxBatchBytes returns the size past which a batch makes a segment of the hold too

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/hold"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -55,7 +54,7 @@ func TestARequestLeavesOnceThroughACrashOfAnyLength(t *testing.T) {
 		for range 2 {
 			time.Sleep(72 * time.Hour)
 			r.restart()
-			expect(t, "in the window", r.Knows(keyOf(1), journal.Key{}), false)
+			expect(t, "in the window", r.Knows(keyOf(1), nil), false)
 			expect(t, "restored", r.states(), "q")
 			expect(t, "needed", r.Needed(), 0)
 		}
@@ -83,8 +82,8 @@ func TestRepeatsAreRecognisedInBothJournals(t *testing.T) {
 	r.idle()
 	r.restart()
 	expect(t, "repeats", r.outcomes(journalJob(1), journalJob(2), holdJob(1, hold.Sent), holdJob(2, hold.Sent)), "RRRR")
-	expect(t, "knows a settled one", r.Knows(keyOf(1), journal.Key{}), true)
-	expect(t, "knows a new one", r.Knows(keyOf(3), journal.Key{}), false)
+	expect(t, "knows a settled one", r.Knows(keyOf(1), nil), true)
+	expect(t, "knows a new one", r.Knows(keyOf(3), nil), false)
 }
 
 func TestReleasingWhatTheJournalHasAddsNoRecord(t *testing.T) {

@@ -82,7 +82,7 @@ func (r Rules) refuses(service *ccr.Service) bool {
 }
 
 func (r Rules) refusesAService(answer *diameter.Verdict) bool {
-	if !answer.HasServices {
+	if !answer.Restricts && r.Accepted.Has(diameter.ResultSuccess) {
 		return false
 	}
 	for service := range ccr.Services(answer.Message()) {

@@ -23,8 +23,6 @@ const (
 // Entry is a request to store. Append sets its ID, Time and Outcome.
 type Entry struct {
 	Record
-	// OldKey is the fingerprint that a journal of format 1 would have for it.
-	OldKey  Key
 	Outcome Outcome
 }
 
@@ -60,9 +58,9 @@ func (j *Journal) AppendWithin(batch []Entry, room func(bytes int) error) error 
 	a := &j.tail
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	now := j.opt.now()
-	j.window.markRepeats(batch, now)
+	j.window.markRepeats(batch, j.opt.now)
 
+	now := j.opt.now()
 	count, err := j.encode(batch, now)
 	if count == 0 && err == nil {
 		return nil

@@ -186,7 +186,7 @@ func TestAFailedSyncIsNeverRetriedAndTrusted(t *testing.T) {
 		store(t, j, 1, 3)
 		failing = true
 		batch := []Entry{entry(4), entry(2), entry(4)}
-		if err := j.Append(batch); !errors.Is(err, syscall.EIO) || batch[0].Outcome != Refused || batch[1].Outcome != Repeated || batch[2].Outcome != Refused || j.Knows(batch[0].Key, Key{}) {
+		if err := j.Append(batch); !errors.Is(err, syscall.EIO) || batch[0].Outcome != Refused || batch[1].Outcome != Repeated || batch[2].Outcome != Refused || j.Knows(batch[0].Key, nil) {
 			t.Fatalf("got %+v: %v", batch, err)
 		}
 		failing, written = false, nil
@@ -196,8 +196,8 @@ func TestAFailedSyncIsNeverRetriedAndTrusted(t *testing.T) {
 		}
 		j = reopen(t, j)
 		wantRecords(t, j, 0, []int{1, 2, 3, 5, 6})
-		if bad, torn := j.Damage(); bad+torn > 0 || j.Knows(entry(4).Key, Key{}) {
-			t.Errorf("%d damaged, %d torn, refused request held: %v", bad, torn, j.Knows(entry(4).Key, Key{}))
+		if bad, torn := j.Damage(); bad+torn > 0 || j.Knows(entry(4).Key, nil) {
+			t.Errorf("%d damaged, %d torn, refused request held: %v", bad, torn, j.Knows(entry(4).Key, nil))
 		}
 	}
 }

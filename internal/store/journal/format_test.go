@@ -3,12 +3,15 @@ package journal
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -115,24 +118,25 @@ func TestVersion1ReadsWithTodaysRuleOfDoubt(t *testing.T) {
 
 func TestOldFingerprintsAreKnownForTheirHour(t *testing.T) {
 	now := time.UnixMilli(1700000000000)
-	j := open(t, withSegment(t, testrig.Hex(t, literalSegment), &now))
 	repeat := entry(1)
-	repeat.OldKey = Key(testrig.Hex(t, "000102030405060708090A0B0C0D0E0F"))
+	repeat.CCR = make([]byte, diameter.HeaderLen)
+	old := Record{ID: 1, Time: now, Reason: NoOCS, Key: ccr.FingerprintOfVersion1(repeat.CCR), CCR: repeat.CCR}
+	segment := appendRecord(segmentHeader{version: 1, journalID: 7}.bytes(), 7, &old)
+	j := open(t, withSegment(t, segment, &now))
 	store(t, j, 2, 2)
-	wantFile(t, j.path(1, segmentExt), literalSegment)
+	wantFile(t, j.path(1, segmentExt), fmt.Sprintf("%X", segment))
 
 	for _, from := range []string{"the segment", "the key file"} {
 		j = reopen(t, j)
 		batch := []Entry{repeat}
-		if must(t, j.Append(batch)); batch[0].Outcome != Repeated || !j.Knows(repeat.Key, repeat.OldKey) {
+		if must(t, j.Append(batch)); batch[0].Outcome != Repeated || !j.Knows(repeat.Key, repeat.CCR) {
 			t.Errorf("not known from %s", from)
 		}
 		must(t, j.Trim(2))
 	}
 
 	now = now.Add(windowAge + time.Second)
-	fresh := store(t, j, 3, 3)
-	if j.Knows(repeat.Key, repeat.OldKey) || j.Knows(repeat.Key, fresh.Key) {
+	if j.Knows(repeat.Key, repeat.CCR) {
 		t.Error("the old key is still looked up after the hour")
 	}
 }

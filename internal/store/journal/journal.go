@@ -87,8 +87,8 @@ func (j *Journal) Last() uint64 { return j.last.Load() }
 // Dropped returns the id of the last record that had been trimmed at Open, or 0.
 func (j *Journal) Dropped() uint64 { return j.dropped }
 
-// Knows reports whether Append would take an Entry with these keys for a repeat.
-func (j *Journal) Knows(key, oldKey Key) bool { return j.window.knows(key, oldKey, j.opt.now()) }
+// Knows reports whether Append would take a request for a repeat.
+func (j *Journal) Knows(key Key, request []byte) bool { return j.window.knows(key, request, j.opt.now) }
 
 // Watch returns a channel that has a value whenever Last has risen since the
 // previous one was taken, and a function that ends the watch.

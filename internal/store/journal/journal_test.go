@@ -163,7 +163,7 @@ func TestABatchHasOneWriteAndOneSyncBeforeAnyoneSeesIt(t *testing.T) {
 	var j *Journal
 	o := small(t)
 	o.FS.Fault = func(op disk.Op, _ string) error {
-		if ops = append(ops, op); j != nil && (j.Last() != 0 || j.Knows(entry(1).Key, Key{})) {
+		if ops = append(ops, op); j != nil && (j.Last() != 0 || j.Knows(entry(1).Key, nil)) {
 			t.Errorf("the batch shows before its %s", op)
 		}
 		return nil

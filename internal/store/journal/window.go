@@ -5,6 +5,9 @@ import (
 	"math/bits"
 	"sync"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
 // How long, and for how many records, a repeat is recognised.
@@ -98,29 +101,33 @@ func (w *window) find(key Key) int {
 // warm loads what find will need. In a loop of its own, the misses overlap.
 func (w *window) warm(key Key) { w.sink += w.slots[w.home(slotOf(key, 0))] }
 
-func (w *window) recent(key Key, now time.Time) bool {
+// has looks at the clock only for a key that is there, which few are.
+func (w *window) has(key Key, now func() time.Time) bool {
 	s := w.slots[w.find(key)]
-	return s != 0 && now.Sub(w.ring[s.position()].time()) <= windowAge
+	return s != 0 && now().Sub(w.ring[s.position()].time()) <= windowAge
 }
 
-func (w *window) isRepeat(key, oldKey Key, now time.Time) bool {
+func (w *window) isRepeat(key Key, request []byte, now func() time.Time) bool {
 	if w.added == 0 {
 		return false
 	}
-	if w.recent(key, now) {
+	if w.has(key, now) {
 		return true
 	}
-	return now.Sub(w.newestOld) <= windowAge && oldKey != Key{} && w.recent(oldKey, now)
+	if w.newestOld.IsZero() || len(request) < diameter.HeaderLen {
+		return false
+	}
+	return now().Sub(w.newestOld) <= windowAge && w.has(ccr.FingerprintOfVersion1(request), now)
 }
 
-func (w *window) knows(key, oldKey Key, now time.Time) bool {
+func (w *window) knows(key Key, request []byte, now func() time.Time) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.isRepeat(key, oldKey, now)
+	return w.isRepeat(key, request, now)
 }
 
 // markRepeats sets each Outcome to Repeated or Refused.
-func (w *window) markRepeats(batch []Entry, now time.Time) {
+func (w *window) markRepeats(batch []Entry, now func() time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.added > 0 {
@@ -131,7 +138,7 @@ func (w *window) markRepeats(batch []Entry, now time.Time) {
 	for i := range batch {
 		e := &batch[i]
 		e.Outcome = Refused
-		if e.Reason != Gateway && w.isRepeat(e.Key, e.OldKey, now) {
+		if e.Reason != Gateway && w.isRepeat(e.Key, e.CCR, now) {
 			e.Outcome = Repeated
 		}
 	}

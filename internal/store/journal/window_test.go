@@ -17,7 +17,7 @@ func TestRepeatsAreRecognisedAcrossRestartsAndTrims(t *testing.T) {
 	store(t, j, 26, 45) // sealed too, but with no key files yet
 	j = reopen(t, j)
 	for n := 1; n <= 45; n++ {
-		if got := store(t, j, n, n); got.Outcome != Repeated || !j.Knows(got.Key, Key{}) {
+		if got := store(t, j, n, n); got.Outcome != Repeated || !j.Knows(got.Key, nil) {
 			t.Errorf("request %d: outcome %d", n, got.Outcome)
 		}
 	}
@@ -33,7 +33,7 @@ func TestADamagedKeyFileIsRebuiltFromItsSegment(t *testing.T) {
 	must(t, os.Truncate(j.path(1, keysExt), 30))
 	j = reopen(t, j)
 	must(t, j.Trim(15))
-	if j = reopen(t, j); !j.Knows(entry(10).Key, Key{}) {
+	if j = reopen(t, j); !j.Knows(entry(10).Key, nil) {
 		t.Error("request 10 is forgotten")
 	}
 }
@@ -46,11 +46,11 @@ func TestTheWindowEndsByAgeAndByCount(t *testing.T) {
 	store(t, j, 1, 45)
 	must(t, j.Trim(45))
 	j = reopen(t, j)
-	if j.Knows(entry(25).Key, Key{}) || !j.Knows(entry(26).Key, Key{}) || count(t, j, keysExt) != 2 {
-		t.Errorf("holds 25: %v, 26: %v, with %d key files", j.Knows(entry(25).Key, Key{}), j.Knows(entry(26).Key, Key{}), count(t, j, keysExt))
+	if j.Knows(entry(25).Key, nil) || !j.Knows(entry(26).Key, nil) || count(t, j, keysExt) != 2 {
+		t.Errorf("holds 25: %v, 26: %v, with %d key files", j.Knows(entry(25).Key, nil), j.Knows(entry(26).Key, nil), count(t, j, keysExt))
 	}
 
-	if now = now.Add(windowAge); !j.Knows(entry(45).Key, Key{}) {
+	if now = now.Add(windowAge); !j.Knows(entry(45).Key, nil) {
 		t.Error("forgotten within the hour")
 	}
 	now = now.Add(time.Second)
@@ -73,7 +73,7 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 			w.add(appendWindowEntry(nil, key(n), now), formatVersion)
 			added = append(added, key(n))
 			for other := range 16 {
-				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.knows(key(other), Key{}, now) != want {
+				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.knows(key(other), nil, func() time.Time { return now }) != want {
 					t.Fatalf("holds(%d) is not %v", other, want)
 				}
 			}
