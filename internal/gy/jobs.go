@@ -61,8 +61,8 @@ func (c *Core) addJob(job store.Job, o owner) {
 // HasJobs reports whether TakeJobs would give any.
 func (c *Core) HasJobs() bool { return len(c.jobs.waiting.Jobs) > c.jobs.taken }
 
-// TakeJobs fills an empty batch with the oldest jobs. It must be given to Stored
-// before the next is taken.
+// TakeJobs fills an empty batch with the oldest jobs. The store does batches one at
+// a time, and Stored gets them back in that order.
 func (c *Core) TakeJobs(b *Batch) {
 	q := &c.jobs
 	jobs, owners := q.waiting.Jobs[q.taken:], q.waiting.owners[q.taken:]
