@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"sync"
 	"syscall"
 
@@ -46,7 +45,12 @@ commands do the same, and report the result.`,
 				return err
 			}
 			setLogLevel(cfg)
-			collectGarbageEarly(cfg)
+
+			var background sync.WaitGroup
+			defer background.Wait()
+			ctx, stop := context.WithCancel(cmd.Context())
+			defer stop()
+			background.Go(func() { limitGarbage(ctx) })
 			daemon, err := app.New(cfg, buildVersion(), logs.New(cmd.ErrOrStderr(), cfg.Log.Format))
 			if err != nil {
 				return err
@@ -61,11 +65,7 @@ commands do the same, and report the result.`,
 			}
 			daemon.OnReloadCommand(reload)
 
-			var obeying sync.WaitGroup
-			defer obeying.Wait()
-			ctx, stop := context.WithCancel(cmd.Context())
-			defer stop()
-			obeying.Go(func() { signals.obey(ctx, daemon.Rotate, reload) })
+			background.Go(func() { signals.obey(ctx, daemon.Rotate, reload) })
 			return daemon.Run(ctx, func() {
 				if path == "" {
 					printHowToConnect(cmd.OutOrStdout(), daemon, cfg)
@@ -100,19 +100,6 @@ func (s serveSignals) obey(ctx context.Context, rotate func(), reload func() (ap
 	}
 }
 
-// collectGarbageEarly keeps the heap near what is in use. Most of that is tables
-// without pointers, which cost the collector little. The lower setting slows SFTP,
-// so it is only for a hold that may grow to millions of requests.
-func collectGarbageEarly(cfg *config.Config) {
-	switch {
-	case os.Getenv("GOGC") != "":
-	case cfg.Interim.Enabled || cfg.Settle.Replay > 0:
-		debug.SetGCPercent(10)
-	default:
-		debug.SetGCPercent(70)
-	}
-}
-
 func setLogLevel(cfg *config.Config) {
 	level, _ := zerolog.ParseLevel(cfg.Log.Level) // config has checked it
 	zerolog.SetGlobalLevel(level)
@@ -125,7 +112,7 @@ func printHowToConnect(out io.Writer, daemon *app.App, cfg *config.Config) {
 		fmt.Fprintf(out, "  %-22s %s\n", purpose, fmt.Sprintf(format, args...))
 	}
 	if len(at.Gy) > 0 {
-		line("act as a gateway", "gyfallback send --to %s", at.Gy[0])
+		line("act as a gateway", "gyfallback send %s", at.Gy[0])
 	}
 	if len(at.CRANE) > 0 {
 		line("take the CRANE stream", "gyfallback collect --from %s", at.CRANE[0])

@@ -91,7 +91,7 @@ func ListHeld(dataDir string, visit func(e hold.Entry, request []byte) error) (u
 		}
 		return nil
 	}
-	err = view.Walk(list, func(uint64, []byte) {})
+	err = view.WalkEntries(list)
 	return unreadable, err
 }
 

@@ -54,6 +54,7 @@ type Books struct {
 
 	sweepNext  int // the next shard, or shards between sweeps
 	sweepBegan time.Time
+	swept      []uint64 // the subscribers of one shard
 	lastFull   time.Time
 
 	// The account that is being read or changed.
@@ -136,9 +137,9 @@ func (b *Books) Restore(subscriber uint64, saved []byte) {
 func (b *Books) FinishRestore() {
 	b.sessions = 0
 	for shard := range shards {
-		for subscriber := range b.accounts.subscribers(shard) {
-			b.load(subscriber)
-			b.sessions += b.openSessions
+		for _, saved := range b.accounts.all(shard) {
+			b.open.decode(saved)
+			b.sessions += b.open.sessions()
 		}
 	}
 }

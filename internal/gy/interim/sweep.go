@@ -1,9 +1,6 @@
 package interim
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 const (
 	sweepEvery = time.Minute
@@ -34,7 +31,11 @@ func (b *Books) Sweep(s Sweep, now time.Time) {
 		b.StartSweep(now)
 	}
 	for seen := 0; b.Sweeping() && seen < sweepStep; b.sweepNext++ {
-		for _, subscriber := range slices.Collect(b.accounts.subscribers(b.sweepNext)) {
+		b.swept = b.swept[:0]
+		for subscriber := range b.accounts.all(b.sweepNext) {
+			b.swept = append(b.swept, subscriber)
+		}
+		for _, subscriber := range b.swept {
 			a, _ := b.load(subscriber)
 			a.expire(s.OCSOpen, now)
 			if b.store(subscriber) || s.SaveAll {

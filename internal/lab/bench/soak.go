@@ -12,6 +12,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 const (
@@ -108,7 +109,7 @@ func (s *soak) play(length time.Duration) error {
 	group, ctx := errgroup.WithContext(ctx)
 	repeat := func(every time.Duration, do func() error) {
 		group.Go(func() (err error) {
-			for err == nil && sim.Sleep(ctx, every) {
+			for err == nil && tasks.Sleep(ctx, every) {
 				err = do()
 			}
 			return err
@@ -142,9 +143,9 @@ func (s *soak) flap(ctx context.Context) {
 		{set: s.ocs.SetFrozen, after: 5, lasts: 2},
 		{set: s.ocs.SetDown, after: 5, lasts: 1},
 	} {
-		if sim.Sleep(ctx, trouble.after*s.cycle/20) {
+		if tasks.Sleep(ctx, trouble.after*s.cycle/20) {
 			trouble.set(true)
-			sim.Sleep(ctx, trouble.lasts*s.cycle/20)
+			tasks.Sleep(ctx, trouble.lasts*s.cycle/20)
 			trouble.set(false)
 		}
 	}

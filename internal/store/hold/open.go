@@ -8,7 +8,6 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/gyfallback/gyfallback/internal/store/salvage"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -146,6 +145,7 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 		hasFile:     hasFile,
 		summarySize: sum.fileSize,
 		firstID:     l.nextID,
+		slots:       buf.slots[:0],
 	}
 	// A summary of size 0 says that the file was missing, and it may have been put back.
 	if sum.fileSize == 0 || seg.size == 0 && seg.hasFile {
@@ -168,6 +168,7 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 			l.apply(f.offset(), f)
 		}
 	}
-	seg.slots = slices.Clone(seg.slots) // without the room to grow
+	buf.slots = seg.slots
+	seg.slots = append([]slot(nil), seg.slots...) // without the room to grow
 	return found, nil
 }

@@ -78,6 +78,7 @@ func (l *Log) readSummary(number uint64, buf *buffers) (summary, error) {
 type buffers struct {
 	file    []byte
 	outline outline
+	slots   []slot
 }
 
 // read returns a whole file. With an error it returns what it could read, and
