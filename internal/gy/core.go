@@ -110,7 +110,6 @@ func New(o Options, now time.Time) *Core {
 		started:  now,
 		now:      now,
 		sessions: generations[uint64, session]{limit: o.MaxSessions},
-		inFlight: inFlight{bySession: map[uint64]*request{}},
 		catchUp:  newCatchUp(o),
 		books:    interim.NewBooks(o.Interim),
 		counters: Counters{Refused: map[uint32]uint64{}},

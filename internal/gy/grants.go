@@ -125,7 +125,7 @@ func (c *Core) learnRefusals(subscriber uint64, answer *diameter.Verdict) {
 
 // endInterimGrants takes a live request that an OCS has accepted, and so taken over.
 func (c *Core) endInterimGrants(q *request) {
-	if c.opt.Interim.Enabled {
+	if c.opt.Interim.Enabled && c.books.Has(q.summary.Subscriber) {
 		c.books.Report(q.forBooks(), 0, c.now)
 		c.books.TakenOver(q.forBooks())
 		c.saveAccounts(nil)

@@ -136,7 +136,7 @@ func (c *Core) fitnessOf(s *server, kind uint32, billable bool) fitness {
 		return unfit
 	}
 	h := &s.link.health
-	idle := len(s.link.pending) == 0
+	idle := s.link.pending.len() == 0
 	switch {
 	case state == Open:
 		return fit

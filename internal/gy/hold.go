@@ -93,7 +93,7 @@ func (c *Core) enqueue(ref entryRef) {
 
 func (c *Core) removeEntry(ref entryRef) {
 	hash := c.held.remove(ref)
-	if c.inFlight.bySession[hash] != nil {
+	if c.inFlight.bySession.get(hash) != nil {
 		c.inFlight.woken = append(c.inFlight.woken, hash)
 	}
 }

@@ -14,8 +14,8 @@ type inFlight struct {
 	// which their clocks started is that of their deadlines.
 	oldest, newest *request
 
-	bySession map[uint64]*request // a session's oldest, which leads to its siblings
-	woken     []uint64            // sessions whose parked requests may be due
+	bySession requestTable // a session's oldest, which leads to its siblings
+	woken     []uint64     // sessions whose parked requests may be due
 
 	spare []*request
 

@@ -106,7 +106,7 @@ func (c *Core) forward(q *request, to *Link, m diameter.Message, change diameter
 	q.last = sentCopy{link: to, hop: to.nextHop, at: c.now, pathWasDown: to.path.Down()}
 	q.sentHeader = [diameter.HeaderLen]byte(m)
 	to.nextHop++
-	to.pending[q.last.hop] = q
+	to.pending.put(uint64(q.last.hop), q)
 
 	change.HopByHop = q.last.hop
 	if q.from != nil {

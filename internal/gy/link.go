@@ -25,7 +25,7 @@ type Link struct {
 	report Report
 
 	nextHop  uint32
-	pending  map[uint32]*request // sent here and unanswered, by hop-by-hop id
+	pending  requestTable // sent here and unanswered, by hop-by-hop id
 	late     generations[uint32, *lateWait]
 	inFlight int      // received here and unanswered
 	owed     int      // those of them that came before a DPR
@@ -74,7 +74,6 @@ func (c *Core) newLink(peer Peer, s *server) *Link {
 		server:  s,
 		since:   c.now,
 		nextHop: peer.FirstHop,
-		pending: map[uint32]*request{},
 		late:    generations[uint32, *lateWait]{limit: maxLate},
 	}
 }
@@ -148,7 +147,7 @@ func (c *Core) Observe(l *Link, report Report, now time.Time) {
 // answers. A peer closes the link when it gets it. What a peer sends after its own
 // DPR does not count, or that might never end.
 func (c *Core) letGoIfDone(l *Link) {
-	if l.report.Leaving && !l.confirmed && l.owed == 0 && len(l.pending) == 0 {
+	if l.report.Leaving && !l.confirmed && l.owed == 0 && l.pending.len() == 0 {
 		l.confirmed = true
 		c.outputOf(l).LetGo = true
 	}
@@ -193,7 +192,7 @@ func (c *Core) receiveAnswer(l *Link, answer *diameter.Verdict) {
 	l.path.Note(answer.Result)
 	l.health.noteAnswer(answer.Result, c.now)
 
-	q := l.pending[hop]
+	q := l.pending.get(uint64(hop))
 	switch {
 	case q == nil:
 		c.takeLateAnswer(l, answer)

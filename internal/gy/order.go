@@ -30,9 +30,9 @@ func (c *Core) takeAsRepeat(q *request) bool {
 // joinSession adds q to its session's requests in flight, unless it repeats one.
 // It then returns that one.
 func (c *Core) joinSession(q *request) (original *request) {
-	other := c.inFlight.bySession[q.session]
+	other := c.inFlight.bySession.get(q.session)
 	if other == nil {
-		c.inFlight.bySession[q.session] = q
+		c.inFlight.bySession.put(q.session, q)
 		q.inSession = true
 		return nil
 	}
@@ -54,12 +54,12 @@ func (c *Core) leaveSession(q *request) {
 	if !q.inSession {
 		return
 	}
-	first := c.inFlight.bySession[q.session]
+	first := c.inFlight.bySession.get(q.session)
 	switch {
 	case first == q && q.sibling == nil:
-		delete(c.inFlight.bySession, q.session)
+		c.inFlight.bySession.delete(q.session)
 	case first == q:
-		c.inFlight.bySession[q.session] = q.sibling
+		c.inFlight.bySession.put(q.session, q.sibling)
 	default:
 		for other := first; other != nil; other = other.sibling {
 			if other.sibling == q {
@@ -101,7 +101,7 @@ func (c *Core) followsOneInFlight(q *request) bool {
 	if !q.inSession || q.state == parked && !c.now.Before(q.deadline) {
 		return false
 	}
-	other := c.inFlight.bySession[q.session]
+	other := c.inFlight.bySession.get(q.session)
 	for ; other != q; other = other.sibling {
 		if other.state == parked || other.state == sent && (other.Kind == diameter.RequestInitial || c.keepsOrder()) {
 			return true
@@ -159,7 +159,7 @@ func (c *Core) resumeWoken() {
 }
 
 func (c *Core) resumeSession(session uint64) {
-	for q := c.inFlight.bySession[session]; q != nil; {
+	for q := c.inFlight.bySession.get(session); q != nil; {
 		next := q.sibling
 		if q.state == parked {
 			c.dispatch(q)

@@ -78,7 +78,7 @@ func (c *Core) takeEarlierAnswer(q *request, l *Link, answer *diameter.Verdict) 
 // forgetCopy stops waiting for the answer to one copy.
 func (c *Core) forgetCopy(copied sentCopy) {
 	if copied.link != nil {
-		delete(copied.link.pending, copied.hop)
+		copied.link.pending.delete(uint64(copied.hop))
 		c.letGoIfDone(copied.link)
 	}
 }
@@ -93,5 +93,5 @@ func (c *Core) forgetCopies(q *request) {
 
 // awaited reports whether a copy of q is on an open link, and unanswered.
 func (q *request) awaited(copied sentCopy) bool {
-	return copied.link != nil && !copied.link.closed && copied.link.pending[copied.hop] == q
+	return copied.link != nil && !copied.link.closed && copied.link.pending.get(uint64(copied.hop)) == q
 }

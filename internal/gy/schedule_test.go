@@ -180,7 +180,7 @@ func (s *schedule) playOCS(ocs *peer) {
 			d.answer = own([]uint32{5002, 5012, 5030}[s.random.IntN(3)])
 		case agentCut:
 			// Its link to the OCS breaks, perhaps after that has charged.
-			if !ocs.link.path.Down() && ocs.link.pending[request.HopByHop()] != nil && !ocs.link.pending[request.HopByHop()].last.pathWasDown {
+			if !ocs.link.path.Down() && ocs.link.pending.get(uint64(request.HopByHop())) != nil && !ocs.link.pending.get(uint64(request.HopByHop())).last.pathWasDown {
 				books.Handle(request)
 			}
 			d.answer = own(3002)

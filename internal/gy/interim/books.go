@@ -80,6 +80,9 @@ func (b *Books) Status() Status {
 	return Status{Sessions: b.sessions, Subscribers: b.accounts.count, LastFull: b.lastFull}
 }
 
+// Has reports whether a subscriber has an account.
+func (b *Books) Has(subscriber uint64) bool { return b.accounts.get(subscriber) != nil }
+
 // load returns the account, which is empty if there is none, until the next load.
 func (b *Books) load(subscriber uint64) (a *account, exists bool) {
 	b.openSaved = b.accounts.get(subscriber)

@@ -39,11 +39,11 @@ func (a *account) impose(kind lineKind, group, result uint32, now time.Time) {
 
 // Learn notes whom an OCS's answer denies credit, and whom it gives credit again.
 func (b *Books) Learn(subscriber uint64, answer *diameter.Verdict, now time.Time) {
-	a, exists := b.load(subscriber)
 	mayDeny := answer.Restricts || diameter.RefusesSubscriber(answer.Result)
-	if subscriber == 0 || !exists && (!mayDeny || !b.hasRoom()) {
+	if subscriber == 0 || !b.Has(subscriber) && (!mayDeny || !b.hasRoom()) {
 		return
 	}
+	a, exists := b.load(subscriber)
 	var denied uint32 // the result for the whole subscriber
 	if diameter.RefusesSubscriber(answer.Result) {
 		denied = answer.Result
