@@ -69,6 +69,22 @@ func (r *Request) Parse(msg []byte) { r.parse(msg, true) }
 // session, the subscriber and the usage. What describes the bearer may be left unread.
 func (r *Request) ParseUsage(msg []byte) { r.parse(msg, false) }
 
+// ParseAmounts is Parse with far less work, for a caller that needs only Input,
+// Output, Total and Seconds.
+func (r *Request) ParseAmounts(msg []byte) {
+	r.reset()
+	var a diameter.AVP
+	rest := diameter.AVPs(msg[min(len(msg), diameter.HeaderLen):])
+	for rest.Next(&a) {
+		switch key(&a) {
+		case diameter.AVPMultipleServices:
+			r.readService(a.Group())
+		case diameter.AVPUsedServiceUnit:
+			r.readUnit(a.Group())
+		}
+	}
+}
+
 func (r *Request) parse(msg []byte, bearer bool) {
 	r.reset()
 	if len(msg) < diameter.HeaderLen {

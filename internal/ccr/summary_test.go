@@ -92,6 +92,9 @@ func FuzzSummary(f *testing.F) {
 		if got, want := fmt.Sprintf("%s %s %s %v", brief.SessionID, brief.IMSI, brief.MSISDN, brief.Units), fmt.Sprintf("%s %s %s %v", r.SessionID, r.IMSI, r.MSISDN, r.Units); got != want {
 			t.Fatalf("ParseUsage reads %s, and Parse %s", got, want)
 		}
+		if brief.ParseAmounts(m); [...]uint64{brief.Input, brief.Output, brief.Total, brief.Seconds} != [...]uint64{r.Input, r.Output, r.Total, r.Seconds} {
+			t.Fatalf("ParseAmounts reads %+v, and Parse %+v", brief, r)
+		}
 		var byService uint64
 		for service := range Services(m) {
 			byService = Sum(byService, service.Octets)

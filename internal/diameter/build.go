@@ -41,11 +41,13 @@ func (b *Builder) Finish() Message {
 }
 
 // Open starts a Grouped AVP, which ends when its result is given to Close.
-func (b *Builder) Open(code uint32) int {
+func (b *Builder) Open(code uint32) int { return b.open(code, b.Vendor, b.flags()) }
+
+func (b *Builder) flags() uint8 {
 	if b.Optional {
-		return b.open(code, b.Vendor, 0)
+		return 0
 	}
-	return b.open(code, b.Vendor, AVPFlagMandatory)
+	return AVPFlagMandatory
 }
 
 func (b *Builder) open(code, vendor uint32, flags uint8) int {
@@ -102,6 +104,12 @@ func (b *Builder) text(at int, value string) {
 
 // Uint32 adds an Unsigned32, an Enumerated or a Time.
 func (b *Builder) Uint32(code, value uint32) {
+	if b.Vendor == 0 { // most of an answer, so it is worth a shorter way
+		const length = 12
+		buf := binary.BigEndian.AppendUint64(b.buf, uint64(code)<<32|uint64(b.flags())<<24|length)
+		b.buf = binary.BigEndian.AppendUint32(buf, value)
+		return
+	}
 	at := b.Open(code)
 	b.buf = binary.BigEndian.AppendUint32(b.buf, value)
 	b.Close(at)

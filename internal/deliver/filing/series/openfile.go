@@ -52,7 +52,7 @@ func (w *Writer) add(r *Record) error {
 	}
 	f.lines.buf = f.encoder.Append(f.lines.buf, &r.Entry)
 	req := &f.request
-	req.ParseUsage(r.CCR)
+	req.ParseAmounts(r.CCR)
 	usage := manifest.Totals{Records: 1, InputOctets: req.Input, OutputOctets: req.Output, TotalOctets: req.Total, TimeSeconds: req.Seconds}
 	f.totals.Add(usage)
 	if r.InDoubt {
