@@ -13,7 +13,8 @@ type outbox struct {
 	raw  syscall.RawConn // without it, run does all the writing
 
 	mu      sync.Mutex
-	changed sync.Cond
+	changed sync.Cond // for drain
+	hasWork sync.Cond // for run
 	queued  []byte
 	spare   []byte
 	writing int    // the size of the batch being written, by flush or by run
@@ -29,6 +30,7 @@ type outbox struct {
 func newOutbox(conn net.Conn) *outbox {
 	o := &outbox{conn: conn, raw: rawConn(conn)}
 	o.changed.L = &o.mu
+	o.hasWork.L = &o.mu
 	o.try = o.tryWrite
 	return o
 }
@@ -57,7 +59,7 @@ func (o *outbox) flush() {
 		}
 		if len(o.attempt) > 0 {
 			o.stuck = o.attempt
-			o.changed.Broadcast()
+			o.hasWork.Signal()
 			return
 		}
 		o.written(batch)
@@ -92,7 +94,7 @@ func (o *outbox) run() error {
 	defer o.mu.Unlock()
 	for {
 		for o.stuck == nil && !o.closed {
-			o.changed.Wait()
+			o.hasWork.Wait()
 		}
 		if o.closed {
 			return nil
@@ -126,7 +128,7 @@ func (o *outbox) drain(limit int) {
 	for len(o.queued)+o.writing > limit && !o.closed {
 		if o.writing == 0 { // queued by someone who has yet to flush
 			o.stuck = o.take()
-			o.changed.Broadcast()
+			o.hasWork.Signal()
 		}
 		o.changed.Wait()
 	}
@@ -136,5 +138,6 @@ func (o *outbox) close() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.closed, o.queued = true, nil
+	o.hasWork.Signal()
 	o.changed.Broadcast()
 }
