@@ -72,7 +72,8 @@ func (l *Log) Write(b *Batch, marks Marks) error {
 	if len(b.Requests) > 0 && seg.size+int64(len(l.tail.buf)) > maxSegmentLen {
 		return fmt.Errorf("a batch of %d bytes is too large for the hold", len(l.tail.buf))
 	}
-	if err := l.append(l.tail.buf); err != nil {
+	if err := l.tail.file.Append(l.tail.buf, seg.size); err != nil {
+		_ = l.roll() // sealing keeps the batch from turning up after a restart
 		return err
 	}
 	for at, f := range frames(l.tail.buf) {
@@ -131,22 +132,4 @@ func (l *Log) encode(out []byte, b *Batch, marks Marks, queued idRange) []byte {
 		binary.BigEndian.PutUint32(f, place.checksum(f[4:]))
 	}
 	return out
-}
-
-// append makes b durable at the end of the newest segment.
-func (l *Log) append(b []byte) error {
-	file, size := l.tail.file, l.newest().size
-	err := file.WriteAt(b, size)
-	if err == nil {
-		err = file.Sync()
-	}
-	if err != nil {
-		// A file that failed once is never trusted again. The batch must not turn up
-		// after a restart: either of these steps sees to that, if the disk allows one.
-		if file.Truncate(size) == nil {
-			_ = file.Sync()
-		}
-		_ = l.roll()
-	}
-	return err
 }

@@ -141,17 +141,10 @@ func (j *Journal) write(b []byte, count uint64) (time.Duration, error) {
 		return 0, err
 	}
 	start := time.Now()
-	err := a.file.WriteAt(b, a.seg.size)
-	if err == nil {
-		err = a.file.Sync()
-	}
+	err := a.file.Append(b, a.seg.size)
 	if err != nil {
-		// A file that failed once is never trusted again. Its sender will hear
-		// that the batch was refused, so the batch must not turn up after a
-		// restart: either of these steps sees to that, if the disk allows one.
-		if a.file.Truncate(a.seg.size) == nil {
-			_ = a.file.Sync()
-		}
+		// Its sender will hear that the batch was refused, so it must not turn up
+		// after a restart. Sealing sees to that, even if its bytes are still there.
 		_ = j.roll()
 	}
 	return time.Since(start), err

@@ -176,6 +176,19 @@ func (f *File) Sync() error {
 	return syncData(f.file)
 }
 
+// Append makes b durable at the end of a file of this size. After an error it takes
+// b away again if the disk allows, and the file must not be trusted with more.
+func (f *File) Append(b []byte, size int64) error {
+	err := f.WriteAt(b, size)
+	if err == nil {
+		err = f.Sync()
+	}
+	if err != nil && f.Truncate(size) == nil {
+		_ = f.Sync()
+	}
+	return err
+}
+
 // Overwrite writes b at the start of the file, syncs and closes.
 func (f *File) Overwrite(b []byte) error {
 	defer f.Close()
