@@ -1,20 +1,18 @@
 package filing
 
-import "time"
+import (
+	"time"
 
-// While more than stormRate records a second are stored, gateways wait for the
-// disk and the processors, and nobody waits for a file. So the files then fall up
-// to stormLag behind.
-const (
-	stormRate   = 20_000
-	stormLag    = 2 * time.Second
-	sampleEvery = 100 * time.Millisecond
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
+
+// stormLag is how far the files fall behind in a storm.
+const stormLag = 2 * time.Second
 
 // lag decides how far a pass goes.
 type lag struct {
 	samples []sample // oldest first; only the first is older than stormLag
-	storm   bool
+	storm   journal.Storm
 }
 
 // sample is the journal's last record at some time.
@@ -25,18 +23,13 @@ type sample struct {
 
 // through returns the newest record to file now, of a journal that ends at last.
 func (l *lag) through(last uint64, now time.Time) uint64 {
-	if len(l.samples) == 0 {
-		l.samples = append(l.samples, sample{at: now, last: last})
-	}
-	newest := l.samples[len(l.samples)-1]
-	if elapsed := now.Sub(newest.at); elapsed >= sampleEvery {
-		l.storm = float64(last-newest.last) > stormRate*elapsed.Seconds()
+	if n := len(l.samples); n == 0 || now.Sub(l.samples[n-1].at) >= journal.StormSample {
 		l.samples = append(l.samples, sample{at: now, last: last})
 	}
 	for len(l.samples) > 1 && now.Sub(l.samples[1].at) >= stormLag {
 		l.samples = l.samples[1:]
 	}
-	if l.storm {
+	if l.storm.Observe(last, now) {
 		return l.samples[0].last
 	}
 	return last

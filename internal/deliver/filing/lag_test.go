@@ -3,6 +3,8 @@ package filing
 import (
 	"testing"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 func TestFilesLagOnlyInAStormAndByTwoSecondsAtMost(t *testing.T) {
@@ -20,7 +22,7 @@ func TestFilesLagOnlyInAStormAndByTwoSecondsAtMost(t *testing.T) {
 	} {
 		var through uint64
 		for range phase.steps {
-			now = now.Add(sampleEvery)
+			now = now.Add(journal.StormSample)
 			last += phase.perStep
 			through = l.through(last, now)
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
@@ -117,8 +118,8 @@ func (f *Filer) work(rotate bool) (closed []string, due time.Time, err error) {
 	}
 	f.report()
 	f.setIdle(err)
-	if f.lag.storm {
-		return f.closed, time.Now().Add(sampleEvery), err // the storm may end with no record to say so
+	if f.lag.storm.Raging() {
+		return f.closed, time.Now().Add(journal.StormSample), err // the storm may end with no record to say so
 	}
 	return f.closed, f.nextDue(), err
 }

@@ -3,6 +3,8 @@ package ledger
 import (
 	"path"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // Nobody waits for the entries, since a Reader's user takes the newest records
@@ -13,9 +15,7 @@ const (
 	// maxBatch bounds the bytes of one write, and so the time that a note waits behind it.
 	maxBatch = 1 << 20
 
-	// While more than stormRate records a second are stored, the ledger leaves the
-	// processors to that, until it is maxStormLag bytes of the journal behind.
-	stormRate   = 20_000
+	// maxStormLag is how many bytes of the journal the ledger falls behind in a storm.
 	maxStormLag = 512 << 20
 )
 
@@ -25,11 +25,7 @@ type follower struct {
 	caughtUp time.Time
 	frame    frameBuilder
 	batch    []byte
-
-	// The billing journal's last record at some time, and how fast that had risen.
-	sampled   uint64
-	sampledAt time.Time
-	rate      float64
+	storm    journal.Storm
 }
 
 // follow writes a batch from each journal if that is due, and reports whether
@@ -64,13 +60,9 @@ func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
 // givesWay reports whether there is a storm, and room for the journal to keep it.
 func (w *writer) givesWay(now time.Time) bool {
 	billing := w.journals[Billing]
-	if elapsed := now.Sub(w.sampledAt); elapsed >= turnEvery/2 {
-		last := billing.Last()
-		w.rate = float64(last-w.sampled) / elapsed.Seconds()
-		w.sampled, w.sampledAt = last, now
-	}
+	raging := w.storm.Observe(billing.Last(), now)
 	allowed := min(maxStormLag, w.free.Load()/8)
-	return w.rate > stormRate && !w.tight.Load() && billing.Behind(w.records.sum.position[Billing]) < allowed
+	return raging && !w.tight.Load() && billing.Behind(w.records.sum.position[Billing]) < allowed
 }
 
 func (w *writer) writeBatch(source Source) (full bool, err error) {

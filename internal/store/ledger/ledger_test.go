@@ -47,7 +47,7 @@ func TestItGivesWayToAStormWhileThereIsRoom(t *testing.T) {
 			r.open()
 			r.Measured(free, false)
 			r.pass(followEvery - turnEvery)
-			r.store(Billing, stormRate/4+1)
+			r.store(Billing, journal.StormRate/4+1)
 			r.pass(turnEvery)
 			if lags := r.Needed(Billing) == 0; lags != givesWay {
 				r.t.Errorf("with %d bytes free it is at %d", free, r.Needed(Billing))
