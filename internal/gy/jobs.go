@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// maxBatchBytes keeps one sync's worth of buffers small.
-	maxBatchBytes = 2 << 20
+	// maxBatchBytes splits a storm, so that one part is synced while the next is read.
+	maxBatchBytes = 1 << 20
 	maxBatchJobs  = 8192
 )
 
