@@ -132,7 +132,7 @@ const (
 // single request now and then, since only an answer can show that it is well again.
 func (c *Core) fitnessOf(s *server, kind uint32, billable bool) fitness {
 	state := c.stateOf(s)
-	if state == Down || state == Suspect || c.draining || s.link.backlog() > c.opt.MaxInFlightBytes {
+	if state == Down || state == Suspect || c.draining || c.isClogged(s.link) {
 		return unfit
 	}
 	h := &s.link.health
@@ -153,6 +153,11 @@ func (c *Core) fitnessOf(s *server, kind uint32, billable bool) fitness {
 	}
 	return unfit
 }
+
+// isClogged reports whether an OCS has stopped reading. The requests in flight can
+// never make it seem so: they grow a little on their way, and its report may be
+// from just before they were written.
+func (c *Core) isClogged(l *Link) bool { return l.backlog() > c.opt.MaxInFlightBytes+MaxUnread }
 
 // trialInterval gives requests without usage the first chance. An unanswered one
 // with usage is a record in doubt, so those become rarer as the trouble lasts.

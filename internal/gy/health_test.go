@@ -140,10 +140,17 @@ func TestAnEarlyWatchdogOfAHealthyOCSCostsNoSession(t *testing.T) {
 
 func TestAnOCSThatStopsReadingIsSentNoMore(t *testing.T) {
 	w := newWorld(t, 1)
-	w.a.reports(func(r *Report) { r.Backlog = w.options.MaxInFlightBytes + 1 })
+	w.a.reports(func(r *Report) { r.Backlog = w.options.MaxInFlightBytes + MaxUnread + 1 })
 	w.asks(update(1), 3002)
 	w.a.reports(func(r *Report) { r.Backlog = 0 })
 	w.relays(update(2), w.a, 2001)
+}
+
+func TestRequestsThatAreStillBeingWrittenDoNotFailTheNext(t *testing.T) {
+	const routeRecords = 1000
+	w := newWorld(t, 1)
+	w.a.reports(func(r *Report) { r.Backlog = w.options.MaxInFlightBytes + routeRecords })
+	w.relays(update(1), w.a, 2001)
 }
 
 func TestAPeerThatLeavesIsLetGoOnceItsRequestsAreAnswered(t *testing.T) {
