@@ -17,6 +17,8 @@ import (
 type journalPart struct {
 	journal *journal.Journal
 	guard   *space.Guard
+	// settledInLedger is the last settled record that the ledger had at the start.
+	settledInLedger uint64
 }
 
 func (a *App) openJournal() error {
@@ -32,7 +34,8 @@ func (a *App) openJournal() error {
 	if err != nil {
 		return err
 	}
-	booked, _ := ledger.Positions(a.inData("ledger"))
+	booked, settled := ledger.Positions(a.inData("ledger"))
+	a.settledInLedger = settled
 	a.journal, err = journal.Open(journal.Options{
 		Dir:         dir,
 		Witness:     a.inData("cursors", "journal"),

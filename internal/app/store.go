@@ -6,7 +6,6 @@ import (
 	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
-	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
@@ -23,11 +22,10 @@ func (a *App) openStore() (err error) {
 	// A segment is freed once it has moved through the journal into a file, so
 	// several must fit into a full volume's reserve.
 	segmentSize := space.SegmentSize(a.inData(), 4*hold.DefaultSegmentSize) / 4
-	_, accounted := ledger.Positions(a.inData("ledger"))
 	a.store, err = store.Open(store.Options{
 		Billing:      a.journal,
 		DataDir:      a.inData(),
-		SettledAfter: accounted,
+		SettledAfter: a.settledInLedger,
 		SegmentSize:  segmentSize,
 		Room:         func(bytes int) error { return a.guard.Admit(bytes) },
 		Reserve:      func(bytes int) error { return a.guard.AdmitMove(bytes) },
@@ -44,11 +42,7 @@ func (a *App) openStore() (err error) {
 }
 
 func (a *App) tendStore(survey) {
-	through := a.store.Settled().Last()
-	for _, needed := range a.settledFollowers {
-		through = min(through, needed())
-	}
-	if err := a.store.Tend(through); err != nil {
+	if err := a.store.Tend(doneWith(a.store.Settled(), a.settledFollowers)); err != nil {
 		a.repeats.Event("tend", a.log.Warn()).Err(err).Msg("cannot tidy the hold")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -79,11 +80,16 @@ func (a *App) lastSurvey() survey {
 }
 
 func (a *App) trim() {
-	through := a.journal.Last()
-	for _, needed := range a.followers {
-		through = min(through, needed())
-	}
-	if err := a.journal.Trim(through); err != nil {
+	if err := a.journal.Trim(doneWith(a.journal, a.followers)); err != nil {
 		a.repeats.Event("trim", a.log.Warn()).Err(err).Msg("cannot tidy the journal")
 	}
+}
+
+// doneWith returns the record through which no follower needs a journal any more.
+func doneWith(j *journal.Journal, followers []func() uint64) uint64 {
+	through := j.Last()
+	for _, needed := range followers {
+		through = min(through, needed())
+	}
+	return through
 }

@@ -127,7 +127,8 @@ func (r *Request) parse(msg []byte, bearer bool) {
 	if kind.value <= math.MaxUint8 {
 		r.Type = uint8(kind.value)
 	}
-	r.Number, r.TerminationCause = number.value, cause.value
+	r.Number = number.value
+	r.TerminationCause = cause.value
 	if when.ok {
 		r.EventTime = uint32(max(0, UnixTime(when.value)))
 	}

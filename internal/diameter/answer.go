@@ -20,7 +20,13 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 	if result/1000 == 3 {
 		flags |= FlagError
 	}
-	b := Build(dst, Header{flags, req.Command(), req.Application(), req.HopByHop(), req.EndToEnd()})
+	b := Build(dst, Header{
+		Flags:       flags,
+		Command:     req.Command(),
+		Application: req.Application(),
+		HopByHop:    req.HopByHop(),
+		EndToEnd:    req.EndToEnd(),
+	})
 
 	var session []byte
 	var proxies AVPs

@@ -162,7 +162,11 @@ func (c *Conn) meet(m Message) (uint32, error) {
 		return ResultUnknownPeer, errors.New("the peer gave no usable Origin-Host")
 	}
 	credit, relay := applications(m.AVPs(), true)
-	c.peer = Peer{Identity{string(host), string(m.Text(AVPOriginRealm))}, string(m.Text(AVPProductName)), !credit}
+	c.peer = Peer{
+		Identity: Identity{Host: string(host), Realm: string(m.Text(AVPOriginRealm))},
+		Product:  string(m.Text(AVPProductName)),
+		Agent:    !credit,
+	}
 	if c.local.Admit != nil {
 		if err := c.local.Admit(c.peer.Host); errors.Is(err, ErrElectionLost) {
 			return ResultElectionLost, err
@@ -183,10 +187,12 @@ func applications(avps AVPs, top bool) (credit, relay bool) {
 		case a.Vendor != 0:
 		case a.Code == AVPAuthApplicationID || a.Code == AVPAcctApplicationID:
 			id, _ := a.Uint32()
-			credit, relay = credit || id == AppCreditControl, relay || id == AppRelay
+			credit = credit || id == AppCreditControl
+			relay = relay || id == AppRelay
 		case a.Code == AVPVendorApplicationID && top:
-			c, r := applications(a.Group(), false)
-			credit, relay = credit || c, relay || r
+			vendorCredit, vendorRelay := applications(a.Group(), false)
+			credit = credit || vendorCredit
+			relay = relay || vendorRelay
 		}
 	}
 	return credit, relay

@@ -177,7 +177,7 @@ func (c *Conn) Drain(limit int) { c.out.drain(limit) }
 
 func (c *Conn) request(dst []byte, command uint32) Builder {
 	id := c.NextID()
-	b := Build(dst, Header{FlagRequest, command, AppBase, id, id})
+	b := Build(dst, Header{Flags: FlagRequest, Command: command, Application: AppBase, HopByHop: id, EndToEnd: id})
 	c.local.sign(&b)
 	return b
 }

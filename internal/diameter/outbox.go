@@ -75,7 +75,9 @@ func (o *outbox) tryWrite(fd uintptr) bool {
 
 func (o *outbox) take() []byte {
 	batch := o.queued
-	o.queued, o.spare, o.writing = o.spare, nil, len(batch)
+	o.queued = o.spare
+	o.spare = nil
+	o.writing = len(batch)
 	return batch
 }
 
@@ -137,7 +139,8 @@ func (o *outbox) drain(limit int) {
 func (o *outbox) close() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.closed, o.queued = true, nil
+	o.closed = true
+	o.queued = nil
 	o.hasWork.Signal()
 	o.changed.Broadcast()
 }

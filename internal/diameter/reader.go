@@ -46,7 +46,8 @@ func (r *reader) fill() error {
 	if r.end == len(r.buf) && (len(r.buf) < fullSpeed || r.start == 0) {
 		r.buf = make([]byte, max(smallest, 2*len(r.buf)))
 	}
-	r.start, r.end = 0, copy(r.buf, pending)
+	r.start = 0
+	r.end = copy(r.buf, pending)
 	n, err := r.src.Read(r.buf[r.end:])
 	r.end += n
 	switch {

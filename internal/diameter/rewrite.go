@@ -18,8 +18,9 @@ func (r *Rewrite) Append(dst []byte, m Message) []byte {
 	b := Builder{buf: dst, start: len(dst)}
 	copied := 0
 	if r.DestinationHost != "" || r.DestinationRealm != "" || r.DropDestinationHost {
-		rest, at := m.AVPs(), HeaderLen
-		for a := (AVP{}); rest.Next(&a); at = len(m) - len(rest) {
+		var a AVP
+		rest := m.AVPs()
+		for at := HeaderLen; rest.Next(&a); at = len(m) - len(rest) {
 			value, replace := r.replacement(a)
 			if !replace {
 				continue

@@ -28,10 +28,12 @@ func rawConn(conn net.Conn) syscall.RawConn {
 }
 
 func newSource(conn net.Conn) io.Reader {
-	r := &directReader{raw: rawConn(conn)}
-	if r.try = r.tryRead; r.raw == nil {
+	raw := rawConn(conn)
+	if raw == nil {
 		return conn
 	}
+	r := &directReader{raw: raw}
+	r.try = r.tryRead
 	return r
 }
 
@@ -49,8 +51,10 @@ func (r *directReader) Read(b []byte) (int, error) {
 }
 
 func (r *directReader) tryRead(fd uintptr) bool {
-	for r.err = syscall.EINTR; errors.Is(r.err, syscall.EINTR); {
+	for {
 		r.n, r.err = readNow(fd, r.into)
+		if !errors.Is(r.err, syscall.EINTR) {
+			return !errors.Is(r.err, syscall.EAGAIN)
+		}
 	}
-	return !errors.Is(r.err, syscall.EAGAIN)
 }

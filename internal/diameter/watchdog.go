@@ -19,17 +19,21 @@ func (c *Conn) watch() {
 	step := c.local.Watchdog / looks
 	ticker := time.NewTicker(step + rand.N(step/8+1))
 	defer ticker.Stop()
-	for seen, quiet := c.Received(), 0; ; {
+	seen := c.Received()
+	quiet := 0 // looks in a row that found no new message
+	for {
 		select {
 		case <-c.life.Done():
 			return
 		case <-ticker.C:
 		}
 		if now := c.Received(); now != seen {
-			seen, quiet = now, 0
+			seen = now
+			quiet = 0
 			continue
 		}
-		switch quiet++; quiet {
+		quiet++
+		switch quiet {
 		case looks:
 			c.Probe()
 		case 2 * looks:

@@ -106,7 +106,8 @@ func (f *inFlight) stopClock(q *request) {
 	} else {
 		f.newest = q.older
 	}
-	q.older, q.newer = nil, nil
+	q.older = nil
+	q.newer = nil
 	q.deadline = time.Time{}
 }
 

@@ -94,7 +94,8 @@ func (c *Core) chooseServer(q *request) (best *server) {
 			continue
 		}
 		if f > bestFitness || f == bestFitness && neighbour && s.score(q.session) > best.score(q.session) {
-			best, bestFitness = s, f
+			best = s
+			bestFitness = f
 			neighbour = s.Weight > 0
 		}
 	}

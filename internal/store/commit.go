@@ -17,7 +17,8 @@ func (s *Store) Commit(jobs []Job) error {
 	usesHold, newBytes := false, 0
 	for i := range jobs {
 		job := &jobs[i]
-		job.Outcome, job.RecordID = Failed, 0
+		job.Outcome = Failed
+		job.RecordID = 0
 		usesHold = usesHold || job.Action != Journal
 		if job.Action == Hold || job.Action == SaveAccount {
 			newBytes += hold.Overhead + len(job.Request)

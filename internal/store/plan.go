@@ -58,8 +58,12 @@ func (p *plan) reset() {
 	p.billing.reset()
 	p.settled.reset()
 	p.hold.Reset()
-	p.holdJobs, p.lostJobs, p.requests = p.holdJobs[:0], p.lostJobs[:0], p.requests[:0]
-	p.lastQueued, p.refusal, p.err = 0, nil, nil
+	p.holdJobs = p.holdJobs[:0]
+	p.lostJobs = p.lostJobs[:0]
+	p.requests = p.requests[:0]
+	p.lastQueued = 0
+	p.refusal = nil
+	p.err = nil
 }
 
 func (p *plan) note(job *Job, n hold.Note) {
@@ -85,7 +89,8 @@ func (s *Store) planJob(job *Job) error {
 	case SaveAccount:
 		return s.planAccount(job)
 	case BeginAccounts:
-		s.rewriteFrom, job.Outcome = s.hold.End(), Done
+		s.rewriteFrom = s.hold.End()
+		job.Outcome = Done
 		return nil
 	case EndAccounts:
 		return s.planEndAccounts(job)
@@ -162,7 +167,8 @@ func (s *Store) planSend(job *Job) error {
 	if err != nil {
 		return s.cannotRead(job, err)
 	}
-	job.Entry, job.Request = e, request
+	job.Entry = e
+	job.Request = request
 	job.State = hold.Sent
 	s.plan.note(job, hold.Note{ID: e.ID, State: hold.Sent, Reason: e.Reason, Result: e.Result})
 	return nil
@@ -182,7 +188,8 @@ func (s *Store) planDeparture(job *Job) error {
 
 	to := &p.settled
 	if job.Action == Release {
-		to, e.Reason = &p.billing, job.Reason
+		to = &p.billing
+		e.Reason = job.Reason
 	}
 	e.Result = job.Result
 	job.Entry = e

@@ -103,7 +103,10 @@ func Open(o Options) (*Store, error) {
 		return nil, fmt.Errorf("settled %w", err)
 	}
 	options := holdOptions(o.DataDir)
-	options.SegmentSize, options.Room, options.Log, options.FS = o.SegmentSize, o.Reserve, o.Log, o.FS
+	options.SegmentSize = o.SegmentSize
+	options.Room = o.Reserve
+	options.Log = o.Log
+	options.FS = o.FS
 	options.Full = func() bool { return o.Room(0) != nil }
 	held, err := hold.Open(options)
 	if err != nil {

@@ -62,12 +62,3 @@ func (c Crowd) play(ctx context.Context, pgw *PGW, s *Session) error {
 	}
 	return nil
 }
-
-// Sleep waits, and reports whether ctx has lasted that long.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}

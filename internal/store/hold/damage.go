@@ -14,7 +14,9 @@ func (l *Log) reportDamage(number uint64, found scan) {
 	from, ext, event := int64(0), salvage.Damaged, l.opt.Log.Error
 	message := "the hold is damaged; its other requests are kept, and any that an OCS may have had are now in doubt"
 	if found.torn {
-		from, ext, event = found.lostFrom, salvage.Torn, l.opt.Log.Warn
+		from = found.lostFrom
+		ext = salvage.Torn
+		event = l.opt.Log.Warn
 		message = "the hold ends in an unfinished write, as a crash leaves"
 	}
 	kept, isNew, err := l.keeper.Keep(path, from, 2*maxSegmentLen, ext)

@@ -71,6 +71,7 @@ func (l *Log) saveHead(h head) error {
 		return nil
 	}
 	err := l.checkpoint.Save(h.bytes())
-	l.head, l.headIsSaved = h, err == nil
+	l.head = h
+	l.headIsSaved = err == nil
 	return err
 }

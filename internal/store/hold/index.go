@@ -117,7 +117,8 @@ func (x *index) rewritten(from Position) {
 	if from.before(x.accountsFrom) {
 		return
 	}
-	x.accountsFrom, x.rewriteBytes = from, 0
+	x.accountsFrom = from
+	x.rewriteBytes = 0
 	for _, seg := range x.segments {
 		if x.hasAccounts(seg) {
 			x.rewriteBytes += seg.accountBytes

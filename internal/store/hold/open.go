@@ -121,7 +121,8 @@ func (l *Log) listSegments() error {
 		case number < l.head.oldest || filepath.Ext(path) == disk.TempExt:
 			l.leftovers = append(l.leftovers, path)
 		case number > l.head.newest:
-			l.head.oldest, l.head.newest = cmp.Or(l.head.oldest, number), number
+			l.head.oldest = cmp.Or(l.head.oldest, number)
+			l.head.newest = number
 			if number-l.head.oldest > maxSegments {
 				return fmt.Errorf("%s does not belong with the other segments; move it away", path)
 			}
@@ -155,7 +156,9 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 		if found.missing() && hasFile && !exists(path) {
 			return l.loadSegment(number, buf) // the daemon has just removed it
 		}
-		seg.size, seg.summarySize, sum.outline = found.size, 0, found.outline
+		seg.size = found.size
+		seg.summarySize = 0
+		sum.outline = found.outline
 		seg.unreadable = found.unreadable()
 		l.reportDamage(number, found)
 	}

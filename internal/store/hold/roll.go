@@ -9,7 +9,8 @@ func (l *Log) roll() error {
 	seg := &segment{number: l.head.newest + 1, size: segmentHeaderLen, hasFile: true, firstID: l.nextID}
 	sealed := l.segments
 	if len(sealed) > 0 && l.newest().size == segmentHeaderLen && !l.tail.mustKeep {
-		seg.number, sealed = l.head.newest, sealed[:len(sealed)-1]
+		seg.number = l.head.newest
+		sealed = sealed[:len(sealed)-1]
 	}
 	var previousSize int64
 	if len(sealed) > 0 && !sealed[len(sealed)-1].unreadable {
@@ -28,8 +29,11 @@ func (l *Log) roll() error {
 		return err
 	}
 	l.segments = append(sealed, seg)
-	l.tail.file, l.tail.mustKeep = file, false
-	l.head.oldest, l.head.newest, l.head.firstID = cmp.Or(l.head.oldest, seg.number), seg.number, l.nextID
+	l.tail.file = file
+	l.tail.mustKeep = false
+	l.head.oldest = cmp.Or(l.head.oldest, seg.number)
+	l.head.newest = seg.number
+	l.head.firstID = l.nextID
 	l.headIsSaved = false
 	return nil
 }

@@ -80,7 +80,8 @@ func (l *Log) dropFile(seg *segment) {
 		l.leftovers = append(l.leftovers, l.path(seg.number, segmentExt))
 		l.readers.place(seg.number).close()
 	}
-	seg.hasFile, seg.slots = false, nil
+	seg.hasFile = false
+	seg.slots = nil
 }
 
 // removeLeftovers syncs nothing: what a power loss brings back is removed again.

@@ -113,7 +113,8 @@ func (l *Log) encode(out []byte, b *Batch, marks Marks, queued idRange) []byte {
 
 	now := time.UnixMilli(time.Now().UnixMilli())
 	for i, r := range b.Requests {
-		r.ID, r.Time = l.nextID+uint64(i), now
+		r.ID = l.nextID + uint64(i)
+		r.Time = now
 		out = appendFrameHeader(out, 0, kindRequest, entryLen+len(r.Bytes))
 		out = append(appendEntry(out, r.Entry), r.Bytes...)
 	}

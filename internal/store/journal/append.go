@@ -108,7 +108,8 @@ func (j *Journal) encode(batch []Entry, now time.Time) (count uint64, err error)
 	clear(a.fresh)
 	for i := range batch {
 		e := &batch[i]
-		e.ID, e.Time = 0, now
+		e.ID = 0
+		e.Time = now
 		if e.Reason != Gateway {
 			if _, twice := a.fresh[e.Key]; twice || e.Outcome == Repeated {
 				continue
@@ -175,7 +176,9 @@ func (j *Journal) roll() error {
 	}
 	// An empty segment of the same name has just been replaced.
 	j.segments = append(slices.DeleteFunc(j.segments, func(s segment) bool { return s.first == seg.first }), seg)
-	a.file, a.seg, a.keys = file, seg, make([]byte, 0, len(a.keys))
+	a.file = file
+	a.seg = seg
+	a.keys = make([]byte, 0, len(a.keys))
 	return nil
 }
 

@@ -286,8 +286,8 @@ func TestAViewReadsBesideTheOwnerAndWritesNothing(t *testing.T) {
 	files := count(t, j, "")
 	r := v.Reader(12)
 	defer r.Close()
-	if got := drain(t, r); !slices.Equal(got, span(21, 34)) || v.ID() != j.ID() || v.Dropped() != 10 || count(t, j, "") != files {
-		t.Errorf("read %v of journal %d after %d", got, v.ID(), v.Dropped())
+	if got := drain(t, r); !slices.Equal(got, span(21, 34)) || v.ID() != j.ID() || count(t, j, "") != files {
+		t.Errorf("read %v of journal %d", got, v.ID())
 	}
 	for _, dir := range []string{t.TempDir(), filepath.Join(t.TempDir(), "absent")} {
 		if _, err := OpenView(dir); !errors.Is(err, fs.ErrNotExist) {

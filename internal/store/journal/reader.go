@@ -39,7 +39,9 @@ func (r *Reader) Next() (Record, error) {
 		switch {
 		case errors.Is(err, io.EOF) || err == nil && record.ID > r.seg.last:
 			r.j.reportDamage(damage{segment: r.seg.first, from: from, to: r.seg.size, firstLost: expected, lastLost: r.seg.last})
-			r.after, r.scan.offset, r.scan.last = r.seg.last, r.seg.size, r.seg.last
+			r.after = r.seg.last
+			r.scan.offset = r.seg.size
+			r.scan.last = r.seg.last
 			continue
 		case err != nil:
 			return Record{}, err
@@ -67,7 +69,8 @@ func (r *Reader) advance() error {
 		return io.EOF
 	}
 	if r.file != nil && seg.first == r.seg.first {
-		r.seg, r.scan.limit = seg, seg.size
+		r.seg = seg
+		r.scan.limit = seg.size
 		return nil
 	}
 	r.Close()
@@ -82,7 +85,8 @@ func (r *Reader) advance() error {
 	if err != nil {
 		return err
 	}
-	r.seg, r.file = seg, file
+	r.seg = seg
+	r.file = file
 	r.scan.reset(file, seg)
 	return nil
 }

@@ -114,10 +114,12 @@ func parseRecord(b []byte, journalID uint64, r *Record) bool {
 	}
 	r.ID = binary.BigEndian.Uint64(b[8:])
 	r.Time = time.UnixMilli(int64(binary.BigEndian.Uint64(b[16:])))
-	r.Reason, r.Result = Reason(b[24]), binary.BigEndian.Uint32(b[28:])
+	r.Reason = Reason(b[24])
+	r.Result = binary.BigEndian.Uint32(b[28:])
 	r.HeldFor = time.Duration(binary.BigEndian.Uint32(b[24:])&maxHeldSeconds) * time.Second
 	r.Key = Key(b[32:])
-	r.File, r.CCR = nil, b[recordHeaderLen:]
+	r.File = nil
+	r.CCR = b[recordHeaderLen:]
 	if r.Reason != Gateway {
 		return true
 	}
@@ -126,7 +128,8 @@ func parseRecord(b []byte, journalID uint64, r *Record) bool {
 		return false
 	}
 	nameEnd := 1 + int(body[0])
-	r.File, r.CCR = body[1:nameEnd], body[nameEnd:]
+	r.File = body[1:nameEnd]
+	r.CCR = body[nameEnd:]
 	return true
 }
 

@@ -48,7 +48,8 @@ func (s *scanner) next(r *Record) (int64, error) {
 			if s.version == 1 {
 				r.Reason = reasonOfVersion1(r)
 			}
-			s.offset, s.last = at+size, id
+			s.offset = at + size
+			s.last = id
 			return at, nil
 		}
 	}
@@ -65,7 +66,8 @@ func (s *scanner) bytes(at, n int64) ([]byte, error) {
 			s.buf = make([]byte, max(want, readAhead))
 		}
 		got, err := s.file.ReadAt(s.buf[:want], at)
-		s.buf, s.bufAt = s.buf[:got], at
+		s.buf = s.buf[:got]
+		s.bufAt = at
 		if int64(got) < n || err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}

@@ -62,7 +62,8 @@ func (f *segmentFile) readPages(b []byte, at int64) (done int, err error) {
 		n, err := f.read(page, at+int64(done))
 		if disk.IsDamage(err) {
 			clear(page)
-			n, err = len(page), nil
+			n = len(page)
+			err = nil
 		}
 		done += n
 		if err != nil {

@@ -42,7 +42,8 @@ func (j *Journal) survey(seg segment) (surveyed, error) {
 			keys = appendWindowEntry(keys, r.Key, r.Time)
 		}
 	}
-	seg.last, seg.size = scan.last, scan.offset
+	seg.last = scan.last
+	seg.size = scan.offset
 	return surveyed{sound: seg, keys: keys, unreadable: file.unreadable != nil}, nil
 }
 
@@ -90,7 +91,9 @@ func (j *Journal) recoverLastSegment(known uint64) (torn int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	a.seg, a.keys, a.next = found.sound, found.keys, found.sound.last+1
+	a.seg = found.sound
+	a.keys = found.keys
+	a.next = found.sound.last + 1
 	if found.unreadable {
 		// Nothing is cut: what cannot be read now is delivered if it can be later.
 		j.reportDamage(damage{segment: onDisk.first, from: a.seg.size, to: onDisk.size, firstLost: a.next, lastLost: known})

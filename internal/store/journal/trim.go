@@ -84,7 +84,8 @@ func (j *Journal) saveKeyFiles() error {
 			return err
 		}
 		j.mu.Lock()
-		j.keyFiles[i].saved, j.keyFiles[i].entries = true, nil
+		j.keyFiles[i].saved = true
+		j.keyFiles[i].entries = nil
 		j.mu.Unlock()
 	}
 	return nil

@@ -24,17 +24,11 @@ func OpenView(dir string) (*View, error) {
 	if j.id = cmp.Or(j.id, cmp.Or(owners...)); j.id == 0 {
 		return nil, fmt.Errorf("no journal in %s: %w", dir, fs.ErrNotExist)
 	}
-	if len(j.segments) > 0 {
-		j.dropped = j.segments[0].previous
-	}
 	return &View{j: j}, nil
 }
 
 // ID returns the journal's identity.
 func (v *View) ID() uint64 { return v.j.id }
-
-// Dropped returns the id of the last record that had been trimmed, or 0.
-func (v *View) Dropped() uint64 { return v.j.dropped }
 
 // Reader returns a reader of the records after an id. It leaves out those that
 // are trimmed before it reaches them.

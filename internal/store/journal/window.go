@@ -185,7 +185,8 @@ func (w *window) free(hole int) {
 	mask := len(w.slots) - 1
 	for i := w.after(hole); w.slots[i] != 0; i = w.after(i) {
 		if (i-w.home(w.slots[i]))&mask >= (i-hole)&mask {
-			w.slots[hole], hole = w.slots[i], i
+			w.slots[hole] = w.slots[i]
+			hole = i
 		}
 	}
 	w.slots[hole] = 0

@@ -80,7 +80,8 @@ func OpenCheckpoint(f FS, path, mirror string) (*Checkpoint, Loaded, error) {
 		case version == 0:
 			loaded.Trouble = fmt.Errorf("%s is damaged", path)
 		case generation > c.generation:
-			c.generation, loaded.Value = generation, value
+			c.generation = generation
+			loaded.Value = value
 		}
 		generations[i] = generation
 	}

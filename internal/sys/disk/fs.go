@@ -86,7 +86,7 @@ func (f FS) open(path string, flags int) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &File{f, file}, nil
+	return &File{fs: f, file: file}, nil
 }
 
 // WriteFile replaces path with data durably. A crash leaves the old or the new.
