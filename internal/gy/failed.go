@@ -22,11 +22,7 @@ const (
 // place in the hold, and its subscriber's account.
 func (c *Core) storeFailed(q *request, why cause) {
 	if why == repeatOfStored {
-		q.isRecord = q.billable
-		q.ownResult = c.refusalOfSession(q)
-		if q.ownResult == 0 && c.mayOffer(q) {
-			c.updateAccount(q, accounting{offer: true, repeat: true, usage: c.mayBeUncounted(q)})
-		}
+		c.judgeRepeat(q)
 		return
 	}
 
@@ -42,11 +38,28 @@ func (c *Core) storeFailed(q *request, why cause) {
 		return
 	}
 
+	if why == ownRefusal && q.Kind == diameter.RequestUpdate {
+		c.refused.add(q.summary.Key, q.result, c.now)
+	}
 	q.wait = c.expectLate(q)
 	if state, held := c.stateInHold(q, why); held {
 		c.putInHold(q, state)
 	} else if q.isRecord {
 		c.addJob(q.job(store.Journal), owner{request: q})
+	}
+}
+
+// judgeRepeat gives the repeat of a stored request what the original got: an OCS's
+// refusal, or else interim quota.
+func (c *Core) judgeRepeat(q *request) {
+	q.isRecord = q.billable
+	refusal, refused := c.refused.get(q.summary.Key, c.now)
+	if !refused {
+		refusal = c.refusalOfSession(q)
+	}
+	q.ownResult = refusal
+	if refusal == 0 && c.mayOffer(q) {
+		c.updateAccount(q, accounting{offer: true, repeat: true, usage: c.mayBeUncounted(q)})
 	}
 }
 

@@ -102,6 +102,14 @@ func TestAnOCSsOwnRefusalPasses(t *testing.T) {
 	w.has(counts{})
 }
 
+func TestTheRepeatOfAStoredUpdateGetsItsRefusalAndNoGrant(t *testing.T) {
+	w := newWorld(t, 1, withInterim, storeUpdates)
+	w.relays(update(1), w.a, 5003)
+	w.asks(update(1), 5003)
+	w.a.gotNothing()
+	w.has(counts{billed: 1})
+}
+
 func TestValidityIsSpread(t *testing.T) {
 	w := inOutage(t)
 	least, most := uint32(1<<31), uint32(0)

@@ -7,14 +7,14 @@ import (
 )
 
 const (
-	// recentFor is how long the repeat of a CCR-T is recognised.
+	// recentFor is how long the repeat of a request is recognised.
 	recentFor = 5 * time.Minute
 	// Each of two tables doubles until it has this many entries, in twice as many slots.
 	maxPerTable = 500_000
 	firstSlots  = 1 << 10
 )
 
-// recentCache remembers a number for each of the newest CCR-Ts: a million at
+// recentCache remembers a number for each of the newest requests: a million at
 // most, and half that at least. When the newer table is full, the older is cleared
 // and takes its place.
 type recentCache struct {

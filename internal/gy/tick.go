@@ -49,6 +49,7 @@ func (c *Core) checkTimers(disk Disk) {
 	c.checkJam()
 	c.accepted.expire(c.now)
 	c.unstored.expire(c.now)
+	c.refused.expire(c.now)
 
 	c.retryJobs()
 	c.endOverdueWaits()
