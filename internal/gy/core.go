@@ -88,7 +88,7 @@ type Core struct {
 	inFlight inFlight
 	accepted recentCache // the results of CCR-Ts that an OCS accepted
 	unstored recentCache // the reasons of CCR-Ts in doubt that the disk refused
-	refused  recentCache // the results of stored CCR-Us that an OCS refused
+	refused  recentCache // the results of stored CCR-Us that an OCS refused, so that a repeat gets no grant
 	held     heldIndex
 	waits    []*lateWait // in order of deadline
 	catchUp  catchUp

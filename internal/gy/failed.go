@@ -38,7 +38,7 @@ func (c *Core) storeFailed(q *request, why cause) {
 		return
 	}
 
-	if why == ownRefusal && q.Kind == diameter.RequestUpdate {
+	if why == ownRefusal && q.Kind == diameter.RequestUpdate && c.opt.Interim.Enabled {
 		c.refused.add(q.summary.Key, q.result, c.now)
 	}
 	q.wait = c.expectLate(q)
