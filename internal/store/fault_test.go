@@ -202,20 +202,24 @@ func TestAnErrorAtEveryStep(t *testing.T) {
 	t.Parallel()
 	whole := newTrial(t)
 	whole.run()
-	r := newRig(t)
 	stride := 1
 	if testing.Short() {
 		stride = 7
 	}
-	for step := 1; step <= whole.steps; step += stride {
-		for _, lasts := range []bool{false, true} {
-			tr := newTrial(t)
-			tr.failAt, tr.lasts = step, lasts
-			tr.run()
-			for _, c := range tr.crashes {
-				c.when += fmt.Sprintf(" (fault at step %d, lasting: %v)", step, lasts)
-				c.check(r)
+	for _, lasts := range []bool{false, true} {
+		t.Run(fmt.Sprint("lasting ", lasts), func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t)
+			for step := 1; step <= whole.steps; step += stride {
+				tr := newTrial(t)
+				tr.failAt = step
+				tr.lasts = lasts
+				tr.run()
+				for _, c := range tr.crashes {
+					c.when += fmt.Sprintf(" (fault at step %d)", step)
+					c.check(r)
+				}
 			}
-		}
+		})
 	}
 }

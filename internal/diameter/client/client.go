@@ -29,7 +29,6 @@ type Client struct {
 	mu      sync.Mutex
 	err     error
 	pending map[uint32]func(diameter.Message) // by hop-by-hop id
-	strays  int
 }
 
 // Connect exchanges capabilities over conn. It closes conn on error.
@@ -71,9 +70,6 @@ func (c *Client) deliver(answer diameter.Message) {
 	c.mu.Lock()
 	ended, awaited := c.pending[answer.HopByHop()]
 	delete(c.pending, answer.HopByHop())
-	if !awaited {
-		c.strays++
-	}
 	c.mu.Unlock()
 	if awaited {
 		ended(bytes.Clone(answer))
@@ -138,13 +134,6 @@ func (c *Client) Ask(ctx context.Context, m diameter.Message) (diameter.Message,
 
 // Peer returns the other end's identity.
 func (c *Client) Peer() diameter.Peer { return c.link.Peer() }
-
-// Strays counts the answers that matched no request.
-func (c *Client) Strays() int {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.strays
-}
 
 // Err returns why the link ended, or nil while it is open.
 func (c *Client) Err() error {
