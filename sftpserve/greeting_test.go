@@ -59,6 +59,7 @@ func TestOnlyOpenSSHIsLedToGCM(t *testing.T) {
 }
 
 func TestAClientMayWaitForOurOffer(t *testing.T) {
+	t.Parallel()
 	conn := must(net.Dial("tcp", start(t).addr))
 	defer conn.Close()
 	in := bufio.NewReader(conn)

@@ -94,6 +94,7 @@ func TestOtherProtocolIsTurnedAway(t *testing.T) {
 }
 
 func TestIdleTimeout(t *testing.T) {
+	t.Parallel()
 	r := start(t, func(o *Options) { o.Limits.IdleTimeout = time.Second })
 	_ = r.connect("billing").Wait()
 	r.awaitLog("idle SFTP connection closed")

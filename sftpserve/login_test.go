@@ -177,6 +177,7 @@ func TestLoginsInALoopDoNotFloodTheLog(t *testing.T) {
 }
 
 func TestRSAWithSHA1GetsAHint(t *testing.T) {
+	t.Parallel()
 	key := must(ssh.NewSignerFromKey(must(rsa.GenerateKey(rand.Reader, 2048))))
 	r := start(t, func(o *Options) { o.Users[0].Keys = []ssh.PublicKey{key.PublicKey()} })
 	if _, err := r.dial("billing", ssh.PublicKeys(struct{ ssh.Signer }{key})); err == nil {

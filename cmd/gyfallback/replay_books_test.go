@@ -39,6 +39,7 @@ func replayOf(t *testing.T, url string, requests ...diameter.Message) []string {
 }
 
 func TestReplayLeavesExactBalances(t *testing.T) {
+	t.Parallel()
 	const subscribers, balance = 200, 1 << 30
 	for _, kind := range sim.OCSKinds() {
 		for _, restarted := range []bool{false, true} {

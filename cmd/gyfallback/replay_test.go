@@ -116,6 +116,7 @@ func TestReplayRewritesDestinations(t *testing.T) {
 }
 
 func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
+	t.Parallel()
 	r := newReplaying(t, 6)
 	r.args = append(r.args, "--reopen=false")
 	r.round(nil, 0, nil, "--dry-run").says("6 would be sent")

@@ -26,7 +26,10 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testrig.AtOnce(6)
+	goleak.VerifyTestMain(m)
+}
 
 func check(t testing.TB, err error) {
 	t.Helper()

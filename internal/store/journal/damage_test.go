@@ -36,6 +36,7 @@ func damaged(t *testing.T, first uint64, edit func([]byte) []byte) (*Journal, *b
 }
 
 func TestATornTailIsCutAndReported(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		edit func([]byte) []byte
 		left int
@@ -65,6 +66,7 @@ func TestATornTailIsCutAndReported(t *testing.T) {
 }
 
 func TestDamageInTheMiddleIsKeptAndTheRestDelivered(t *testing.T) {
+	t.Parallel()
 	for _, first := range []int{11, 21} { // a sealed segment, and the last
 		for _, offset := range []int{0, 5, 15, 60} { // checksum, length, id, request
 			var spoilt []byte

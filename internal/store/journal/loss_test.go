@@ -206,6 +206,7 @@ func TestNoKillRaisesAFalseAlarm(t *testing.T) {
 }
 
 func TestAReadErrorIsDamageOnlyIfItLastsOnAWorkingDisk(t *testing.T) {
+	t.Parallel()
 	var failures int
 	var diskDead bool
 	o := Options{Dir: t.TempDir(), SegmentSize: 100 * recordLen}

@@ -13,7 +13,10 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func TestMain(m *testing.M) { testrig.RunAtOnce(m, 6) }
+func TestMain(m *testing.M) {
+	testrig.AtOnce(6)
+	m.Run()
+}
 
 func must(t testing.TB, err error) {
 	t.Helper()

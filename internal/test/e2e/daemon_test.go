@@ -20,7 +20,10 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func TestMain(m *testing.M) { testrig.RunAtOnce(m, 6) }
+func TestMain(m *testing.M) {
+	testrig.AtOnce(6)
+	m.Run()
+}
 
 // ownHost is the default gy.origin_host.
 const ownHost = "gyfallback.localdomain"

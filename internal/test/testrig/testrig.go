@@ -50,13 +50,12 @@ func Root(t testing.TB) string {
 	return ""
 }
 
-// RunAtOnce is a TestMain for tests that mostly wait: it runs so many parallel ones
-// at once, however few cores there are. A -parallel on the command line still wins.
-func RunAtOnce(m *testing.M, tests int) {
+// AtOnce is for the TestMain of a package whose parallel tests mostly wait. It lets
+// more of them run than there are processors, unless -parallel is given.
+func AtOnce(tests int) {
 	if err := flag.Set("test.parallel", strconv.Itoa(tests)); err != nil {
 		panic(err)
 	}
-	m.Run()
 }
 
 // Eventually waits for a condition. The limit is there to end a broken test,
