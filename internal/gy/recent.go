@@ -3,6 +3,7 @@ package gy
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 	"time"
 )
 
@@ -15,11 +16,12 @@ const (
 )
 
 // recentCache remembers a number for each of the newest requests: a million at
-// most, and half that at least. When the newer table is full, the older is cleared
-// and takes its place.
+// most, and half that at least. When the newer table is full, or nothing in the
+// older counts any more, the newer takes its place.
 type recentCache struct {
 	newer, older []recentSlot
-	added        int // to newer
+	added        int       // to newer
+	begun        time.Time // when newer was empty
 	lastAdded    time.Time
 }
 
@@ -46,10 +48,8 @@ func (a *recentCache) add(fingerprint [16]byte, value uint32, now time.Time) {
 	if value == 0 || value > math.MaxUint16 {
 		return
 	}
-	if a.added == maxPerTable {
-		a.newer, a.older = a.older, a.newer
-		a.added = 0
-		clear(a.newer)
+	if a.added == maxPerTable || now.Sub(a.begun) > recentFor {
+		a.turnOver(now)
 	}
 	if 2*a.added >= len(a.newer) {
 		a.grow()
@@ -60,8 +60,21 @@ func (a *recentCache) add(fingerprint [16]byte, value uint32, now time.Time) {
 	a.lastAdded = now
 }
 
+// turnOver begins a table with room for as many entries as the last one got.
+func (a *recentCache) turnOver(now time.Time) {
+	size := max(firstSlots, 2<<bits.Len(uint(a.added)))
+	a.newer, a.older = a.older, a.newer
+	if len(a.newer) == size {
+		clear(a.newer)
+	} else {
+		a.newer = make([]recentSlot, size)
+	}
+	a.added = 0
+	a.begun = now
+}
+
 func (a *recentCache) grow() {
-	larger := make([]recentSlot, max(firstSlots, 2*len(a.newer)))
+	larger := make([]recentSlot, 2*len(a.newer))
 	for _, slot := range a.newer {
 		if slot.value != 0 {
 			*slotFor(larger, slot.key) = slot
