@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
@@ -85,15 +86,18 @@ func (b *bench) liveRound(during, after *series) error {
 	return timeLive(after)
 }
 
-// million compares two sizes of outage, in one round.
+// million compares two sizes of outage. The large one takes minutes, and so has one round.
 func (b *bench) million() error {
-	small, err := b.rideOut("100,000", b.sized(100_000))
-	if err != nil {
-		return err
+	small, large := b.newOutages("100,000", 100_000), b.newOutages("1,000,000", 1_000_000)
+	turns := slices.Insert(slices.Repeat([]*outages{small}, b.rounds), (b.rounds+1)/2, large)
+	for _, size := range turns {
+		if err := b.rideOut(size); err != nil {
+			return err
+		}
 	}
-	large, err := b.rideOut("1,000,000", b.sized(1_000_000))
-	if err != nil {
-		return err
+	for _, size := range []*outages{small, large} {
+		b.add("ready after kill -9, "+size.name+" sessions", size.slowest.Seconds(), " s", goal{most: 3})
+		b.add("peak memory, "+size.name+" sessions", size.peak, " MiB", goal{most: 384, aim: 192})
 	}
 	withinAQuarter := goal{least: 0.75, most: 1.25}
 	b.compare("grants to 1,000,000 sessions", rate(), withinAQuarter, large.grants, small.grants)
@@ -101,40 +105,50 @@ func (b *bench) million() error {
 	return nil
 }
 
-type riddenOut struct{ grants, catchUp series }
+// outages is the rounds of one size of outage.
+type outages struct {
+	name            string
+	sessions        int
+	grants, catchUp series
+	peak            float64
+	slowest         time.Duration
+}
+
+func (b *bench) newOutages(name string, sessions int) *outages {
+	return &outages{name: name, sessions: b.sized(sessions), grants: series{name: name}, catchUp: series{name: name}}
+}
 
 // rideOut holds three requests of each session, kills and restarts the daemon, and
-// lets it catch up. It adds the rows of memory and of the restart.
-func (b *bench) rideOut(name string, sessions int) (r riddenOut, err error) {
-	r = riddenOut{grants: series{name: name}, catchUp: series{name: name}}
-	o, err := b.hold(openSession(), sessions, noLimit)
+// lets it catch up.
+func (b *bench) rideOut(size *outages) error {
+	o, err := b.hold(openSession(), size.sessions, noLimit)
 	if err != nil {
-		return r, err
+		return err
 	}
 	defer o.discard()
-	r.grants.add(o.measured)
+	size.grants.add(o.measured)
 	granting, err := peakMiB(o.Pid())
 	if err != nil {
-		return r, err
+		return err
 	}
 	ready, err := o.restart()
 	if err != nil {
-		return r, err
+		return err
 	}
-	b.add("ready after kill -9, "+name+" sessions", ready.Seconds(), " s", goal{most: 3})
 	if err := o.checkHeld(); err != nil {
-		return r, err
+		return err
 	}
 	m, err := b.endOutage(o)
 	if err != nil {
-		return r, err
+		return err
 	}
-	r.catchUp.add(m)
+	size.catchUp.add(m)
 	restarted, err := peakMiB(o.Pid())
 	if err != nil {
-		return r, err
+		return err
 	}
 	progress("    %.0f MiB while granting, %.0f MiB in the restart and catch-up", granting, restarted)
-	b.add("peak memory, "+name+" sessions", max(granting, restarted), " MiB", goal{most: 384, aim: 192})
-	return r, nil
+	size.peak = max(size.peak, granting, restarted)
+	size.slowest = max(size.slowest, ready)
+	return nil
 }

@@ -30,6 +30,7 @@ func (b *bench) hold(steps []sim.CCR, sessions, catchUpRate int) (o *outage, err
 		return nil, err
 	}
 	b.later(o.ocs.Close)
+	o.ocs.NeverFreeze()
 	o.ocs.SetDown(true)
 	if o.filled, err = b.fillWith(b.binary, ridingOut(o.ocs.Addr(), catchUpRate), o.traffic); err != nil {
 		return nil, err

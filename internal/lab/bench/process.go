@@ -54,6 +54,7 @@ func serveOCS() error {
 		return err
 	}
 	defer ocs.Close()
+	ocs.NeverFreeze()
 	fmt.Println(ocs.Addr())
 	_, err = io.Copy(io.Discard, os.Stdin)
 	return err

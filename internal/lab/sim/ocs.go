@@ -6,6 +6,7 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/port"
@@ -22,6 +23,8 @@ type OCS struct {
 	books  *Books
 	links  map[*diameter.Conn]struct{}
 	thaw   chan struct{} // not nil while frozen; closing it lets the OCS read again
+
+	neverFreezes atomic.Bool
 }
 
 // NewOCS serves the listener until Close. An empty host is OCSHost, and a nil
@@ -72,7 +75,9 @@ func (c freezable) Read(b []byte) (int, error) {
 }
 
 func (o *OCS) serve(ctx context.Context, socket net.Conn) {
-	socket = freezable{Conn: socket, ocs: o, closed: ctx.Done()}
+	if !o.neverFreezes.Load() {
+		socket = freezable{Conn: socket, ocs: o, closed: ctx.Done()}
+	}
 	conn, err := diameter.Accept(ctx, socket, diameter.Options{Identity: o.identity, Product: "simulated OCS"})
 	if err != nil {
 		return
@@ -148,6 +153,10 @@ func (o *OCS) SetFrozen(frozen bool) {
 		o.thaw = nil
 	}
 }
+
+// NeverFreeze puts the links that open from now on beyond the reach of SetFrozen.
+// They then use their socket directly, so that a benchmark measures less of the OCS.
+func (o *OCS) NeverFreeze() { o.neverFreezes.Store(true) }
 
 // Links returns the number of open links.
 func (o *OCS) Links() int {
