@@ -67,3 +67,11 @@ func TestTheSoakFindsEachLeak(t *testing.T) {
 		}
 	}
 }
+
+func TestTheStolenShareComesFromProcStat(t *testing.T) {
+	before := parseTicks("cpu  10 0 10 70 0 0 0 10 5 0\ncpu0 1 2 3 4 5 6 7 8 9 10\n")
+	after := parseTicks("cpu  60 0 20 160 0 0 0 60 9 0\n")
+	if got := after.stolenSince(before); got != 25 {
+		t.Errorf("got %v%%, want 25%%", got)
+	}
+}

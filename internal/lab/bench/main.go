@@ -161,6 +161,7 @@ func (b *bench) build() error {
 func (b *bench) runGroup(g group) error {
 	progress("%s:", g.name)
 	start, firstRow := time.Now(), len(b.rows)
+	before := readTicks()
 	err := g.run()
 	for _, end := range slices.Backward(b.atEnd) {
 		end()
@@ -169,7 +170,7 @@ func (b *bench) runGroup(g group) error {
 	for i := firstRow; i < len(b.rows); i++ {
 		b.rows[i].group = g.name
 	}
-	progress("  took %v", time.Since(start).Round(time.Second))
+	progress("  took %v, of which the host stole %.0f%%", time.Since(start).Round(time.Second), readTicks().stolenSince(before))
 	if err != nil {
 		return fmt.Errorf("%s: %w", g.name, err)
 	}

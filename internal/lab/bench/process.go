@@ -72,6 +72,33 @@ func cpuTime(pid int) (total time.Duration) {
 	return total
 }
 
+// ticks is the time of all processors, and the part that the host of a virtual
+// machine gave to others. A tenth stolen spoils most rows.
+type ticks struct{ all, stolen float64 }
+
+func readTicks() ticks {
+	stat, _ := os.ReadFile("/proc/stat")
+	return parseTicks(string(stat))
+}
+
+// parseTicks reads the first line, whose eighth number is the stolen time.
+func parseTicks(stat string) (t ticks) {
+	fields := strings.Fields(stat)
+	for i := 1; i <= 8 && i < len(fields); i++ {
+		n, _ := strconv.ParseFloat(fields[i], 64)
+		t.all += n
+		if i == 8 {
+			t.stolen = n
+		}
+	}
+	return t
+}
+
+// stolenSince returns a percentage.
+func (t ticks) stolenSince(before ticks) float64 {
+	return 100 * (t.stolen - before.stolen) / max(1, t.all-before.all)
+}
+
 // peakMiB returns the highest resident memory that a process has had.
 func peakMiB(pid int) (float64, error) { return memoryMiB(pid, "VmHWM") }
 
