@@ -47,9 +47,8 @@ func Listen(u URL, o Options) (net.Listener, error) {
 	if err != nil || u.Scheme == TCP {
 		return listener, err
 	}
-	return tls.NewListener(listener, &tls.Config{
-		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return o.TLS(), nil },
-	}), nil
+	current := func(*tls.ClientHelloInfo) (*tls.Config, error) { return o.TLS(), nil }
+	return tlsListener{Listener: listener, config: &tls.Config{GetConfigForClient: current}}, nil
 }
 
 // Network narrows "tcp" or "udp" to IPv4 for an IPv4 host. Otherwise Go would
@@ -70,10 +69,11 @@ func Dial(ctx context.Context, u URL, o Options) (net.Conn, error) {
 	if len(o.Bind) > 0 {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(o.Bind[0], 0))
 	}
-	if u.Scheme == TCP {
-		return dialer.DialContext(ctx, "tcp", u.address())
+	conn, err := dialer.DialContext(ctx, "tcp", u.address())
+	if err != nil || u.Scheme == TCP {
+		return conn, err
 	}
-	return (&tls.Dialer{NetDialer: &dialer, Config: o.TLS()}).DialContext(ctx, "tcp", u.address())
+	return startTLS(ctx, conn, u.Hosts[0], o.TLS())
 }
 
 // Bound returns u with the port that its listener got.
