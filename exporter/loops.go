@@ -5,6 +5,9 @@ import "time"
 const (
 	tickEvery = 100 * time.Millisecond
 	saveEvery = 500 * time.Millisecond
+	// restUnattended keeps a session that has no collector from being woken by every
+	// record, which would slow down whoever stores them.
+	restUnattended = 10 * time.Millisecond
 )
 
 func (e *Exporter) keepTime(quit <-chan struct{}) {
@@ -24,7 +27,14 @@ func (e *Exporter) watch(s *session, quit <-chan struct{}) {
 	changed, stop := s.Source.Watch()
 	defer stop()
 	for {
-		e.with(func(*core) { s.advance() })
+		var unattended bool
+		e.with(func(*core) {
+			s.advance()
+			unattended = len(s.members) == 0
+		})
+		if unattended {
+			time.Sleep(restUnattended)
+		}
 		select {
 		case <-changed:
 		case <-quit:
