@@ -3,6 +3,7 @@ package gy
 import (
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/gy/catchup"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -16,9 +17,8 @@ type Disk struct {
 
 // TickEvery returns how soon the next Tick is due.
 func (c *Core) TickEvery() time.Duration {
-	const whileCatchingUp = 2 * time.Millisecond
 	if c.held.queued > 0 && c.anyOCSConnected() {
-		return min(c.checkEvery(), whileCatchingUp)
+		return min(c.checkEvery(), catchup.Beat)
 	}
 	return c.checkEvery()
 }

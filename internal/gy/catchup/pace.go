@@ -18,6 +18,9 @@ const (
 	slowMargin = 50 * time.Millisecond
 	// burst is how long the requests that fall due may be saved up.
 	burst = 10 * time.Millisecond
+	// Beat is how often the requests that have fallen due go, together. One by one
+	// they would keep the disk busy with syncs, and so slow the live requests.
+	Beat = 4 * time.Millisecond
 )
 
 // Pace says when the next request may go. It starts with one request at a time
@@ -27,6 +30,7 @@ type Pace struct {
 	limit   *rate.Limiter // the operator's
 	current *rate.Limiter
 
+	firstBeat time.Time
 	proven    bool // an answer has come since the start
 	quickest  time.Duration
 	changed   time.Time
@@ -64,7 +68,15 @@ func (p *Pace) Take(now time.Time, inFlight int, urgent bool) bool {
 	if now.Before(p.restUntil) || !p.proven && inFlight > 0 || p.limit.TokensAt(now) < 1 {
 		return false
 	}
-	return p.current.AllowN(now, 1) && p.limit.AllowN(now, 1)
+	return p.current.AllowN(p.lastBeat(now), 1) && p.limit.AllowN(now, 1)
+}
+
+// lastBeat keeps to the monotonic clock, which Time.Truncate would drop.
+func (p *Pace) lastBeat(now time.Time) time.Time {
+	if p.firstBeat.IsZero() {
+		p.firstBeat = now
+	}
+	return p.firstBeat.Add(now.Sub(p.firstBeat).Truncate(Beat))
 }
 
 // Answered takes the time that the OCS needed for one of our requests.
@@ -99,6 +111,6 @@ func (p *Pace) scale(now time.Time, factor rate.Limit) {
 	}
 	p.changed = now
 	next := min(max(p.current.Limit()*factor, slowestRate), p.limit.Limit())
-	p.current.SetLimitAt(now, next)
-	p.current.SetBurstAt(now, burstAt(next))
+	p.current.SetLimitAt(p.lastBeat(now), next)
+	p.current.SetBurstAt(p.lastBeat(now), burstAt(next))
 }
