@@ -17,8 +17,14 @@ type accounting struct {
 	repeat bool // it has been through this before
 }
 
+// forBooks reads q's services, once.
 func (q *request) forBooks() interim.Request {
-	return interim.Request{Message: q.msg, Kind: q.Kind, Session: q.session, Subscriber: q.summary.Subscriber}
+	if len(q.services) == 0 {
+		for service := range ccr.Services(q.msg) {
+			q.services = append(q.services, service)
+		}
+	}
+	return interim.Request{Message: q.msg, Services: q.services, Kind: q.Kind, Session: q.session, Subscriber: q.summary.Subscriber}
 }
 
 // mayOffer reports whether interim quota applies to q. If not, it fails as it would without.
@@ -151,7 +157,7 @@ func (c *Core) refusalOfSession(q *request) uint32 {
 	if !c.opt.Interim.Enabled || q.Kind != diameter.RequestUpdate && q.Kind != diameter.RequestTermination {
 		return 0
 	}
-	return c.books.RefusalOf(q.forBooks())
+	return c.books.RefusalOf(q.summary.Subscriber, q.session)
 }
 
 // accountRewrite is a pass over the accounts that saves each again, so that the

@@ -27,7 +27,7 @@ func (c *Core) sendReply(q *request, r reply) {
 			answer.SetEndToEnd(q.msg.EndToEnd())
 		}
 	case r.offer != nil:
-		out.Messages = r.offer.AppendAnswer(out.Messages, c.opt.Identity, q.msg)
+		out.Messages = r.offer.AppendAnswer(out.Messages, c.opt.Identity, q.forBooks())
 	default:
 		out.Messages = c.opt.Identity.AppendAnswer(out.Messages, q.msg, r.result)
 	}

@@ -20,6 +20,7 @@ type request struct {
 	session    uint64 // a hash of the Session-Id, or of the whole CCR if that has none; 0 for what is no CCR
 	summary    ccr.Summary
 	summarized bool
+	services   []ccr.Service // once the books have needed them
 	// storable is true if a failure makes it a record, and billable if it may.
 	storable, billable bool
 
@@ -84,11 +85,14 @@ func takeSpare(spare *[]*request) *request {
 
 func (c *Core) recycle(q *request) {
 	const maxBytes, maxSpare = 2 << 10, 8192
-	msg, services := q.msg[:0], q.offer.Services[:0]
+	msg := q.msg[:0]
+	services := q.services[:0]
+	grants := q.offer.Services[:0]
 	*q = request{}
 	if cap(msg) <= maxBytes && len(c.inFlight.spare) < maxSpare {
 		q.msg = msg
-		q.offer.Services = services
+		q.services = services
+		q.offer.Services = grants
 		c.inFlight.spare = append(c.inFlight.spare, q)
 	}
 }

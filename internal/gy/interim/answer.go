@@ -9,24 +9,23 @@ import (
 const finalActionTerminate = 0
 
 // AppendAnswer appends the CCA for a request that the offer was made for, or a repeat of it.
-func (o *Offer) AppendAnswer(dst []byte, from diameter.Identity, request diameter.Message) []byte {
-	b := from.Answer(dst, request, o.Result)
+func (o *Offer) AppendAnswer(dst []byte, from diameter.Identity, r Request) []byte {
+	b := from.Answer(dst, r.Message, o.Result)
 	if o.Result != diameter.ResultSuccess {
 		return b.Finish()
 	}
-	i := 0
-	for service := range ccr.Services(request) {
+	for i := range r.Services {
+		service := &r.Services[i]
 		grant := Grant{Result: diameter.ResultSuccess}
 		if i < len(o.Services) {
 			grant = o.Services[i]
 		}
-		i++
 		if service.Outside {
 			o.addUnits(&b, grant)
 			o.addValidity(&b, grant)
 			addFinal(&b, grant)
 		} else {
-			o.addService(&b, &service, grant)
+			o.addService(&b, service, grant)
 		}
 	}
 	return b.Finish()

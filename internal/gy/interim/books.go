@@ -30,6 +30,7 @@ type Options struct {
 // Request is a CCR with what the caller has read from it.
 type Request struct {
 	Message    diameter.Message
+	Services   []ccr.Service
 	Kind       uint32
 	Session    uint64 // a hash of the Session-Id
 	Subscriber uint64 // a hash, or 0 if the request names none
@@ -152,10 +153,8 @@ func (b *Books) Covers(r Request, now time.Time) bool {
 	if r.Subscriber == 0 || r.Kind == diameter.RequestInitial && !b.opt.NewSessions {
 		return false
 	}
-	for service := range ccr.Services(r.Message) {
-		if service.AsksOtherUnits {
-			return false
-		}
+	if slices.ContainsFunc(r.Services, func(s ccr.Service) bool { return s.AsksOtherUnits }) {
+		return false
 	}
 	a, exists := b.load(r.Subscriber)
 	if a.hasSession(r.Session) {
@@ -206,8 +205,9 @@ func (b *Books) Report(r Request, unseen uint64, now time.Time) {
 	if r.Kind == diameter.RequestTermination {
 		a.remove(func(l line) bool { return !l.isBar() && l.session == r.Session })
 	}
-	for service := range ccr.Services(r.Message) {
-		if l := a.grantOf(r.Session, &service); l != nil && service.Reports {
+	for i := range r.Services {
+		service := &r.Services[i]
+		if l := a.grantOf(r.Session, service); l != nil && service.Reports {
 			l.close()
 		}
 	}

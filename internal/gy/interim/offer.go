@@ -11,7 +11,7 @@ import (
 type Offer struct {
 	// Result is 2001, or the denial.
 	Result uint32
-	// Services has an element for each of ccr.Services, if Result is 2001.
+	// Services has an element for each of the request's, if Result is 2001.
 	Services []Grant
 	// Seconds is the CC-Time of each grant, or 0, and Validity its Validity-Time.
 	Seconds, Validity uint32
@@ -68,20 +68,22 @@ func (b *Books) Offer(o *Offer, r Request, repeat bool, now time.Time) {
 	}
 
 	asking, barred := 0, 0
-	for service := range ccr.Services(r.Message) {
-		if l := a.grantOf(r.Session, &service); l != nil && repeat && l.isGrant() {
+	for i := range r.Services {
+		service := &r.Services[i]
+		if l := a.grantOf(r.Session, service); l != nil && repeat && l.isGrant() {
 			*l = line{kind: onInterim, session: l.session, service: l.service, second: l.second}
 		}
 	}
-	for service := range ccr.Services(r.Message) {
+	for i := range r.Services {
+		service := &r.Services[i]
 		grant := Grant{Result: diameter.ResultSuccess}
 		if service.Asks {
 			asking++
-			if bar := a.barOf(&service, now); bar != nil {
+			if bar := a.barOf(service, now); bar != nil {
 				grant.Result = uint32(bar.amount)
 				barred++
 			} else {
-				grant = b.grant(a, r.Session, &service, now)
+				grant = b.grant(a, r.Session, service, now)
 			}
 		}
 		o.Services = append(o.Services, grant)
@@ -122,13 +124,12 @@ func (b *Books) grant(a *account, session uint64, s *ccr.Service, now time.Time)
 
 // makeFinal marks the grants of an offer that has taken the last of the budget.
 func (a *account) makeFinal(o *Offer, r Request) {
-	i := 0
-	for service := range ccr.Services(r.Message) {
+	for i := range r.Services {
+		service := &r.Services[i]
 		if grant := &o.Services[i]; grant.Octets > 0 {
 			grant.Final = true
-			a.grantOf(r.Session, &service).kind = grantedFinal
+			a.grantOf(r.Session, service).kind = grantedFinal
 		}
-		i++
 	}
 }
 
@@ -142,13 +143,12 @@ func (b *Books) validity(r Request, now time.Time) uint32 {
 // Withdraw takes back the grants of an offer that the gateway never got.
 func (b *Books) Withdraw(o *Offer, r Request) {
 	a, _ := b.load(r.Subscriber)
-	i := 0
-	for service := range ccr.Services(r.Message) {
-		if l := a.grantOf(r.Session, &service); l != nil && o.Services[i].Octets > 0 {
+	for i := range r.Services {
+		service := &r.Services[i]
+		if l := a.grantOf(r.Session, service); l != nil && o.Services[i].Octets > 0 {
 			l.kind = granted
 			l.amount -= min(l.amount, o.Services[i].Octets)
 		}
-		i++
 	}
 	a.remove(func(l line) bool {
 		return l.session == r.Session && l.amount == 0 && (l.kind == granted || l.kind == onInterim)

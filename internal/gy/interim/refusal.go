@@ -89,10 +89,10 @@ func (b *Books) RefuseSession(r Request, result uint32, now time.Time) {
 	}
 }
 
-// RefusalOf returns the result that RefuseSession noted for the request's session, or 0.
-func (b *Books) RefusalOf(r Request) uint32 {
-	a, _ := b.load(r.Subscriber)
-	if l := a.find(func(l line) bool { return l.kind == sessionRefused && l.session == r.Session }); l != nil {
+// RefusalOf returns the result that RefuseSession noted for a session, or 0.
+func (b *Books) RefusalOf(subscriber, session uint64) uint32 {
+	a, _ := b.load(subscriber)
+	if l := a.find(func(l line) bool { return l.kind == sessionRefused && l.session == session }); l != nil {
 		return uint32(l.amount)
 	}
 	return 0
