@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/internal/test/testrig/certs"
 )
 
@@ -127,7 +127,11 @@ func (b *bench) tls() error {
 	roots.AppendCertsFromPEM(pem)
 	env := []string{"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0,tls://127.0.0.1:0", "GYFALLBACK_GY_TLS_CERT=" + cert, "GYFALLBACK_GY_TLS_KEY=" + key}
 	return b.besidePlainLink("whole sessions over TLS", goal{least: 0.6}, env, func(d *daemon) (target, error) {
-		socket, err := tls.Dial("tcp", strings.TrimPrefix(d.Listen.Gy[1], "tls://"), &tls.Config{RootCAs: roots})
+		url, err := transport.Parse(d.Listen.Gy[1])
+		if err != nil {
+			return target{}, err
+		}
+		socket, err := transport.Dial(b.ctx, url, transport.Options{TLS: func() *tls.Config { return &tls.Config{RootCAs: roots} }})
 		if err != nil {
 			return target{}, err
 		}

@@ -7,14 +7,15 @@ import (
 	"errors"
 	"net"
 	"os"
+	"sync/atomic"
 )
 
-// readAhead is a few TLS records, which are 16 KiB at most.
-const readAhead = 128 << 10
+// bufferSize is a few TLS records, which are 16 KiB at most.
+const bufferSize = 128 << 10
 
-// tlsConn is a TLS connection whose Read gives all that has arrived, as TCP's
-// does. crypto/tls gives one record at a time, and a relay that acted on each
-// would write far more often.
+// tlsConn is a TLS connection whose Read gives all that has arrived, and whose Write
+// is sent at once, as with TCP. crypto/tls reads and writes one record at a time,
+// which breaks a burst into many small ones.
 type tlsConn struct {
 	*tls.Conn
 	socket *bufferedSocket
@@ -27,10 +28,15 @@ type bufferedSocket struct {
 	// mustNotWait makes Read time out when the buffer is empty. crypto/tls keeps what
 	// it has of a record through that.
 	mustNotWait bool
+
+	// Records gather in unsent for as long as more are coming. Each is longer than its
+	// share of coming, so the last is never kept back.
+	coming atomic.Int64
+	unsent []byte
 }
 
 func newBufferedSocket(conn net.Conn) *bufferedSocket {
-	return &bufferedSocket{Conn: conn, buffer: bufio.NewReaderSize(conn, readAhead)}
+	return &bufferedSocket{Conn: conn, buffer: bufio.NewReaderSize(conn, bufferSize)}
 }
 
 func (s *bufferedSocket) Read(b []byte) (int, error) {
@@ -38,6 +44,31 @@ func (s *bufferedSocket) Read(b []byte) (int, error) {
 		return 0, os.ErrDeadlineExceeded
 	}
 	return s.buffer.Read(b)
+}
+
+// Write is called by crypto/tls, with its lock for output held.
+func (s *bufferedSocket) Write(record []byte) (int, error) {
+	s.unsent = append(s.unsent, record...)
+	if s.coming.Add(-int64(len(record))) > 0 && len(s.unsent) < bufferSize {
+		return len(record), nil
+	}
+	_, err := s.Conn.Write(s.unsent)
+	s.unsent = s.unsent[:0]
+	if err != nil {
+		return 0, err
+	}
+	return len(record), nil
+}
+
+// Write is for one goroutine at a time.
+func (c *tlsConn) Write(b []byte) (int, error) {
+	// The handshake waits for answers, so none of it may be kept back.
+	if err := c.Handshake(); err != nil {
+		return 0, err
+	}
+	c.socket.coming.Store(int64(len(b)))
+	defer c.socket.coming.Store(0)
+	return c.Conn.Write(b)
 }
 
 // Read is for one goroutine at a time.

@@ -1,6 +1,7 @@
 package transport_test
 
 import (
+	"bytes"
 	"crypto/tls"
 	"errors"
 	"io"
@@ -28,7 +29,8 @@ func (c *corked) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-func TestATLSReadGivesEveryWholeRecordAndWaitsForNoOther(t *testing.T) {
+func tlsPair(t *testing.T) (server, client transport.Options) {
+	t.Helper()
 	dir := t.TempDir()
 	files := transport.Files{Cert: filepath.Join(dir, "crt"), Key: filepath.Join(dir, "key")}
 	must(t, certs.Write(files.Cert, files.Key, "ocs"))
@@ -36,7 +38,24 @@ func TestATLSReadGivesEveryWholeRecordAndWaitsForNoOther(t *testing.T) {
 	must(t, err)
 	clientConfig, err := transport.ClientTLS(transport.Files{CA: files.Cert}, "ocs")
 	must(t, err)
-	listener, _ := listen(t, "tls://127.0.0.1:0", transport.Options{TLS: func() *tls.Config { return serverConfig }})
+	server.TLS = func() *tls.Config { return serverConfig }
+	client.TLS = func() *tls.Config { return clientConfig }
+	return server, client
+}
+
+func TestATLSWriteKeepsNothingBack(t *testing.T) {
+	server, client := tlsPair(t)
+	listener, u := listen(t, "tls://127.0.0.1:0", server)
+	for _, size := range []int{1, 16<<10 - 1, 16 << 10, 16<<10 + 1, 128 << 10, 1<<20 + 7} {
+		if err := echo(t, listener, u, client, bytes.Repeat([]byte{'x'}, size)); err != nil {
+			t.Errorf("%d bytes: %v", size, err)
+		}
+	}
+}
+
+func TestATLSReadGivesEveryWholeRecordAndWaitsForNoOther(t *testing.T) {
+	serverOptions, clientOptions := tlsPair(t)
+	listener, _ := listen(t, "tls://127.0.0.1:0", serverOptions)
 	socket, err := net.Dial("tcp", listener.Addr().String())
 	must(t, err)
 	defer socket.Close()
@@ -46,7 +65,7 @@ func TestATLSReadGivesEveryWholeRecordAndWaitsForNoOther(t *testing.T) {
 	must(t, server.SetDeadline(time.Now().Add(30*time.Second)))
 
 	cork := &corked{Conn: socket}
-	client := tls.Client(cork, clientConfig)
+	client := tls.Client(cork, clientOptions.TLS())
 	greeted := make(chan error, 1)
 	go func() {
 		_, err := server.Write([]byte("hello"))
