@@ -250,7 +250,7 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 func TestAHungDiskGetsRefusalsRatherThanSilence(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 0, func(o *Options) { o.Core.Timeout, o.Core.MaxInFlight = short/4, 1 })
-	_, release := r.holdSyncs()
+	release := r.holdSyncs()
 	first := r.pgw.Start(terminate(1))
 	r.ask(terminate(2), 3004, ourHost)
 	release()

@@ -191,16 +191,15 @@ func (r *rig) awaitWaiter(what string) {
 }
 
 // holdSyncs blocks the journal's syncs until release is called.
-func (r *rig) holdSyncs() (entered <-chan struct{}, release func()) {
-	in, out := make(chan struct{}, 1024), make(chan struct{})
+func (r *rig) holdSyncs() (release func()) {
+	out := make(chan struct{})
 	r.onSync.Store(new(func() error { //nolint:unparam // other hooks fail
-		in <- struct{}{}
 		<-out
 		return nil
 	}))
 	release = sync.OnceFunc(func() { close(out) })
 	r.t.Cleanup(release)
-	return in, release
+	return release
 }
 
 // ask sends a request, and checks the answer's result and origin.

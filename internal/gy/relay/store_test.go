@@ -13,7 +13,7 @@ func TestAStormIsStoredOnceAndAnsweredInOrder(t *testing.T) {
 	const count = 3000
 	r := newRig(t, 0, func(o *Options) { o.Core.MaxBatchBytes = 2 * handOverFrom * len(terminate(0)) })
 	conn := r.rawLink("storming")
-	_, release := r.holdSyncs()
+	release := r.holdSyncs()
 	for n := range uint32(count) {
 		m := terminate(uint64(n))
 		m.SetHopByHop(n)
