@@ -26,6 +26,7 @@ func killAtRandomMoments(t *testing.T, rounds int) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			ocs, config := newTroubledOCS(t, 50*time.Millisecond)
+			ocs.refusesSome = true
 			a, d := newAuditor(), serve(t, config+settings+smallFiles+dataBesideConfig)
 			for round := range rounds {
 				longest := 300 * time.Millisecond

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"hash/crc32"
 	"math/rand/v2"
 	"sync"
 	"testing"
@@ -37,6 +38,8 @@ type troubledOCS struct {
 	books *sim.Books
 	// timeout is the gy.timeout that a slow answer misses.
 	timeout time.Duration
+	// refusesSome makes it refuse one CCR-T in fifty for good, so that catch-up must give those to billing.
+	refusesSome bool
 
 	mu     sync.Mutex
 	random *rand.Rand
@@ -51,11 +54,22 @@ func newTroubledOCS(t *testing.T, timeout time.Duration) (*troubledOCS, string) 
 
 func (o *troubledOCS) setMood(m mood) {
 	o.SetDown(m == down)
-	o.SetScript(func(diameter.Message) sim.Reply { return o.reply(m) })
+	o.follow(func() sim.Reply { return o.reply(m) })
+}
+
+func (o *troubledOCS) follow(reply func() sim.Reply) {
+	const missingAVP = 5005
+	o.SetScript(func(request diameter.Message) sim.Reply {
+		session := crc32.ChecksumIEEE(request.Text(diameter.AVPSessionID))
+		if o.refusesSome && session%50 == 0 && sim.RequestType(request) == diameter.RequestTermination {
+			return sim.Reply{Result: missingAVP}
+		}
+		return reply()
+	})
 }
 
 func (o *troubledOCS) recover() {
-	o.SetScript(nil)
+	o.follow(func() sim.Reply { return sim.Reply{} })
 	o.SetDown(false)
 }
 
