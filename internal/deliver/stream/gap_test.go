@@ -20,10 +20,7 @@ func (r *rig) changeSegment(change func([]byte) []byte) {
 }
 
 func TestIDsLeftOutAfterATornWriteAreNotSkipped(t *testing.T) {
-	var got notes
-	r := newRig(t, session(1))
-	r.options.Ledger = &got
-	r.start()
+	r, got := startWithLedger(t)
 	r.store(2, request())
 	r.wantRecords("1 2")
 	r.halt()
@@ -39,16 +36,13 @@ func TestIDsLeftOutAfterATornWriteAreNotSkipped(t *testing.T) {
 	r.start()
 	r.wantRecords("4")
 	r.halt()
-	if got != (notes{through: 4}) {
-		t.Errorf("the ledger was told %+v", got)
+	if *got != (notes{through: 4}) {
+		t.Errorf("the ledger was told %+v", *got)
 	}
 }
 
 func TestRecordsLostToDamageAreSkippedNotAcknowledged(t *testing.T) {
-	var got notes
-	r := newRig(t, session(1))
-	r.options.Ledger = &got
-	r.start()
+	r, got := startWithLedger(t)
 	r.store(3, request())
 	r.changeSegment(func(content []byte) []byte {
 		content[len(content)/2] ^= 1
@@ -56,7 +50,7 @@ func TestRecordsLostToDamageAreSkippedNotAcknowledged(t *testing.T) {
 	})
 	r.wantRecords("1 3")
 	r.halt()
-	if got != (notes{skipped: "1:2-2 ", through: 3}) {
-		t.Errorf("the ledger was told %+v", got)
+	if *got != (notes{skipped: "1:2-2 ", through: 3}) {
+		t.Errorf("the ledger was told %+v", *got)
 	}
 }

@@ -284,16 +284,23 @@ func (n *notes) Skipped(session uint8, first, last uint64) {
 
 func (n *notes) Acknowledged(_ uint8, _ string, through uint64) { n.through = through }
 
-func TestTheLedgerLearnsSkipsAndTheLastPosition(t *testing.T) {
-	var got notes
+// startWithLedger starts one session, and returns what it tells the ledger.
+func startWithLedger(t *testing.T) (*rig, *notes) {
+	t.Helper()
+	got := new(notes)
 	r := newRig(t, session(1))
-	r.options.Ledger = &got
+	r.options.Ledger = got
 	r.start()
+	return r, got
+}
+
+func TestTheLedgerLearnsSkipsAndTheLastPosition(t *testing.T) {
+	r, got := startWithLedger(t)
 	r.store(5, request())
 	r.Shed(3, true)
 	r.wantRecords("4 5")
 	r.halt()
-	if got != (notes{skipped: "1:1-3 ", through: 5}) {
+	if *got != (notes{skipped: "1:1-3 ", through: 5}) {
 		t.Errorf("got %+v", got)
 	}
 }
