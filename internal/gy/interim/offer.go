@@ -67,13 +67,10 @@ func (b *Books) Offer(o *Offer, r Request, repeat bool, now time.Time) {
 		return
 	}
 
-	asking, barred := 0, 0
-	for i := range r.Services {
-		service := &r.Services[i]
-		if l := a.grantOf(r.Session, service); l != nil && repeat && l.isGrant() {
-			*l = line{kind: onInterim, session: l.session, service: l.service, second: l.second}
-		}
+	if repeat {
+		a.cancelGrants(r)
 	}
+	asking, barred := 0, 0
 	for i := range r.Services {
 		service := &r.Services[i]
 		grant := Grant{Result: diameter.ResultSuccess}
@@ -103,6 +100,15 @@ func (b *Books) Offer(o *Offer, r Request, repeat bool, now time.Time) {
 		a.lines = append(a.lines, line{kind: onInterim, session: r.Session, second: uint32(now.Unix())})
 	}
 	b.save(r.Subscriber)
+}
+
+// cancelGrants takes back what the services of a request were last granted.
+func (a *account) cancelGrants(r Request) {
+	for i := range r.Services {
+		if l := a.grantOf(r.Session, &r.Services[i]); l != nil && l.isGrant() {
+			*l = line{kind: onInterim, session: l.session, service: l.service, second: l.second}
+		}
+	}
 }
 
 func (b *Books) grant(a *account, session uint64, s *ccr.Service, now time.Time) Grant {
