@@ -10,7 +10,6 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
-	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/gy/relay"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
@@ -60,7 +59,7 @@ func (a *App) relayOptions() relay.Options {
 }
 
 func (a *App) coreOptions() gy.Options {
-	c, settle, quota := a.cfg.Gy, a.cfg.Settle, a.cfg.Interim
+	c, settle := a.cfg.Gy, a.cfg.Settle
 	return gy.Options{
 		Identity:          diameter.Identity{Host: string(c.OriginHost), Realm: string(c.OriginRealm)},
 		Timeout:           time.Duration(c.Timeout),
@@ -75,16 +74,7 @@ func (a *App) coreOptions() gy.Options {
 			Reopen:  settle.Reopen,
 			MaxHeld: settle.MaxHeld,
 		},
-		Interim: interim.Options{
-			Enabled:     quota.Enabled,
-			NewSessions: quota.NewSessions,
-			APNs:        quota.APNs,
-			Octets:      uint64(quota.Octets),
-			Time:        time.Duration(quota.Time),
-			Validity:    time.Duration(quota.Validity),
-			MaxOctets:   uint64(quota.MaxOctets),
-			MaxSessions: quota.MaxSessions,
-		},
+		Interim:          interimOptions(a.cfg.Interim),
 		MaxSessions:      c.MaxSessions,
 		MaxInFlight:      c.MaxInFlight,
 		MaxInFlightBytes: int(c.MaxInFlightBytes),

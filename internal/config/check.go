@@ -75,12 +75,6 @@ func (c checker) checkFiles() {
 	}
 }
 
-func (c checker) checkInterim() {
-	if t := time.Duration(c.Interim.Time); t > 0 && t < time.Second {
-		c.fail("interim.time", "%v is too little; CC-Time counts whole seconds", t)
-	}
-}
-
 // checkTransport only warns, because check may run on another machine.
 func (c checker) checkTransport(key string, u transport.URL) {
 	if err := transport.Check(u); err != nil {

@@ -61,12 +61,14 @@ type Gy struct {
 	Listen           []transport.URL `yaml:"listen" default:"tcp://127.0.0.1:3868" min:"1" off:""`
 	OriginHost       Identity        `yaml:"origin_host" default:"gyfallback.localdomain"`
 	OriginRealm      Identity        `yaml:"origin_realm" default:"localdomain"`
+	Aliases          []Identity      `yaml:"aliases" max:"64"`
 	Allow            []Gateway       `yaml:"allow" default:"127.0.0.0/8 ::1/128" min:"1" live:"" emptied:"every program on this host may connect as a gateway, and no other"`
 	Timeout          Duration        `yaml:"timeout" default:"3s" min:"10ms" max:"10m"`
 	Store            []string        `yaml:"store" default:"terminate" oneof:"terminate update"`
 	OCS              []OCS           `yaml:"ocs" max:"64" emptied:"no request is relayed, and every CCR-T is stored"`
 	AcceptedResults  []Results       `yaml:"accepted_results" default:"2xxx 4010-4012" min:"1"`
 	UnchargedResults []Results       `yaml:"uncharged_results" default:"3xxx 5001 5002 5004 5005 5008 5009 5014 5030"`
+	OutageResults    []Results       `yaml:"outage_results" default:"3xxx 4002 5012" off:""`
 	SessionFailover  bool            `yaml:"session_failover"`
 	Watchdog         Duration        `yaml:"watchdog" default:"10s" min:"100ms" max:"1h"`
 	ReconnectMax     Duration        `yaml:"reconnect_max" default:"5s" min:"10ms" max:"1h"`
@@ -95,6 +97,8 @@ type OCS struct {
 	DestinationRealm Identity      `yaml:"destination_realm"`
 	Realms           []Identity    `yaml:"realms" emptied:"this OCS gets the requests of every realm"`
 	Weight           int           `yaml:"weight" min:"1" max:"1000"`
+	MaxInFlight      int           `yaml:"max_in_flight" min:"1"`          // 0: the window alone
+	MaxRate          int           `yaml:"max_rate" min:"1" max:"1000000"` // a second; 0: no limit
 	Bind             []IP          `yaml:"bind"`
 	TLS              ClientTLS     `yaml:"tls" live:""`
 }
@@ -109,18 +113,6 @@ type Settle struct {
 	Rate    int      `yaml:"rate" default:"500" min:"1" max:"1000000"`
 	Reopen  bool     `yaml:"reopen" default:"true"`
 	MaxHeld int      `yaml:"max_held" default:"4000000" min:"1"`
-}
-
-// Interim configures the quota that we grant while no OCS answers.
-type Interim struct {
-	Enabled     bool     `yaml:"enabled"`
-	NewSessions bool     `yaml:"new_sessions" default:"true"`
-	APNs        []string `yaml:"apns" emptied:"every APN gets grants"`
-	Octets      Size     `yaml:"octets" default:"50MiB" min:"1"`
-	Time        Duration `yaml:"time" default:"off" max:"366d"`
-	Validity    Duration `yaml:"validity" default:"15m" min:"1s" max:"366d"`
-	MaxOctets   Size     `yaml:"max_octets" default:"1GiB" min:"1"`
-	MaxSessions int      `yaml:"max_sessions" default:"1000000" min:"1"`
 }
 
 // Ledger bounds the account of where each record went.

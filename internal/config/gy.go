@@ -25,9 +25,27 @@ func (c checker) checkGy() {
 			c.fail(index("gy.host_ip_addresses", i), "%v is not the address of a host", ip)
 		}
 	}
+	for i, r := range g.OutageResults {
+		if r.From <= 2999 && r.To >= 2000 {
+			c.fail(index("gy.outage_results", i), "covers a 2xxx result, which is a success and so no sign of an outage")
+		}
+	}
+	c.checkAliases()
 	c.loadServerTLS("gy", g.Listen, &g.TLS)
 	for i := range g.OCS {
 		c.checkOCS(i)
+	}
+}
+
+func (c checker) checkAliases() {
+	for i, alias := range c.Gy.Aliases {
+		isAlias := func(name Identity) bool { return diameter.SameIdentity(string(name), string(alias)) }
+		key := index("gy.aliases", i)
+		if n := slices.IndexFunc(c.Gy.OCS, func(o OCS) bool { return isAlias(o.OriginHost) }); n >= 0 {
+			c.fail(key, "is the origin_host of %s, so its sessions could go to another OCS; list only names that no OCS has now", index("gy.ocs", n))
+		} else if isAlias(c.Gy.OriginHost) {
+			c.warn(key, "has no effect, because it is gy.origin_host")
+		}
 	}
 }
 
@@ -40,9 +58,14 @@ func (g Gy) Accepted() (set diameter.ResultSet) {
 }
 
 // Uncharged returns gy.uncharged_results, less any result that is also accepted.
-func (g Gy) Uncharged() (set diameter.ResultSet) {
+func (g Gy) Uncharged() diameter.ResultSet { return g.unaccepted(g.UnchargedResults) }
+
+// Outage returns gy.outage_results, less any result that is also accepted.
+func (g Gy) Outage() diameter.ResultSet { return g.unaccepted(g.OutageResults) }
+
+func (g Gy) unaccepted(results []Results) (set diameter.ResultSet) {
 	accepted := g.Accepted()
-	for _, r := range g.UnchargedResults {
+	for _, r := range results {
 		for code := r.From; code <= r.To; code++ {
 			last := len(set) - 1
 			switch {
@@ -61,6 +84,9 @@ func (c checker) checkOCS(i int) {
 	ocs, key := &c.Gy.OCS[i], index("gy.ocs", i)
 	if ocs.OriginHost != "" && diameter.SameIdentity(string(ocs.OriginHost), string(c.Gy.OriginHost)) {
 		c.fail(key+".origin_host", "is gyfallback's own gy.origin_host")
+	}
+	if ocs.MaxInFlight > c.Gy.MaxInFlight {
+		c.warn(key+".max_in_flight", "has no effect, because gy.max_in_flight is only %d", c.Gy.MaxInFlight)
 	}
 	if ocs.Dialled() {
 		c.checkDialledOCS(i)

@@ -5,8 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
@@ -62,6 +60,13 @@ func (c checker) warnOfResults() {
 		c.warn("gy.accepted_results", "a 3xxx result means that the request was not delivered, so its usage is neither charged nor stored")
 	}
 
+	for _, code := range []uint32{4010, 4011, 4012, 5030} {
+		if c.Gy.Outage().Has(code) {
+			c.warn("gy.outage_results", "%d is about one subscriber, so five such subscribers in a row would make a healthy OCS count as refusing", code)
+			break
+		}
+	}
+
 	var defaults Config
 	c.decoder.setDefaults(defaults.root())
 	safe := defaults.Gy.Uncharged()
@@ -94,34 +99,6 @@ func (c checker) warnOfWeights() {
 		if isWeighted(i) && !isWeighted(i-1) && !isWeighted(i+1) {
 			c.warn(index("gy.ocs", i)+".weight", "has no effect, because no neighbour in the list has a weight")
 		}
-	}
-}
-
-func (c checker) warnOfInterim() {
-	in := c.Interim
-	if !in.Enabled {
-		if c.isSet("interim") && !c.isSet("interim.enabled") {
-			c.warn("interim", "has no effect without enabled: true")
-		}
-		return
-	}
-	switch {
-	case len(c.Gy.Listen) == 0:
-		c.warn("interim.enabled", "has no effect, because gy.listen is off")
-	case len(c.Gy.OCS) == 0:
-		c.warn("interim.enabled", "gy.ocs lists no OCS, so every subscriber gets quota without a credit check, and is cut off at interim.max_octets")
-	case c.Settle.Replay == 0:
-		c.warn("interim.enabled", "without settle.replay, the usage of an outage goes to billing and the OCS never debits it; set settle.replay: 24h")
-	case c.Settle.Replay < in.Validity:
-		c.warn("settle.replay", "is shorter than interim.validity, so an outage that outlasts one grant goes to billing and not to the OCS")
-	}
-	if in.Octets > in.MaxOctets {
-		c.warn("interim.octets", "is above interim.max_octets, so a subscriber's first grant is also the last, and only %s", humanize.IBytes(uint64(in.MaxOctets)))
-	} else if in.Octets < 64*humanize.KiByte {
-		c.warn("interim.octets", "is only %s, so a gateway asks again after a few packets; give a unit, as in 50MiB", humanize.IBytes(uint64(in.Octets)))
-	}
-	if in.MaxSessions > c.Settle.MaxHeld {
-		c.warn("interim.max_sessions", "is above settle.max_held, and a new session needs a place in the hold")
 	}
 }
 
