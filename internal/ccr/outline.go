@@ -16,6 +16,9 @@ type Outline struct {
 	// readable type counts as a CCR-T if it may hold final usage.
 	Kind   uint32
 	Number []byte // the CC-Request-Number's data
+	// OriginState is the Origin-State-Id, which a gateway raises when it restarts.
+	// 0 means that it does not say (RFC 6733 section 8.16).
+	OriginState uint32
 	// Looped is true if a Route-Record has the name that Read was given.
 	Looped bool
 
@@ -39,6 +42,8 @@ func (o *Outline) Read(m diameter.Message, self string) {
 			}
 		case diameter.AVPOriginHost:
 			o.OriginHost = a.Data
+		case diameter.AVPOriginStateID:
+			o.OriginState, _ = a.Uint32()
 		case diameter.AVPDestinationHost:
 			o.DestinationHost = a.Data
 		case diameter.AVPDestinationRealm:

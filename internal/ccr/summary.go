@@ -13,9 +13,16 @@ import (
 // Summary is what storing needs from a CCR. Keys and hashes are kept on disk, so
 // what goes into them is part of the stored formats.
 type Summary struct {
-	// Key is the fingerprint. Requests with one key are repeats of each other: they
-	// have the same type, Session-Id, number, usage and subscriber.
+	// Key is the fingerprint under which the request is stored: BareKey, with the
+	// Origin-State-Id XORed into its last four bytes. Requests with one Key are one
+	// record, and so are some others: ask Repeats.
 	Key [16]byte
+	// BareKey is a hash of the type, Session-Id, number, usage and subscriber. It is
+	// the Key of a request without an Origin-State-Id, and of any that release 0.2 stored.
+	BareKey [16]byte
+	// AnyRun is true if the request may repeat one that the gateway sent before a
+	// restart: it has the T flag, or no Origin-State-Id.
+	AnyRun bool
 	// Subscriber is a hash of Request.Subscriber, or 0 if there is none.
 	Subscriber uint64
 	// Octets is Request.Total.
@@ -24,12 +31,15 @@ type Summary struct {
 	HasUsage bool
 }
 
-// Fingerprint returns the Key of one whole message.
-func Fingerprint(m diameter.Message) [16]byte {
+// Summarize reads one whole message. A Summarizer is quicker for many.
+func Summarize(m diameter.Message) Summary {
 	var outline Outline
 	outline.Read(m, "")
-	return new(Summarizer).Summarize(m, &outline).Key
+	return new(Summarizer).Summarize(m, &outline)
 }
+
+// Fingerprint returns the BareKey of one whole message.
+func Fingerprint(m diameter.Message) [16]byte { return Summarize(m).BareKey }
 
 // FingerprintOfVersion1 returns the key that a journal of format 1 has for one
 // whole message. It leaves out the subscriber.
@@ -67,10 +77,13 @@ func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
 	}
 	if sound {
 		s.add(avpSubscriptionData, name)
-		summary.Key = xxh3.Hash128(s.canonical).Bytes()
+		summary.BareKey = xxh3.Hash128(s.canonical).Bytes()
+		summary.Key = withState(summary.BareKey, outline.OriginState)
 	} else {
-		summary.Key = xxh3.Hash128Seed(m.AVPs(), flawedSeed).Bytes()
+		summary.BareKey = xxh3.Hash128Seed(m.AVPs(), flawedSeed).Bytes()
+		summary.Key = summary.BareKey
 	}
+	summary.AnyRun = outline.OriginState == 0 || m.Flags()&diameter.FlagRetransmitted != 0
 	return summary
 }
 

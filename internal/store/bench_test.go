@@ -19,10 +19,9 @@ type load struct {
 
 const loadBatch = 256
 
-func newLoad(t testing.TB, dir string) *load {
+func newLoad(t testing.TB, dir string, windowSize int) *load {
 	r := newRig(t)
-	r.opt = Options{DataDir: dir}
-	r.prefault = true
+	r.opt = Options{DataDir: dir, windowSize: windowSize}
 	t.Cleanup(r.stop)
 	return &load{rig: r.restart(), request: make([]byte, 800), jobs: make([]Job, 0, 2*loadBatch)}
 }
@@ -59,7 +58,7 @@ func (l *load) catchUp() {
 
 func TestCommitAllocatesNothingForAJob(t *testing.T) {
 	testrig.SkipIfRacing(t)
-	l := newLoad(t, quickDir(t))
+	l := newLoad(t, quickDir(t), loadBatch) // a window grows until it is full
 	if n := testing.AllocsPerRun(20, l.catchUp); n > 20 {
 		t.Errorf("%v allocations to hold, send and settle %d requests", n, loadBatch)
 	}
@@ -75,7 +74,7 @@ func BenchmarkCommit(b *testing.B) {
 		"hold-send-settle": (*load).catchUp,
 	} {
 		b.Run(name, func(b *testing.B) {
-			l := newLoad(b, b.TempDir())
+			l := newLoad(b, b.TempDir(), 0)
 			b.ReportAllocs()
 			for b.Loop() {
 				batch(l)
@@ -99,7 +98,7 @@ func heapBytes() float64 {
 
 // BenchmarkRestore needs 3.2 GB of disk.
 func BenchmarkRestore(b *testing.B) {
-	l := newLoad(b, b.TempDir())
+	l := newLoad(b, b.TempDir(), 0)
 	for l.count < 3_000_000 {
 		for range 32 {
 			l.add(Hold)

@@ -3,7 +3,6 @@ package store
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -33,8 +32,8 @@ type journalPlan struct {
 	departures int
 }
 
-func (p *journalPlan) add(job *Job, r journal.Record) {
-	p.entries = append(p.entries, journal.Entry{Record: r})
+func (p *journalPlan) add(job *Job, e journal.Entry) {
+	p.entries = append(p.entries, e)
 	p.jobs = append(p.jobs, job)
 	if job.Action != Journal {
 		p.departures++
@@ -47,7 +46,7 @@ func (p *journalPlan) keep(departures bool) {
 	p.reset()
 	for i, job := range jobs {
 		if isDeparture := job.Action != Journal; isDeparture == departures {
-			p.add(job, entries[i].Record)
+			p.add(job, entries[i])
 		}
 	}
 }
@@ -109,11 +108,11 @@ func (s *Store) planJournal(job *Job) error {
 	if err := checkLength(job); err != nil {
 		return err
 	}
-	if s.isSettled(job.Key) {
+	if s.settled.Knows(job.Key, job.Request) {
 		job.Outcome = Repeated
 		return nil
 	}
-	s.plan.billing.add(job, journal.Record{Reason: job.Reason, Result: job.Result, Key: job.Key, CCR: job.Request})
+	s.plan.billing.add(job, journal.Entry{Record: journal.Record{Reason: job.Reason, Result: job.Result, Key: job.Key, CCR: job.Request}})
 	return nil
 }
 
@@ -193,7 +192,7 @@ func (s *Store) planDeparture(job *Job) error {
 	}
 	e.Result = job.Result
 	job.Entry = e
-	if s.Knows(e.Key, request) {
+	if s.Knows(e.Key, nil) {
 		// That record may lie before the marks, so only a note ends this entry.
 		p.note(job, hold.Note{ID: e.ID, State: hold.Gone})
 		return nil
@@ -201,8 +200,7 @@ func (s *Store) planDeparture(job *Job) error {
 	if e.State == hold.Queued {
 		p.lastQueued = max(p.lastQueued, e.ID)
 	}
-	heldFor := max(0, time.Since(e.Time))
-	to.add(job, journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, HeldFor: heldFor, CCR: request})
+	to.add(job, journal.Entry{Record: journal.Record{Reason: e.Reason, Result: e.Result, Key: e.Key, CCR: request}, Caught: e.Time})
 	return nil
 }
 

@@ -60,9 +60,8 @@ func accountJob(subscriber uint64, account string) Job {
 
 // rig is a store, with readers that take every record and let it be trimmed at once.
 type rig struct {
-	prefault bool // the billing journal, as the daemon does
-	t        testing.TB
-	opt      Options
+	t   testing.TB
+	opt Options
 	*Store
 	// As of the last start:
 	entries  []hold.Entry
@@ -106,7 +105,6 @@ func (r *rig) open() (err error) {
 	r.opt.Billing, err = journal.Open(journal.Options{
 		Dir:         filepath.Join(r.opt.DataDir, billingDir),
 		After:       r.billed.after,
-		Prefault:    r.prefault,
 		SegmentSize: r.opt.SegmentSize,
 		WindowSize:  r.opt.windowSize,
 		Room:        r.opt.Room,

@@ -125,11 +125,7 @@ func (s *Store) Settled() *journal.Journal { return s.settled }
 
 // Knows reports whether a request was journalled or settled recently. It waits for no disk.
 func (s *Store) Knows(key journal.Key, request []byte) bool {
-	return s.billing.Knows(key, request) || s.isSettled(key)
-}
-
-func (s *Store) isSettled(key journal.Key) bool {
-	return s.settled.Last() > 0 && s.settled.Knows(key, nil)
+	return s.billing.Knows(key, request) || s.settled.Knows(key, request)
 }
 
 // MaxBatchBytes returns the size past which a batch makes a segment of the hold too

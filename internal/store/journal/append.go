@@ -23,7 +23,28 @@ const (
 // Entry is a request to store. Append sets its ID, Time and Outcome.
 type Entry struct {
 	Record
+	// Caught is set for a request that comes from the hold, to when it came there.
+	// Append then sets HeldFor too. It was found to be no repeat as it was held, so
+	// only a record with its very Key can be the same request.
+	Caught  time.Time
 	Outcome Outcome
+}
+
+func (e *Entry) wasHeld() bool { return !e.Caught.IsZero() }
+
+// stamp sets the times. The format has HeldFor in whole seconds, so the Time of a
+// held request is up to a second early: Time less HeldFor is then exactly Caught.
+func (e *Entry) stamp(now time.Time) {
+	e.Time = now
+	if !e.wasHeld() {
+		return
+	}
+	const longest = maxHeldSeconds * time.Second
+	held := now.Sub(e.Caught).Truncate(time.Second)
+	e.HeldFor = min(max(held, 0), longest)
+	if now.After(e.Caught) && held <= longest { // or else the clock has stepped
+		e.Time = e.Caught.Add(held)
+	}
 }
 
 // appender is the state that only Append touches.
@@ -35,7 +56,8 @@ type appender struct {
 	next uint64
 	// unsavedID is the identity of a new journal, until there is room to save it.
 	unsavedID *disk.Checkpoint
-	keys      []byte // the segment's window entries, for its key file
+	keys      keyList       // of the segment, for its key file
+	newestKey time.Duration // the window's uptime as the last of them was stored
 
 	buf   []byte
 	fresh map[Key]struct{}
@@ -58,7 +80,7 @@ func (j *Journal) AppendWithin(batch []Entry, room func(bytes int) error) error 
 	a := &j.tail
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	j.window.markRepeats(batch, j.opt.now)
+	j.window.markRepeats(batch)
 
 	now := j.opt.now()
 	count, err := j.encode(batch, now)
@@ -88,14 +110,14 @@ func (j *Journal) AppendWithin(batch []Entry, room func(bytes int) error) error 
 		}
 		e.Outcome = Stored
 		if e.Reason != Gateway {
-			a.keys = appendWindowEntry(a.keys, e.Key, now)
+			a.keys = a.keys.with(e.Key, now)
 		}
 	}
 	a.next += count
 	a.seg.last = a.next - 1
 	a.seg.size += int64(len(a.buf))
 	j.writeHint()
-	j.window.add(a.keys[known:], formatVersion)
+	a.newestKey = max(a.newestKey, j.window.add(a.keys[known:], formatVersion, now))
 	j.publish(a.seg, took)
 	return nil
 }
@@ -109,7 +131,7 @@ func (j *Journal) encode(batch []Entry, now time.Time) (count uint64, err error)
 	for i := range batch {
 		e := &batch[i]
 		e.ID = 0
-		e.Time = now
+		e.stamp(now)
 		if e.Reason != Gateway {
 			if _, twice := a.fresh[e.Key]; twice || e.Outcome == Repeated {
 				continue
@@ -172,13 +194,13 @@ func (j *Journal) roll() error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if a.seg.first > 0 && !a.seg.empty() {
-		j.keyFiles = append(j.keyFiles, keyFile{first: a.seg.first, version: a.seg.version, newest: newestOf(a.keys), end: j.window.count(), entries: a.keys})
+		j.keyFiles = append(j.keyFiles, keyFile{first: a.seg.first, version: a.seg.version, newest: a.newestKey, end: j.window.count(), entries: a.keys})
 	}
 	// An empty segment of the same name has just been replaced.
 	j.segments = append(slices.DeleteFunc(j.segments, func(s segment) bool { return s.first == seg.first }), seg)
 	a.file = file
 	a.seg = seg
-	a.keys = make([]byte, 0, len(a.keys))
+	a.keys = make(keyList, 0, len(a.keys))
 	return nil
 }
 

@@ -38,9 +38,9 @@ type Options struct {
 	// SegmentSize is the size at which a new segment is begun.
 	SegmentSize int64
 	// WindowSize is for how many records a repeat is recognised; a million by
-	// default. Each takes 37 bytes, and the window doubles as they come.
+	// default. Each takes about 45 bytes, as it comes.
 	WindowSize int
-	// Prefault takes the window's memory at Open, not at the start of an outage.
+	// Prefault has no effect.
 	Prefault bool
 	// Room, if set, may refuse a batch of so many bytes.
 	Room func(bytes int) error
@@ -48,6 +48,7 @@ type Options struct {
 	FS   disk.FS
 
 	now       func() time.Time
+	uptime    func() time.Duration // since Open, whatever happens to the time of day
 	readFault func(path string, from, to int64) error
 }
 
@@ -87,8 +88,9 @@ func (j *Journal) Last() uint64 { return j.last.Load() }
 // Dropped returns the id of the last record that had been trimmed at Open, or 0.
 func (j *Journal) Dropped() uint64 { return j.dropped }
 
-// Knows reports whether Append would take a request for a repeat.
-func (j *Journal) Knows(key Key, request []byte) bool { return j.window.knows(key, request, j.opt.now) }
+// Knows reports whether Append would take a request for a repeat. With no request it
+// reports whether a recent record has this very key.
+func (j *Journal) Knows(key Key, request []byte) bool { return j.window.knows(key, request) }
 
 // Watch returns a channel that has a value whenever Last has risen since the
 // previous one was taken, and a function that ends the watch.

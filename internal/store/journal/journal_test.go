@@ -214,7 +214,7 @@ func TestBehindAndWithin(t *testing.T) {
 }
 
 func TestAppendDoesNotAllocate(t *testing.T) {
-	j := open(t, Options{Dir: t.TempDir(), Prefault: true})
+	j := open(t, Options{Dir: t.TempDir(), WindowSize: 64}) // the window grows until it is full
 	batches := make([][]Entry, 21)
 	for n := range 21 * 64 {
 		batches[n/64] = append(batches[n/64], entry(n))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io/fs"
+	"iter"
 	"os"
 	"slices"
 	"time"
@@ -12,7 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-// A key file holds the window entries of one sealed segment, at a fortieth of
+// A key file holds the keys of one sealed segment, at a fortieth of
 // its size. So a start need not read the segments to recognise repeats, and a
 // segment need not outlive its readers for that. It is the magic, the format
 // version (4 bytes), the entries, and a CRC-32 of all that (4).
@@ -21,13 +22,39 @@ const (
 	keysExt   = ".keys"
 )
 
+// keyList is entries as a key file has them: a key, and the Unix second of its
+// record (4 bytes).
+type keyList []byte
+
+const keyEntryLen = len(Key{}) + 4
+
+func (l keyList) with(key Key, stored time.Time) keyList {
+	return binary.BigEndian.AppendUint32(append(l, key[:]...), uint32(stored.Unix()))
+}
+
+func (l keyList) len() int { return len(l) / keyEntryLen }
+
+// all yields each key with its Unix second.
+func (l keyList) all() iter.Seq2[Key, int64] {
+	return func(yield func(Key, int64) bool) {
+		for rest := l; len(rest) > 0; rest = rest[keyEntryLen:] {
+			if !yield(Key(rest), int64(binary.BigEndian.Uint32(rest[len(Key{}):]))) {
+				return
+			}
+		}
+	}
+}
+
+// keyFile is what memory holds of a key file.
 type keyFile struct {
-	first   uint64
-	version uint32 // that of its segment, and so of its fingerprints
-	newest  time.Time
-	end     int // the window's count after its last entry
+	first   uint64        // the first record id of its segment, which names it
+	version uint32        // that of its segment, and so of its fingerprints
+	newest  time.Duration // the window's uptime as its last entry was stored
+	end     int           // the window's count after its last entry
+	// Until it is saved, entries has its content and its segment stays on disk,
+	// unless that is full.
 	saved   bool
-	entries []byte // until it is saved
+	entries keyList
 }
 
 func (j *Journal) writeKeyFile(k keyFile) error {
@@ -54,7 +81,7 @@ func (j *Journal) readKeyFile(first uint64) (keyFile, error) {
 	if version > formatVersion {
 		return keyFile{}, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
 	}
-	if (end-8)%windowEntryLen != 0 {
+	if (end-8)%keyEntryLen != 0 {
 		return keyFile{}, errBadKeyFile
 	}
 	return keyFile{first: first, version: version, saved: true, entries: b[8:end]}, nil
@@ -77,7 +104,7 @@ func (j *Journal) loadWindow(expected []uint64) error {
 
 	// Newest first, to read no more than the window holds.
 	j.keyFiles = make([]keyFile, len(firsts))
-	loaded := len(j.tail.keys) / windowEntryLen
+	loaded := j.tail.keys.len()
 	for i, first := range slices.Backward(firsts) {
 		j.keyFiles[i] = keyFile{first: first, saved: true}
 		if loaded >= j.window.size {
@@ -86,18 +113,18 @@ func (j *Journal) loadWindow(expected []uint64) error {
 		if j.keyFiles[i], err = j.loadKeys(first); err != nil {
 			return err
 		}
-		loaded += len(j.keyFiles[i].entries) / windowEntryLen
+		loaded += j.keyFiles[i].entries.len()
 	}
+	now := j.opt.now()
 	for i := range j.keyFiles {
 		k := &j.keyFiles[i]
-		j.window.add(k.entries, k.version)
-		k.newest = newestOf(k.entries)
+		k.newest = j.window.add(k.entries, k.version, now)
 		k.end = j.window.count()
 		if k.saved {
 			k.entries = nil
 		}
 	}
-	j.window.add(j.tail.keys, j.tail.seg.version)
+	j.tail.newestKey = j.window.add(j.tail.keys, j.tail.seg.version, now)
 	return nil
 }
 

@@ -23,15 +23,12 @@ func Open(o Options) (*Journal, error) {
 	if err := o.FS.MkdirAll(o.Dir); err != nil && !o.canWaitForRoom(err) {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
-	j := &Journal{opt: o, window: &window{size: cmp.Or(o.WindowSize, defaultWindowSize)}}
+	j := &Journal{opt: o, window: newWindow(cmp.Or(o.WindowSize, defaultWindowSize), uptimeOf(o))}
 	if !o.Secondary {
 		var err error
 		if j.lock, err = disk.Lock(o.Dir); err != nil {
 			return nil, fmt.Errorf("journal: %w; each gyfallback needs a data_dir of its own", err)
 		}
-	}
-	if o.Prefault {
-		j.window.prefault()
 	}
 	j.tail.fresh = map[Key]struct{}{}
 	j.keeper = salvage.New(o.FS, o.Dir)
@@ -40,6 +37,14 @@ func Open(o Options) (*Journal, error) {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
 	return j, nil
+}
+
+func uptimeOf(o Options) func() time.Duration {
+	if o.uptime != nil {
+		return o.uptime
+	}
+	opened := o.now()
+	return func() time.Duration { return o.now().Sub(opened) } // by the monotonic clock
 }
 
 func (o *Options) canWaitForRoom(err error) bool { return o.Secondary && disk.IsFull(err) }

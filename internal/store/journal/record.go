@@ -40,7 +40,7 @@ func (r Reason) String() string {
 	return "unknown"
 }
 
-// Key is a request's fingerprint: two requests with one Key are one record.
+// Key is a request's fingerprint, a ccr.Summary's Key: two requests with one Key are one record.
 // Its bytes must be evenly spread, as a hash's are.
 type Key [16]byte
 

@@ -12,7 +12,7 @@ import (
 // surveyed is what a scan of a segment found.
 type surveyed struct {
 	sound      segment // up to its last sound record
-	keys       []byte
+	keys       keyList
 	unreadable bool
 }
 
@@ -24,7 +24,7 @@ func (j *Journal) survey(seg segment) (surveyed, error) {
 	defer file.close()
 	scan := scanner{journalID: j.id}
 	scan.reset(file, seg)
-	var keys []byte
+	var keys keyList
 	var r Record
 	for scan.last < seg.last {
 		from, expected := scan.offset, scan.last+1
@@ -39,7 +39,7 @@ func (j *Journal) survey(seg segment) (surveyed, error) {
 			j.reportDamage(damage{segment: seg.first, from: from, to: at, firstLost: expected, lastLost: r.ID - 1})
 		}
 		if r.Reason != Gateway {
-			keys = appendWindowEntry(keys, r.Key, r.Time)
+			keys = keys.with(r.Key, r.Time)
 		}
 	}
 	seg.last = scan.last

@@ -95,12 +95,12 @@ func (j *Journal) saveKeyFiles() error {
 // behind, and which of the others have no segment before oldestSegment. An
 // expired one stays as long as its segment, which a start would otherwise have to read.
 func (j *Journal) sortKeyFiles(oldestSegment uint64) (needless int, outliving []uint64) {
-	count, now := j.window.count(), j.opt.now()
+	count, uptime := j.window.count(), j.window.uptime()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for i, k := range j.keyFiles {
 		alone := k.first < oldestSegment
-		expired := alone && now.Sub(k.newest) > windowAge
+		expired := alone && uptime-k.newest > windowAge
 		displaced := count-k.end >= j.window.size
 		switch {
 		case i == needless && (expired || displaced):

@@ -2,7 +2,7 @@ package journal
 
 import (
 	"encoding/binary"
-	"math/bits"
+	"iter"
 	"sync"
 	"time"
 
@@ -16,178 +16,147 @@ const (
 	defaultWindowSize = 1_000_000
 )
 
-// windowEntry is a key and the Unix second of its record, as a key file has it.
-type windowEntry [len(Key{}) + 4]byte
+// longAgo stands for any age at which a key has expired.
+const longAgo = 2 * windowAge
 
-const windowEntryLen = len(windowEntry{})
-
-func appendWindowEntry(dst []byte, key Key, at time.Time) []byte {
-	return binary.BigEndian.AppendUint32(append(dst, key[:]...), uint32(at.Unix()))
-}
-
-func (e *windowEntry) key() Key { return Key(e[:]) }
-
-func (e *windowEntry) time() time.Time {
-	return time.Unix(int64(binary.BigEndian.Uint32(e[len(Key{}):])), 0)
-}
-
-// newestOf returns the time of the last of a run of entries, if there is one.
-func newestOf(entries []byte) time.Time {
-	if len(entries) == 0 {
-		return time.Time{}
-	}
-	last := windowEntry(entries[len(entries)-windowEntryLen:])
-	return last.time()
-}
-
-// window is the set of recent keys: a ring in order of arrival, and a hash
-// table of positions in it, with linear probing. That is 37 bytes a record,
-// fixed. Its cost is cache misses, so a slot has enough of its key that probing
-// never has to look into the ring.
+// window is the keys of the newest records, by which their repeats are recognised.
+//
+// Its times are uptimes, which count from the journal's Open and are negative
+// before it. So a step of the clock neither ends a key's hour nor prolongs it.
 type window struct {
-	mu    sync.Mutex
-	size  int
-	ring  []windowEntry // nil until it is needed
+	size   int
+	uptime func() time.Duration
+
+	mu sync.Mutex
+	// ring has the last size keys. The nth that was ever added is at n%size.
+	ring  []windowEntry
 	added int
-	// newestOld is the time of the newest entry of format 1.
-	newestOld time.Time
-	slots     []slot
-	sink      slot // keeps the compiler from dropping warm's loads
+	// newest has the tag of each key in the ring, and no other, with the place of
+	// the last that was added. The others with that tag are chained behind it.
+	newest map[tag]uint32
+	// version1Until is when the last key of format 1 expires, or 0 if there is none.
+	version1Until time.Duration
 }
 
-// slot is a key's first 32 bits, and its position in the ring plus one. 0 is free.
-type slot uint64
+// tag is the start of a key. Two keys share one by chance, or if a gateway has sent
+// the same request in two of its runs.
+type tag uint32
 
-func slotOf(key Key, position int) slot {
-	return slot(binary.LittleEndian.Uint32(key[:]))<<32 | slot(position+1)
+func tagOf(key Key) tag { return tag(binary.BigEndian.Uint32(key[:])) }
+
+type windowEntry struct {
+	key      Key
+	storedAt int32 // in seconds of uptime
+	// back is how many places earlier the previous key with this tag was added, or 0.
+	// That one may have been overwritten since.
+	back uint32
 }
 
-func (s slot) position() int { return int(uint32(s)) - 1 }
+func newWindow(size int, uptime func() time.Duration) *window {
+	return &window{size: size, uptime: uptime, newest: map[tag]uint32{}}
+}
 
-// grow makes room for so many entries, or as many as the window has. It comes
-// before the ring wraps, so each entry keeps its position.
-func (w *window) grow(entries int) {
-	size := min(w.size, 1<<bits.Len(uint(entries-1)))
-	if size <= len(w.ring) {
-		return
+// since returns how many keys were added after the one at a place.
+func (w *window) since(place uint32) int { return (w.added - 1 - int(place)) % w.size }
+
+// candidates yields the keys that have the tag of key and have not expired, newest first.
+func (w *window) candidates(key Key) iter.Seq[Key] {
+	return func(yield func(Key) bool) {
+		place, found := w.newest[tagOf(key)]
+		if !found {
+			return
+		}
+		oldest := w.uptime() - windowAge
+		for since := w.since(place); since < len(w.ring); {
+			e := &w.ring[(w.added-1-since)%w.size]
+			fresh := time.Duration(e.storedAt)*time.Second >= oldest
+			if fresh && !yield(e.key) || e.back == 0 {
+				return
+			}
+			since += int(e.back)
+		}
 	}
-	w.ring = append(make([]windowEntry, 0, size), w.ring...)[:size]
-	w.slots = make([]slot, 2<<bits.Len(uint(size-1)))
-	for at := range w.added {
-		key := w.ring[at].key()
-		w.slots[w.find(key)] = slotOf(key, at)
-	}
 }
 
-func (w *window) prefault() {
-	w.grow(w.size)
-	clear(w.slots)
+// isRepeat reports whether the window has key, or another key of which the request
+// is a repeat. With no request, only key itself counts.
+func (w *window) isRepeat(key Key, request []byte) bool {
+	readable := len(request) >= diameter.HeaderLen
+	for stored := range w.candidates(key) {
+		if stored == key {
+			return true
+		}
+		if readable && ccr.SameStem(stored, key) {
+			if summary := ccr.Summarize(request); summary.Repeats(stored) {
+				return true
+			}
+		}
+	}
+	return readable && w.version1Until > 0 && w.uptime() <= w.version1Until && w.isRepeat(ccr.FingerprintOfVersion1(request), nil)
 }
 
-func (w *window) home(s slot) int { return int(s>>32) & (len(w.slots) - 1) }
-
-func (w *window) after(i int) int { return (i + 1) & (len(w.slots) - 1) }
-
-// find returns the index of key's slot, or of the free one where it would go.
-func (w *window) find(key Key) int {
-	want := slotOf(key, 0)
-	i := w.home(want)
-	for s := w.slots[i]; s != 0 && (s>>32 != want>>32 || w.ring[s.position()].key() != key); s = w.slots[i] {
-		i = w.after(i)
-	}
-	return i
-}
-
-// warm loads what find will need. In a loop of its own, the misses overlap.
-func (w *window) warm(key Key) { w.sink += w.slots[w.home(slotOf(key, 0))] }
-
-// has looks at the clock only for a key that is there, which few are.
-func (w *window) has(key Key, now func() time.Time) bool {
-	s := w.slots[w.find(key)]
-	return s != 0 && now().Sub(w.ring[s.position()].time()) <= windowAge
-}
-
-func (w *window) isRepeat(key Key, request []byte, now func() time.Time) bool {
-	if w.added == 0 {
-		return false
-	}
-	if w.has(key, now) {
-		return true
-	}
-	if w.newestOld.IsZero() || len(request) < diameter.HeaderLen {
-		return false
-	}
-	return now().Sub(w.newestOld) <= windowAge && w.has(ccr.FingerprintOfVersion1(request), now)
-}
-
-func (w *window) knows(key Key, request []byte, now func() time.Time) bool {
+func (w *window) knows(key Key, request []byte) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.isRepeat(key, request, now)
+	return w.isRepeat(key, request)
 }
 
 // markRepeats sets each Outcome to Repeated or Refused.
-func (w *window) markRepeats(batch []Entry, now func() time.Time) {
+func (w *window) markRepeats(batch []Entry) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.added > 0 {
-		for i := range batch {
-			w.warm(batch[i].Key)
-		}
-	}
 	for i := range batch {
 		e := &batch[i]
+		request := e.CCR
+		if e.wasHeld() {
+			request = nil
+		}
 		e.Outcome = Refused
-		if e.Reason != Gateway && w.isRepeat(e.Key, e.CCR, now) {
+		if e.Reason != Gateway && w.isRepeat(e.Key, request) {
 			e.Outcome = Repeated
 		}
 	}
 }
 
-// count returns how many entries were ever added.
+// count returns how many keys were ever added.
 func (w *window) count() int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.added
 }
 
-// add takes a run of entries in a format version, and forgets the oldest to make room.
-func (w *window) add(entries []byte, version uint32) {
-	if len(entries) == 0 {
-		return
-	}
+// add takes keys of a format version, and forgets the oldest to make room. now is the
+// time of day, against which their ages are judged. It returns when the last was stored,
+// which is long ago if there are none.
+func (w *window) add(keys keyList, version uint32, now time.Time) (newest time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.grow(w.added + len(entries)/windowEntryLen)
-	if newest := newestOf(entries); version == 1 && newest.After(w.newestOld) {
-		w.newestOld = newest
-	}
-	for i := range len(entries) / windowEntryLen {
-		w.warm(Key(entries[i*windowEntryLen:]))
-		w.warm(w.ring[(w.added+i)%len(w.ring)].key())
-	}
-	for ; len(entries) > 0; entries = entries[windowEntryLen:] {
-		at := w.added % len(w.ring)
-		if w.added >= len(w.ring) {
-			// The slot points elsewhere if this key expired and was stored again.
-			if i := w.find(w.ring[at].key()); w.slots[i].position() == at {
-				w.free(i)
-			}
+	uptime := w.uptime()
+	newest = -longAgo
+	for key, stored := range keys.all() {
+		// A record from the future was stored while the clock was ahead.
+		age := min(max(0, now.Unix()-stored), int64(longAgo/time.Second))
+		e := windowEntry{key: key, storedAt: int32(int64(uptime/time.Second) - age)}
+		w.put(e)
+		newest = time.Duration(e.storedAt) * time.Second
+		if version == 1 {
+			w.version1Until = max(w.version1Until, newest+windowAge)
 		}
-		w.ring[at] = windowEntry(entries)
-		w.slots[w.find(Key(entries))] = slotOf(Key(entries), at)
-		w.added++
 	}
+	return newest
 }
 
-// free empties a slot, and moves back whatever had probed past it.
-func (w *window) free(hole int) {
-	mask := len(w.slots) - 1
-	for i := w.after(hole); w.slots[i] != 0; i = w.after(i) {
-		if (i-w.home(w.slots[i]))&mask >= (i-hole)&mask {
-			w.slots[hole] = w.slots[i]
-			hole = i
-		}
+func (w *window) put(e windowEntry) {
+	place := uint32(w.added % w.size)
+	if len(w.ring) < w.size {
+		w.ring = append(w.ring, windowEntry{})
+	} else if old := tagOf(w.ring[place].key); w.newest[old] == place {
+		delete(w.newest, old)
 	}
-	w.slots[hole] = 0
+	if previous, found := w.newest[tagOf(e.key)]; found {
+		e.back = uint32(w.since(previous) + 1)
+	}
+	w.ring[place] = e
+	w.newest[tagOf(e.key)] = place
+	w.added++
 }

@@ -60,22 +60,45 @@ func TestTheWindowEndsByAgeAndByCount(t *testing.T) {
 	}
 }
 
+func TestAStepOfTheClockNeitherEndsNorProlongsTheHour(t *testing.T) {
+	for _, step := range []time.Duration{48 * time.Hour, -365 * 24 * time.Hour} {
+		now, uptime := time.Unix(1_800_000_000, 0), time.Duration(0)
+		o := small(t)
+		o.now, o.uptime = func() time.Time { return now }, func() time.Duration { return uptime }
+		j := open(t, o)
+		store(t, j, 1, 25)
+		now, uptime = now.Add(step), 59*time.Minute
+		must(t, j.Trim(25))
+		if !j.Knows(entry(1).Key, nil) || count(t, j, keysExt) != 2 {
+			t.Errorf("a step of %v: request 1 is known: %v, with %d key files", step, j.Knows(entry(1).Key, nil), count(t, j, keysExt))
+		}
+		uptime = 61 * time.Minute
+		must(t, j.Trim(25))
+		if j.Knows(entry(25).Key, nil) || count(t, j, keysExt) != 0 {
+			t.Errorf("a step of %v: request 25 outlives its hour, with %d key files", step, count(t, j, keysExt))
+		}
+	}
+}
+
 func TestWindowAgreesWithAPlainList(t *testing.T) {
 	must(t, flag.Set("rapid.seed", "1"))
 	now := time.Now()
 	rapid.Check(t, func(t *rapid.T) {
 		size := rapid.IntRange(1, 8).Draw(t, "size")
-		w := &window{size: size}
-		// Few home slots, at both ends of the table, make long chains that wrap.
-		key := func(n int) Key { return Key{0: byte(n%4 - 2), 15: byte(n)} }
+		w := newWindow(size, func() time.Duration { return 0 })
+		// Few tags make long chains, which the ring overwrites.
+		key := func(n int) Key { return Key{0: byte(n % 4), 15: byte(n)} }
 		var added []Key
 		for _, n := range rapid.SliceOfN(rapid.IntRange(0, 15), 0, 100).Draw(t, "keys") {
-			w.add(appendWindowEntry(nil, key(n), now), formatVersion)
+			w.add(keyList{}.with(key(n), now), formatVersion, now)
 			added = append(added, key(n))
 			for other := range 16 {
-				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.knows(key(other), nil, func() time.Time { return now }) != want {
+				if want := slices.Contains(added[max(0, len(added)-size):], key(other)); w.knows(key(other), nil) != want {
 					t.Fatalf("holds(%d) is not %v", other, want)
 				}
+			}
+			if len(w.newest) > size {
+				t.Fatalf("%d tags for %d keys", len(w.newest), size)
 			}
 		}
 	})
