@@ -100,29 +100,58 @@ func Zone(text string) (*time.Location, error) {
 }
 
 // Time reads a moment: 2026-12-18, 2026-12-18 14:30, RFC 3339, now, today,
-// yesterday, or a Duration before now, as in 2h or "3 days ago". One without an
-// offset is in now's zone.
+// yesterday, "yesterday 14:00", or a Duration before now, as in 2h or "3 days ago".
+// 02:00 is the last time that the clock showed that. One without an offset is in now's zone.
 func Time(text string, now time.Time) (time.Time, error) {
 	word := strings.ToUpper(tidy(text))
-	midnight := time.Date(now.Year(), now.Month(), now.Day(), 0, 0, 0, 0, now.Location())
-	switch word {
-	case "NOW":
+	if word == "NOW" {
 		return now, nil
-	case "TODAY":
-		return midnight, nil
-	case "YESTERDAY":
-		return midnight.AddDate(0, 0, -1), nil
 	}
-	word = strings.Replace(word, " UTC", "Z", 1)
-	for _, clock := range []string{"", "T15:04", " 15:04", "T15:04:05", " 15:04:05"} {
-		for _, offset := range []string{"", "Z07:00", "Z0700", " Z07:00", " Z0700"} {
-			if t, err := time.ParseInLocation("2006-1-2"+clock+offset, word, now.Location()); err == nil {
-				return t, nil
-			}
+	if t, ok := TimeOfDay(text, now); ok {
+		if t.After(now) {
+			t = t.AddDate(0, 0, -1)
 		}
+		return t, nil
+	}
+	word = strings.NewReplacer(
+		"TODAY", now.Format(time.DateOnly), "YESTERDAY", now.AddDate(0, 0, -1).Format(time.DateOnly), " AT ", " ",
+	).Replace(word)
+	if t, ok := dateAndTime(word, now.Location()); ok {
+		return t, nil
 	}
 	if d, err := Duration(strings.TrimPrefix(strings.TrimSuffix(tidy(text), " ago"), "-")); err == nil && d > 0 {
 		return now.Add(-d), nil
 	}
-	return time.Time{}, fmt.Errorf("%q is not a time, such as 2026-12-18, 2026-12-18T14:30:00Z or 2h", text)
+	return time.Time{}, fmt.Errorf("%q is not a time, such as 2026-12-18, 2026-12-18T14:30:00Z, 02:00, \"yesterday 14:00\" or 2h", text)
+}
+
+// TimeOfDay reads hours and minutes, such as 02:00 or 2:00 UTC, as a moment on a given date.
+func TimeOfDay(text string, on time.Time) (time.Time, bool) {
+	word := strings.ToUpper(tidy(text))
+	if IsClockDuration(word) {
+		return time.Time{}, false
+	}
+	t, ok := dateAndTime(on.Format(time.DateOnly)+" "+word, on.Location())
+	if !ok || !strings.Contains(word, ":") || word[0] == '+' || word[0] == '-' {
+		return time.Time{}, false
+	}
+	// Where an offset is given, the date is the one there.
+	year, month, date := on.In(t.Location()).Date()
+	return time.Date(year, month, date, t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), t.Location()), true
+}
+
+// IsClockDuration reports whether text is such as 02:00:00, which is a Duration
+// although it looks like a time of day.
+func IsClockDuration(text string) bool { return clockDuration.MatchString(tidy(text)) }
+
+func dateAndTime(word string, zone *time.Location) (time.Time, bool) {
+	word = strings.Replace(word, " UTC", "Z", 1)
+	for _, clock := range []string{"", "T15:04", " 15:04", "T15:04:05", " 15:04:05"} {
+		for _, offset := range []string{"", "Z07:00", "Z0700", " Z07:00", " Z0700"} {
+			if t, err := time.ParseInLocation("2006-1-2"+clock+offset, word, zone); err == nil {
+				return t, true
+			}
+		}
+	}
+	return time.Time{}, false
 }
