@@ -1,8 +1,11 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
+	"io/fs"
 	"os"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -27,3 +30,31 @@ func renameNoReplace(from, to string) error {
 }
 
 func allocate(f *os.File, size int64) error { return unix.Fallocate(int(f.Fd()), 0, 0, size) }
+
+// blockSize is the unit of the counts. Bsize is only the best size for a
+// transfer, which on virtiofs is 256 times as much.
+func blockSize(s *syscall.Statfs_t) uint64 { return uint64(cmp.Or(s.Frsize, s.Bsize)) }
+
+func changeTime(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Ctim.Nano() }
+
+// writersOf asks for a read lease, which Linux refuses while the file is open for
+// writing, and gives it back at once. It grants one only to the file's owner or
+// with CAP_LEASE.
+func writersOf(f *os.File) Writers {
+	var volume unix.Statfs_t
+	if unix.Fstatfs(int(f.Fd()), &volume) != nil {
+		return WritersUnknown
+	}
+	switch uint32(volume.Type) {
+	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.V9FS_MAGIC:
+		return WritersUnknown // the writer may be on another host, and a refusal has other causes
+	}
+	switch _, err := unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_RDLCK); {
+	case errors.Is(err, unix.EAGAIN):
+		return SomeWriter
+	case err != nil:
+		return WritersUnknown
+	}
+	_, _ = unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing the file ends it too
+	return NoWriter
+}

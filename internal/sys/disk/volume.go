@@ -37,8 +37,12 @@ func SpaceOf(path string) (Space, error) {
 	if err := syscall.Statfs(path, &s); err != nil {
 		return Space{}, &os.PathError{Op: "statfs", Path: path, Err: err}
 	}
-	block := uint64(s.Bsize)
-	return Space{Free: int64(s.Bavail * block), Total: int64(s.Blocks * block)}, nil
+	return spaceIn(&s), nil
+}
+
+func spaceIn(s *syscall.Statfs_t) Space {
+	block := blockSize(s)
+	return Space{Free: int64(s.Bavail * block), Total: int64(s.Blocks * block)}
 }
 
 // IsFull reports whether err says that a volume or a quota has no room.
