@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"sync"
@@ -12,8 +13,11 @@ import (
 type BooksOptions struct {
 	Kind    OCSKind // default: SigScale
 	Host    string  // default: OCSHost
+	Realm   string  // default: Realm
 	Balance int64   // of each subscriber at first. Default: 1 PiB
 	Grant   uint64  // for each MSCC that asks. Default: 1 MiB
+	// Overdraft, if set, replaces that of the kind.
+	Overdraft Overdraft
 }
 
 // Books are the accounts of a charging system, with no socket and no clock. They
@@ -26,15 +30,29 @@ type Books struct {
 	mu         sync.Mutex
 	accounts   map[string]*account // by IMSI
 	sessions   map[string]*liveSession
-	unanswered map[string]int // by Session-Id
+	unanswered map[string]int    // by Session-Id
+	states     map[string]uint32 // the last Origin-State-Id of each Origin-Host
+	cache      map[requestID]diameter.Message
 	debits     []Debit
 	results    map[uint32]int
 }
 
 type account struct {
-	balance  int64
-	reserved uint64
-	refusal  uint32
+	balance       int64
+	reserved      uint64
+	refusal       uint32
+	barred        bool
+	refusedGroups map[uint32]uint32 // the result of each
+}
+
+// requestID is what RFC 6733 section 3 knows a repeat by.
+type requestID struct {
+	originHost string
+	endToEnd   uint32
+}
+
+func idOf(request diameter.Message) requestID {
+	return requestID{string(request.Text(diameter.AVPOriginHost)), request.EndToEnd()}
 }
 
 // Debit is one charge. A request that is charged twice makes two.
@@ -48,13 +66,17 @@ type Debit struct {
 // NewBooks returns books in which every subscriber has the same balance.
 func NewBooks(o BooksOptions) *Books {
 	o.Balance, o.Grant = cmp.Or(o.Balance, 1<<50), cmp.Or(o.Grant, 1<<20)
+	habits := cmp.Or(o.Kind, SigScale).habits()
+	habits.overdraft = cmp.Or(o.Overdraft, habits.overdraft)
 	return &Books{
 		opt:        o,
-		habits:     cmp.Or(o.Kind, SigScale).habits(),
-		identity:   diameter.Identity{Host: cmp.Or(o.Host, OCSHost), Realm: Realm},
+		habits:     habits,
+		identity:   diameter.Identity{Host: cmp.Or(o.Host, OCSHost), Realm: cmp.Or(o.Realm, Realm)},
 		accounts:   map[string]*account{},
 		sessions:   map[string]*liveSession{},
 		unanswered: map[string]int{},
+		states:     map[string]uint32{},
+		cache:      map[requestID]diameter.Message{},
 		results:    map[uint32]int{},
 	}
 }
@@ -71,21 +93,55 @@ func (b *Books) Receive(request diameter.Message) Call {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	id := string(request.Text(diameter.AVPSessionID))
-	result, grants := b.charge(id, request)
-	b.results[result]++
-	answer := b.identity.Answer(nil, request, result)
-	for _, grant := range grants {
-		grant.appendTo(&answer)
+	answer := b.cachedAnswer(request)
+	if answer == nil {
+		result, services := b.charge(id, request)
+		answer = b.newAnswer(request, result, services)
 	}
 	unanswered := b.unanswered // a restart replaces the map
 	unanswered[id]++
-	return Call{answer: answer.Finish(), end: sync.OnceFunc(func() {
+	return Call{answer: answer, end: sync.OnceFunc(func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		if unanswered[id]--; unanswered[id] == 0 {
 			delete(unanswered, id)
 		}
 	})}
+}
+
+// Decline answers a request with this result, and deals with it no further.
+func (b *Books) Decline(request diameter.Message, result uint32) diameter.Message {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if answer := b.cachedAnswer(request); answer != nil {
+		return answer
+	}
+	return b.newAnswer(request, result, nil)
+}
+
+// cachedAnswer returns nil for a request that is new, as far as these books can tell.
+func (b *Books) cachedAnswer(request diameter.Message) diameter.Message {
+	if !b.habits.cachesAnswers {
+		return nil
+	}
+	answer := diameter.Message(bytes.Clone(b.cache[idOf(request)]))
+	if answer != nil {
+		answer.SetHopByHop(request.HopByHop())
+	}
+	return answer
+}
+
+func (b *Books) newAnswer(request diameter.Message, result uint32, services []mscc) diameter.Message {
+	b.results[result]++
+	builder := b.identity.Answer(make([]byte, 0, 256), request, result)
+	for _, service := range services {
+		service.appendTo(&builder)
+	}
+	answer := builder.Finish()
+	if b.habits.cachesAnswers {
+		b.cache[idOf(request)] = bytes.Clone(answer)
+	}
+	return answer
 }
 
 // Answer ends the call, and returns the CCA.
@@ -97,11 +153,12 @@ func (c Call) Answer() diameter.Message {
 // Handle is Receive and Answer in one step.
 func (b *Books) Handle(request diameter.Message) diameter.Message { return b.Receive(request).Answer() }
 
-// Restart drops the calls in progress, and the sessions if this kind of OCS loses them.
+// Restart drops the calls in progress and the cached answers, and the sessions if this kind of OCS loses them.
 func (b *Books) Restart() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.unanswered = map[string]int{}
+	clear(b.cache)
 	if b.habits.forgetsAtRestart {
 		for id := range b.sessions {
 			b.endSession(id)
@@ -128,10 +185,26 @@ func (b *Books) SetBalance(imsi string, octets int64) {
 }
 
 // Refuse gives a subscriber's requests this result from now on; 0 ends that. With
-// 4010 to 4012 the usage is still charged and a CCR-T succeeds. With any other
-// result, such as 5030, nothing is charged.
+// 4010 and 4012 the usage is still charged and a CCR-T succeeds. With 4011 it is
+// free, and the session ends. With any other result, such as 5030, nothing is charged.
 func (b *Books) Refuse(imsi string, result uint32) {
 	b.withAccount(imsi, func(a *account) { a.refusal = result })
+}
+
+// Bar answers all of a subscriber's requests with 4010 and debits nothing, or ends that.
+func (b *Books) Bar(imsi string, barred bool) {
+	b.withAccount(imsi, func(a *account) { a.barred = barred })
+}
+
+// RefuseGroup gives one rating group of a subscriber this result inside answers of
+// 2001, and debits nothing of it; 0 ends that.
+func (b *Books) RefuseGroup(imsi string, ratingGroup, result uint32) {
+	b.withAccount(imsi, func(a *account) {
+		if a.refusedGroups == nil {
+			a.refusedGroups = map[uint32]uint32{}
+		}
+		a.refusedGroups[ratingGroup] = result
+	})
 }
 
 // Balance returns a subscriber's, which is negative after an overdraft.

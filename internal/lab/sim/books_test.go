@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"fmt"
 	"testing"
 
@@ -17,6 +18,11 @@ func firstUpdate(octets uint64) diameter.Message {
 
 func terminate(number uint32, octets uint64) diameter.Message {
 	return CCR{Number: number, Output: octets}.Message()
+}
+
+// notAsking makes an unknown AVP of a request's Requested-Service-Unit.
+func notAsking(m diameter.Message) diameter.Message {
+	return bytes.Replace(m, []byte{0, 0, 1, 181, 0x40}, []byte{0, 0, 9, 9, 0}, 1)
 }
 
 // handleAll returns the results of the requests.
@@ -93,7 +99,50 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 				other := CCR{Type: diameter.RequestInitial, SessionID: "other"}.Message()
 				return handleAll(b, initial(), other, firstUpdate(60), terminate(2, 1))
 			},
-			"[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 5002] {60 0 0}",
+			"[2001 4012 4012 4012] {61 0 0}", "[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 5002] {60 0 0}",
+		},
+		"an account that runs dry": {
+			func(b *Books) []uint32 {
+				b.SetBalance(imsi0, 120)
+				second := CCR{Type: diameter.RequestUpdate, Number: 2, Output: 500}.Message()
+				return handleAll(b, initial(), firstUpdate(500), second, terminate(3, 500))
+			},
+			"[2001 4012 4012 4012] {500 0 0}", "[2001 4012 4012 2001] {1500 0 0}", "[2001 4012 5002 5002] {120 0 0}",
+		},
+		"a barred subscriber": {
+			func(b *Books) []uint32 {
+				b.Handle(initial())
+				b.Bar(imsi0, true)
+				return handleAll(b, firstUpdate(10), terminate(2, 3))
+			},
+			"[4010 4010] {0 0 0}", "[4010 4010] {0 0 0}", "[4010 5002] {0 0 0}",
+		},
+		"a subscriber whose usage is free": {
+			func(b *Books) []uint32 {
+				b.Handle(initial())
+				b.Refuse(imsi0, 4011)
+				return handleAll(b, firstUpdate(10))
+			},
+			"[4011] {0 0 0}", "[4011] {0 0 0}", "[4011] {0 0 0}",
+		},
+		"a refused rating group": {
+			func(b *Books) []uint32 {
+				b.Handle(initial())
+				b.RefuseGroup(imsi0, 20, 5031)
+				answer := b.Handle(CCR{Number: 1, Services: []Service{{RatingGroup: 10, Output: 3}, {RatingGroup: 20, Output: 50}}}.Message())
+				return []uint32{answer.Result(), readMSCCs(answer)[0].ratingGroup(), readMSCCs(answer)[0].result}
+			},
+			"[2001 20 5031] {3 0 0}", "[2001 20 5031] {3 0 0}", "[2001 20 5031] {3 0 0}",
+		},
+		"a CCR-U that asks for nothing": {
+			func(b *Books) []uint32 { return handleAll(b, initial(), notAsking(firstUpdate(100))) },
+			"[2001 2001] {100 0 1}", "[2001 2001] {100 0 1}", "[2001 2001] {100 0 1}",
+		},
+		"a CCR-T with no MSCC": {
+			func(b *Books) []uint32 {
+				return handleAll(b, initial(), CCR{Number: 1, Services: []Service{}}.Message())
+			},
+			"[2001 2001] {0 100 1}", "[2001 2001] {0 0 0}", "[2001 2001] {0 0 0}",
 		},
 		"refusals": {
 			func(b *Books) []uint32 {
@@ -112,6 +161,44 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 				t.Errorf("%s at %s: got %s, want %s", name, kind, got, want)
 			}
 		}
+	}
+}
+
+func TestTheStrictOCSHoldsRequestsToTheRFCs(t *testing.T) {
+	inState := func(state uint32, c CCR) diameter.Message {
+		c.OriginStateID = state
+		return c.Message()
+	}
+	opening := func(subscriber uint64) CCR { return CCR{Type: diameter.RequestInitial, Subscriber: subscriber} }
+	for name, test := range map[string]struct {
+		requests []diameter.Message
+		want     string
+	}{
+		"a CCR-I whose MSCC asks for nothing": {[]diameter.Message{notAsking(initial())}, "[5005]"},
+		"an MSCC that the CCR-I did not announce": {[]diameter.Message{
+			CCR{Type: diameter.RequestInitial, Services: []Service{}, NoIndicator: true}.Message(), firstUpdate(1),
+		}, "[2001 5008]"},
+		"an Origin-State-Id that stays, or is left out": {[]diameter.Message{
+			inState(101, opening(0)), inState(0, opening(1)), inState(101, CCR{Number: 1}),
+		}, "[2001 2001 2001]"},
+		"one that falls and rises": {[]diameter.Message{
+			inState(101, opening(0)), inState(100, opening(1)), inState(101, CCR{Number: 1}),
+		}, "[2001 2001 5002]"},
+	} {
+		if got := fmt.Sprint(handleAll(NewBooks(BooksOptions{Kind: Pedantic}), test.requests...)); got != test.want {
+			t.Errorf("%s: got %s, want %s", name, got, test.want)
+		}
+	}
+
+	books, request := NewBooks(BooksOptions{Kind: Pedantic}), initial()
+	books.Decline(request, 3004)
+	request.SetHopByHop(7)
+	if again := books.Handle(request); again.Result() != 3004 || again.HopByHop() != 7 {
+		t.Errorf("a known end-to-end id got %d, with hop-by-hop id %d", again.Result(), again.HopByHop())
+	}
+	request.SetEndToEnd(request.EndToEnd() + 1)
+	if fresh := books.Handle(request); fresh.Result() != 2001 {
+		t.Errorf("a fresh end-to-end id got %d", fresh.Result())
 	}
 }
 

@@ -1,7 +1,7 @@
 // Package sim has gateways and charging systems for the demo, the tests and the
-// benchmark. Session and Books decide as real ones do, with no socket and no
-// clock; Driver, PGW and OCS are on real sockets. Every subscriber is of the test
-// network 001-01.
+// benchmark. Session, Books, Server and Agent behave as real ones do, with no socket
+// and no clock; Driver, PGW and OCS are on real sockets. Every subscriber is of the
+// test network 001-01.
 package sim
 
 import (
@@ -71,6 +71,9 @@ type CCR struct {
 	OriginRealm      string // default: Realm
 	DestinationHost  string // default: none
 	DestinationRealm string // default: Realm
+	OriginStateID    uint32 // default: none
+	// NoIndicator leaves out Multiple-Services-Indicator, as gateways do after the CCR-I.
+	NoIndicator bool
 	// Extra is called last, to add AVPs.
 	Extra func(*diameter.Builder)
 }
@@ -116,6 +119,9 @@ func (c CCR) Message() diameter.Message {
 	if c.DestinationHost != "" {
 		b.String(diameter.AVPDestinationHost, c.DestinationHost)
 	}
+	if c.OriginStateID != 0 {
+		b.Uint32(diameter.AVPOriginStateID, c.OriginStateID)
+	}
 	b.Uint32(avpEventTimestamp, uint32(c.Time.Unix()+unixEpoch))
 	for kind, number := range []string{c.msisdn(), c.IMSI()} {
 		group := b.Open(avpSubscription)
@@ -126,7 +132,9 @@ func (c CCR) Message() diameter.Message {
 	if kind == diameter.RequestTermination {
 		b.Uint32(diameter.AVPTerminationCause, 1) // logout
 	}
-	b.Uint32(avpServicesIndicate, 1)
+	if !c.NoIndicator {
+		b.Uint32(avpServicesIndicate, 1)
+	}
 	if c.Services == nil {
 		c.Services = []Service{{RatingGroup: 10, ID: 1, Input: c.Input, Output: c.Output}}
 	}

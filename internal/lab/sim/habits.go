@@ -2,8 +2,8 @@ package sim
 
 import "time"
 
-// OCSKind names a charging system whose habits Books have. Every kind charges a
-// repeat again, with or without the T flag, and charges usage above the grant.
+// OCSKind names a charging system whose habits Books have. Every kind charges usage
+// above the grant, and charges a repeat again unless it answers that from a cache.
 type OCSKind string
 
 // The kinds of OCS. Strict is no one product: it has the harshest habit of each.
@@ -11,27 +11,64 @@ const (
 	SigScale OCSKind = "SigScale"
 	CGRateS  OCSKind = "CGRateS"
 	Strict   OCSKind = "Strict"
+	// Pedantic is Strict, and holds each request to the RFCs too.
+	Pedantic OCSKind = "Pedantic"
 )
 
 // OCSKinds returns them all.
 func OCSKinds() []OCSKind { return []OCSKind{SigScale, CGRateS, Strict} }
 
+// Overdraft is what an OCS does with a report of more than the account has.
+type Overdraft uint8
+
+// The ways to treat an overdraft.
+const (
+	// AnyOverdraft debits every report, and says 4012 only to a request for more.
+	AnyOverdraft Overdraft = iota + 1
+	// OneOverdraft debits the report that crosses zero and none after it, and says
+	// 4012 to them all. SigScale does so by default.
+	OneOverdraft
+	// NoOverdraft debits what is left, and says 4012. SigScale does so with charge_overflow=false.
+	NoOverdraft
+)
+
 type ocsHabits struct {
+	overdraft            Overdraft
 	chargesFirstUnitOnly bool // of an MSCC's Used-Service-Units
 	keepsUnusedGrant     bool // reserved until the session ends, whatever it reports
+	reservesUnasked      bool // for each MSCC of a CCR-U, even with no Requested-Service-Unit
+	endsOnlyWithMSCC     bool // a CCR-T that has none frees nothing
 	forgetsAtRestart     bool // its sessions, and with them their reservations
 	refusesSecondInitial bool // 5012 to a CCR-I for a live session
 	refusesUnknown       bool // 5002 to a CCR-U or CCR-T of no live session
 	refusesOverlap       bool // 5012 while another request of the session is unanswered
 	refusesGap           bool // 5004 if a number is skipped, counted from that of the CCR-I
 	endsRefusedSession   bool // as the server of RFC 8506 section 7 does
+
+	// needsAsking says 5005 to a CCR-I whose MSCC has no Requested-Service-Unit (RFC 8506 section 8.16).
+	needsAsking bool
+	// needsIndicator says 5008 to an MSCC in a session whose CCR-I had no
+	// Multiple-Services-Indicator (RFC 8506 section 8.40).
+	needsIndicator bool
+	// heedsOriginState ends a gateway's sessions whenever its Origin-State-Id is above
+	// the last that it sent (RFC 6733 section 8.16).
+	heedsOriginState bool
+	// cachesAnswers gives a known Origin-Host and end-to-end id the answer that it got
+	// before, and does nothing else (RFC 6733 section 3).
+	cachesAnswers bool
 }
 
 func (k OCSKind) habits() ocsHabits {
 	return map[OCSKind]ocsHabits{
-		SigScale: {chargesFirstUnitOnly: true, keepsUnusedGrant: true},
-		CGRateS:  {forgetsAtRestart: true, refusesSecondInitial: true},
-		Strict:   {forgetsAtRestart: true, refusesUnknown: true, refusesOverlap: true, refusesGap: true, endsRefusedSession: true},
+		SigScale: {overdraft: OneOverdraft, chargesFirstUnitOnly: true, keepsUnusedGrant: true, endsOnlyWithMSCC: true},
+		CGRateS:  {overdraft: AnyOverdraft, forgetsAtRestart: true, refusesSecondInitial: true},
+		Strict: {
+			overdraft: NoOverdraft, forgetsAtRestart: true, refusesUnknown: true, refusesOverlap: true, refusesGap: true, endsRefusedSession: true,
+		},
+		Pedantic: {
+			overdraft: NoOverdraft, forgetsAtRestart: true, refusesUnknown: true, refusesOverlap: true, refusesGap: true, endsRefusedSession: true,
+			needsAsking: true, needsIndicator: true, heedsOriginState: true, cachesAnswers: true,
+		},
 	}[k]
 }
 

@@ -6,8 +6,11 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// resultInvalidValue is a result that only the simulators give.
-const resultInvalidValue = 5004
+// These are results that only the simulators give.
+const (
+	resultMissingAVP    = 5005
+	resultAVPNotAllowed = 5008
+)
 
 // mscc is a Multiple-Services-Credit-Control of a request or an answer. The
 // simulators read it themselves, so that they are a check on the product's reader.
@@ -80,6 +83,11 @@ func (s mscc) ratingGroup() uint32 {
 
 func (s mscc) isFor(service Service) bool {
 	return s.ratingGroup() == service.RatingGroup && (service.ID == 0 || slices.Contains(s.serviceIDs, service.ID))
+}
+
+// answer returns the MSCC that answers s, with no grant.
+func (s mscc) answer(result uint32) mscc {
+	return mscc{ratingGroups: s.ratingGroups, serviceIDs: s.serviceIDs, result: result}
 }
 
 // appendTo adds the MSCC to an answer.

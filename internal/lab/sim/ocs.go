@@ -12,7 +12,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/port"
 )
 
-// OCS is a charging system on a socket. It follows a script, and may keep Books.
+// OCS is a charging system on a socket. It follows a script, and may keep Books or run a Node.
 type OCS struct {
 	identity diameter.Identity
 	port     *port.Port
@@ -21,6 +21,7 @@ type OCS struct {
 	mu     sync.Mutex
 	script Script
 	books  *Books
+	node   *clocked // nil unless the OCS runs a Node
 	links  map[*diameter.Conn]struct{}
 	thaw   chan struct{} // not nil while frozen; closing it lets the OCS read again
 
@@ -110,10 +111,10 @@ func (o *OCS) keepAnswer(answer diameter.Message) {
 	}
 }
 
-func (o *OCS) behaviour() (Script, *Books) {
+func (o *OCS) behaviour() (Script, *Books, *clocked) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.script, o.books
+	return o.script, o.books, o.node
 }
 
 // SetBooks makes the OCS answer from books, where the script does not say otherwise.

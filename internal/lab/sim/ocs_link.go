@@ -11,7 +11,7 @@ import (
 )
 
 // Reply is what the OCS does with one request. The zero value is a success, or
-// with Books their answer.
+// with Books or a Node their answer.
 type Reply struct {
 	Result uint32
 	Raw    diameter.Message // sent in place of the usual answer
@@ -67,10 +67,14 @@ func (l *ocsLink) flush() {
 
 // handle reports whether to drop the link.
 func (l *ocsLink) handle(request diameter.Message) (reset bool) {
-	script, books := l.ocs.behaviour()
+	script, books, node := l.ocs.behaviour()
 	var reply Reply
 	if script != nil {
 		reply = script(request)
+	}
+	if node != nil && !reply.replacesAnswer() {
+		node.take(bytes.Clone(request), l.conn)
+		return false
 	}
 	if books != nil && !reply.replacesAnswer() {
 		l.answerFromBooks(books, request, reply)

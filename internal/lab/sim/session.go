@@ -16,6 +16,11 @@ type SessionOptions struct {
 	Subscriber uint64
 	SessionID  string // default: that of a CCR of this subscriber
 	OriginHost string // default: PGWHost
+	// DestinationRealm and OriginStateID are as in a CCR.
+	DestinationRealm string
+	OriginStateID    uint32
+	// EndToEnd gives each request's id. By default that is made of the Session-Id and the number.
+	EndToEnd func() uint32
 	// Updates is the number of CCR-Us, if nothing ends the session sooner.
 	Updates int
 	// Use says how much of a grant is used before the next request. The default is all of it.
@@ -53,6 +58,8 @@ type SessionRecord struct {
 	Cut string
 	// FinalUnits is set once a grant was the last. The end that follows is not a cut.
 	FinalUnits bool
+	// Free is set if 4011 let the session go on without credit control.
+	Free bool
 	// Unmeasured is set if the gateway let traffic pass on a grant that it cannot count against.
 	Unmeasured bool
 	// Crashed is set if an answer took longer than the gateway survives.
@@ -116,7 +123,12 @@ func (s *Session) Next(now time.Time) diameter.Message {
 		Type: report.Type, Number: uint32(number), Time: now,
 		Subscriber: s.opt.Subscriber, SessionID: s.record.SessionID,
 		OriginHost: s.opt.OriginHost, DestinationHost: s.destinationHost,
-		EndToEnd: crc32.ChecksumIEEE([]byte(s.record.SessionID)) + uint32(number),
+		EndToEnd:         crc32.ChecksumIEEE([]byte(s.record.SessionID)) + uint32(number),
+		DestinationRealm: s.opt.DestinationRealm, OriginStateID: s.opt.OriginStateID,
+		NoIndicator: report.Type != diameter.RequestInitial,
+	}
+	if s.opt.EndToEnd != nil {
+		request.EndToEnd = s.opt.EndToEnd()
 	}
 	for i := range s.quotas {
 		service := s.use(&s.quotas[i])

@@ -62,6 +62,9 @@ func (s *Session) fail(result uint32) {
 	kind := s.lastReport().Type
 	retried := s.habits.reportsAgain && (result == 0 || result/1000 == 3)
 	switch {
+	case result == diameter.ResultCreditControlNotApplicable:
+		s.record.Free = true
+		s.nextType = 0
 	case kind == diameter.RequestInitial:
 		s.cut("its CCR-I got %d", result)
 		s.nextType = 0
