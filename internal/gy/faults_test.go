@@ -88,7 +88,10 @@ func (s *schedule) stop() {
 	s.flow()
 	s.stepUntil(s.ReadyToStop)
 	s.Drain(s.now)
-	s.stepUntil(func() bool { return s.Drained() && s.jobs.failed.len() == 0 })
+	s.stepUntil(s.Drained)
+	for range 5 { // for the jobs that a full disk has failed
+		s.step()
+	}
 	for _, ocs := range s.ocs {
 		if ocs.link != nil {
 			ocs.down()

@@ -28,12 +28,26 @@ type schedule struct {
 	byHop    map[uint32]*playedSession // on the gateway's present link
 	nextHop  uint32
 	history  []fault
+	// cutPaths has the paths for which the newest answer that we got was an agent's 3002.
+	cutPaths map[agentPath]bool
+}
+
+// agentPath is an agent's link, or with a realm one of the destinations behind it.
+type agentPath struct {
+	ocs         int
+	realm, host string
+}
+
+func pathsOf(ocs *peer, request diameter.Message) (link, destination agentPath) {
+	realm, host := request.Text(diameter.AVPDestinationRealm), request.Text(diameter.AVPDestinationHost)
+	return agentPath{ocs: ocs.index}, agentPath{ocs.index, string(realm), string(host)}
 }
 
 type dueAnswer struct {
-	at     time.Time
-	link   *Link
-	answer func() diameter.Message
+	at      time.Time
+	link    *Link
+	request diameter.Message
+	answer  func() diameter.Message
 }
 
 type playedSession struct {
@@ -48,11 +62,12 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		o.Settle.Wait = 2 * simTimeout
 	})
 	s := &schedule{
-		world:  newWorld(t, servers, changes...),
-		random: rand.New(rand.NewPCG(seed, 0)),
-		faults: faults,
-		modes:  make([]fault, servers),
-		byHop:  map[uint32]*playedSession{},
+		world:    newWorld(t, servers, changes...),
+		random:   rand.New(rand.NewPCG(seed, 0)),
+		faults:   faults,
+		modes:    make([]fault, servers),
+		cutPaths: map[agentPath]bool{},
+		byHop:    map[uint32]*playedSession{},
 	}
 	for i, ocs := range s.ocs {
 		if i > 0 && s.options.SessionFailover {
@@ -124,9 +139,20 @@ func (s *schedule) step() {
 		if d.at.After(s.now) {
 			s.due = append(s.due, d)
 		} else if answer, ocs := d.answer(), s.peers[d.link]; ocs != nil && ocs.link == d.link {
-			ocs.sends(answer)
+			s.deliver(ocs, d.request, answer)
 		}
 	}
+}
+
+// deliver first lets the OCS take what was sent before this answer could be known.
+func (s *schedule) deliver(ocs *peer, request, answer diameter.Message) {
+	s.takeRequests(ocs)
+	if result := answer.Result(); result == diameter.ResultUnableToDeliver || result/1000 != 3 {
+		link, destination := pathsOf(ocs, request)
+		s.cutPaths[link] = result == diameter.ResultUnableToDeliver
+		s.cutPaths[destination] = s.cutPaths[link]
+	}
+	ocs.sends(answer)
 }
 
 func (s *schedule) send(p *playedSession, m diameter.Message) {
@@ -157,14 +183,14 @@ func (s *schedule) playGateway() {
 	}
 }
 
-func (s *schedule) playOCS(ocs *peer) {
+func (s *schedule) takeRequests(ocs *peer) {
 	books := s.books[ocs.index]
 	for len(ocs.inbox) > 0 {
 		request := ocs.takes()
 		if realms := s.options.OCS[ocs.index].Realms; realms != nil {
 			wantText(s.t, request, diameter.AVPDestinationRealm, realms[0])
 		}
-		d := dueAnswer{at: s.now.Add(s.upTo(200 * time.Millisecond)), link: ocs.link}
+		d := dueAnswer{at: s.now.Add(s.upTo(200 * time.Millisecond)), link: ocs.link, request: request}
 		own := func(result uint32) func() diameter.Message {
 			return func() diameter.Message { return diameter.Identity{Host: ocs.host}.AppendAnswer(nil, request, result) }
 		}
@@ -180,7 +206,7 @@ func (s *schedule) playOCS(ocs *peer) {
 			d.answer = own([]uint32{5002, 5012, 5030}[s.random.IntN(3)])
 		case agentCut:
 			// Its link to the OCS breaks, perhaps after that has charged.
-			if !ocs.link.path.Down() && ocs.link.pending.get(uint64(request.HopByHop())) != nil && !ocs.link.pending.get(uint64(request.HopByHop())).last.pathWasDown {
+			if link, destination := pathsOf(ocs, request); !s.cutPaths[link] && !s.cutPaths[destination] {
 				books.Handle(request)
 			}
 			d.answer = own(3002)
@@ -195,11 +221,15 @@ func (s *schedule) playOCS(ocs *peer) {
 		}
 		s.due = append(s.due, d)
 	}
+}
+
+func (s *schedule) playOCS(ocs *peer) {
+	s.takeRequests(ocs)
 	owes := slices.ContainsFunc(s.due, func(d dueAnswer) bool { return d.link == ocs.link })
 	if ocs.link != nil && ocs.letGo && !owes {
 		ocs.down()
 		if !s.options.SessionFailover && s.random.IntN(2) == 0 {
-			books.Restart()
+			s.books[ocs.index].Restart()
 		}
 	}
 }

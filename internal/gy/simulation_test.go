@@ -109,7 +109,7 @@ func (s *schedule) audit() (a audit) {
 			}
 		}
 	}
-	if status := s.Status(); status.InFlight != 0 || status.Hold != (HoldStatus{CatchUpRate: status.Hold.CatchUpRate}) || s.inFlight.bySession.len() != 0 || s.catchUp.inFlight != 0 {
+	if status := s.Status(); status.InFlight != 0 || status.Hold.Requests != 0 || status.Hold.Records.Records != 0 || !s.Idle() {
 		s.t.Fatalf("something is left: %+v", status)
 	}
 	return a
