@@ -6,6 +6,16 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
+// Units is a set of the kinds of unit that a Requested-, Used- or Granted-Service-Unit names.
+type Units uint8
+
+// The kinds of unit.
+const (
+	Volume Units = 1 << iota // total, input or output octets
+	Time
+	OtherUnits // money or service units
+)
+
 // Service is one Multiple-Services-Credit-Control of a request or an answer. The
 // units that stand outside any count as one more.
 type Service struct {
@@ -20,15 +30,25 @@ type Service struct {
 
 	// Reports is true if it has a Used-Service-Unit, and Used if any amount in one is not 0.
 	Reports, Used bool
-	Octets        uint64
-	// Asks is true if it has a Requested-Service-Unit, and AsksOtherUnits if that
-	// is for money or service units.
-	Asks, AsksOtherUnits bool
+	// AsksOtherUnits is true if Asked has money or service units.
+	AsksOtherUnits bool
+	// Asks is true if it has a Requested-Service-Unit. That may name no unit, which
+	// leaves the choice to the OCS.
+	Asks  bool
+	Asked Units
+
+	// Octets and Seconds are what a request has used, or what an answer grants.
+	// Counted has the units that are named there, be it with 0.
+	Octets, Seconds uint64
+	Counted         Units
 
 	// These are an answer's.
-	Result  uint32 // 0 if it has none
-	Granted bool
-	Final   bool // it has a Final-Unit-Indication
+	Result uint32 // 0 if it has none
+	// Granted is true if it has a Granted-Service-Unit, and GrantsAny if any amount in that is not 0.
+	Granted, GrantsAny bool
+	// Final is true if it has either kind of final-unit indication, and Lingers if
+	// the service is then redirected or restricted rather than ended.
+	Final, Lingers bool
 }
 
 // Services yields those of a message, in wire order, and the one outside last.
@@ -80,24 +100,97 @@ func (s *Service) take(a *diameter.AVP) {
 			s.ServiceID, s.HasServiceID = a.Uint32()
 		}
 	case diameter.AVPUsedServiceUnit:
-		var unit Unit
-		var flaws Request
-		flaws.readAmounts(&unit, a.Group())
+		unit, flawed := unitIn(a)
+		s.count(&unit)
 		s.Reports = true
-		s.Used = s.Used || flaws.Flawed || !unit.isZero()
-		s.Octets = Sum(s.Octets, unit.Total)
+		s.Used = s.Used || flawed || !unit.isZero()
 	case diameter.AVPRequestedServiceUnit:
-		_, money := a.Group().Find(avpMoney)
-		_, units := a.Group().Find(avpServiceUnits)
 		s.Asks = true
-		s.AsksOtherUnits = s.AsksOtherUnits || money || units
+		s.Asked |= unitsAskedIn(a)
+		s.AsksOtherUnits = s.Asked&OtherUnits != 0
 	case diameter.AVPResultCode:
 		s.Result, _ = a.Uint32()
 	case diameter.AVPGrantedServiceUnit:
+		unit, _ := unitIn(a)
+		s.count(&unit)
 		s.Granted = true
-	case diameter.AVPFinalUnitIndication:
+		s.GrantsAny = s.GrantsAny || !unit.isZero()
+	case diameter.AVPFinalUnitIndication, avpQoSFinalUnitIndication:
+		const redirect, restrictAccess = 1, 2
+		member, _ := a.Group().Find(diameter.AVPFinalUnitAction)
+		action, _ := member.Uint32()
 		s.Final = true
+		s.Lingers = s.Lingers || action == redirect || action == restrictAccess
 	}
+}
+
+func (s *Service) count(unit *Unit) {
+	s.Octets = Sum(s.Octets, unit.Total)
+	s.Seconds = Sum(s.Seconds, uint64(unit.Seconds))
+	s.Counted |= unit.units()
+}
+
+func unitIn(group *diameter.AVP) (unit Unit, flawed bool) {
+	var flaws Request
+	flaws.readAmounts(&unit, group.Group())
+	return unit, flaws.Flawed
+}
+
+func (u *Unit) units() (named Units) {
+	if u.Has(HasTotal) {
+		named |= Volume
+	}
+	if u.Has(HasSeconds) {
+		named |= Time
+	}
+	if u.Has(HasServiceUnits | HasMoney) {
+		named |= OtherUnits
+	}
+	return named
+}
+
+// unitsAskedIn reads a Requested-Service-Unit. Some gateways name every unit, with 0
+// for those that they do not want, so a 0 counts only beside no wanted unit of the other sort.
+func unitsAskedIn(group *diameter.AVP) Units {
+	unit, _ := unitIn(group)
+	asked := unit.units()
+	if _, money := group.Group().Find(avpMoney); money {
+		asked |= OtherUnits
+	}
+	wantsOther := unit.ServiceUnits != 0 || unit.Money.Digits != 0
+	switch {
+	case wantsOther && unit.Total == 0 && unit.Seconds == 0:
+		return OtherUnits
+	case !wantsOther && asked != OtherUnits:
+		return asked &^ OtherUnits
+	}
+	return asked
+}
+
+// ServiceIDs yields its first 32 Service-Identifiers.
+func (s *Service) ServiceIDs(yield func(id uint32) bool) {
+	var a diameter.AVP
+	rest := s.AVPs
+	for count := 0; s.HasServiceID && count < maxServiceIDs && rest.Next(&a); {
+		if id, ok := a.Uint32(); ok && key(&a) == diameter.AVPServiceIdentifier {
+			if count++; !yield(id) {
+				return
+			}
+		}
+	}
+}
+
+// AppendIndication appends its final-unit indications, as encoded AVPs.
+func (s *Service) AppendIndication(dst []byte) []byte {
+	var a diameter.AVP
+	rest := s.AVPs
+	for from := rest; rest.Next(&a); from = rest {
+		if key(&a) == diameter.AVPFinalUnitIndication || key(&a) == avpQoSFinalUnitIndication {
+			whole := from[:len(from)-len(rest)]
+			dst = append(append(dst, whole...), make([]byte, -len(whole)&3)...)
+		}
+	}
+	return dst
 }
 
 // Answers reports whether s, of an answer, is about that service of the request.

@@ -3,8 +3,14 @@ package ccr
 import (
 	"bytes"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
+
+// SubscriberKey returns the Summary.Subscriber of the requests whose
+// Request.Subscriber is name.
+func SubscriberKey(name string) uint64 { return xxhash.Sum64String(name) | 1 }
 
 func (r *Request) readServiceInformation(rest diameter.AVPs) {
 	var a diameter.AVP
