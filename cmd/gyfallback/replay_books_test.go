@@ -84,7 +84,7 @@ func TestReplayLeavesExactBalances(t *testing.T) {
 }
 
 func TestReplayAsksForNoUnits(t *testing.T) {
-	books := sim.NewBooks(sim.BooksOptions{})
+	books := sim.NewBooks(sim.BooksOptions{Kind: sim.CGRateS})
 	url := serveBooks(t, books, func(m diameter.Message) sim.Reply {
 		if host := string(m.Text(diameter.AVPDestinationHost)); host != sim.OCSHost {
 			t.Errorf("a request is for %q", host)

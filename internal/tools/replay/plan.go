@@ -24,6 +24,8 @@ type entry struct {
 	number  uint32
 	// saved is what the state has under the key. outcome adds what the files say.
 	saved, outcome outcome
+	// bare is true if the key names no run of the gateway, and so stands for any.
+	bare bool
 }
 
 // session is the due requests of one session, in the order of their numbers.
@@ -66,7 +68,12 @@ func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err 
 			continue
 		}
 		values.Parse(record.Message)
-		e := entry{key: keyOf(record.Message), session: maphash.Bytes(seed, values.SessionID), number: values.Number}
+		e := entry{session: maphash.Bytes(seed, values.SessionID), number: values.Number}
+		summary := ccr.Summarize(record.Message)
+		if e.key, err = r.state.keyFor(&summary); err != nil {
+			return nil, err
+		}
+		e.bare = e.key == summary.BareKey
 		if e.saved, e.outcome, err = r.state.lookup(e.key, record.Message); err != nil {
 			return nil, err
 		}
@@ -104,8 +111,32 @@ func mergeCopies(entries []entry) []entry {
 			merged = append(merged, e)
 		}
 	}
+	merged = mergeResends(merged)
 	slices.SortFunc(merged, byPlace)
 	return merged
+}
+
+// mergeResends takes entries in the order of their keys. A bare one may be a copy of
+// each that has its stem, so they all learn its outcome, and it is left out.
+func mergeResends(entries []entry) []entry {
+	kept := entries[:0]
+	for len(entries) > 0 {
+		n := 1
+		for n < len(entries) && ccr.SameStem(entries[n].key, entries[0].key) {
+			n++
+		}
+		runs := entries[:n]
+		entries = entries[n:]
+		if at := slices.IndexFunc(runs, func(e entry) bool { return e.bare }); at >= 0 && n > 1 {
+			resent := runs[at].outcome
+			runs = slices.Delete(runs, at, at+1)
+			for i := range runs {
+				runs[i].outcome = runs[i].outcome.or(resent)
+			}
+		}
+		kept = append(kept, runs...)
+	}
+	return kept
 }
 
 func byPlace(a, b entry) int { return cmp.Compare(a.at.offset, b.at.offset) }

@@ -36,7 +36,7 @@ const (
 // key identifies a request, in whatever file it is found and by whatever route it came.
 type key [16]byte
 
-func keyOf(m diameter.Message) key { return ccr.Fingerprint(m) }
+func keyOf(m diameter.Message) key { return ccr.Summarize(m).Key }
 
 // request is what the state saves.
 type request struct {
@@ -115,6 +115,35 @@ func (s *state) close() error {
 		return nil
 	}
 	return s.db.Close()
+}
+
+// keyFor returns the key of the saved request that this one repeats, or else a new
+// one. A resend gets its bare key, so that its original is known whenever it turns up.
+func (s *state) keyFor(request *ccr.Summary) (k key, err error) {
+	k = request.Key
+	if request.AnyRun {
+		k = request.BareKey
+	}
+	if s.db == nil {
+		return k, nil
+	}
+	err = s.db.View(func(tx *bbolt.Tx) error {
+		records := tx.Bucket([]byte(recordsBucket))
+		if records == nil {
+			return nil
+		}
+		stem, cursor := request.Key[:ccr.StemLen], records.Cursor()
+		for saved, _ := cursor.Seek(stem); len(saved) == len(k) && bytes.HasPrefix(saved, stem); saved, _ = cursor.Next() {
+			if request.Repeats(key(saved)) {
+				k = key(saved)
+			}
+			if key(saved) == request.Key {
+				break
+			}
+		}
+		return nil
+	})
+	return k, err
 }
 
 // lookup returns the outcome under a request's key, and that joined with any under its key of version 1.
