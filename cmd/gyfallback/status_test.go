@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 func serveAdmin(t *testing.T, ready bool) string {
@@ -20,12 +21,12 @@ func serveAdmin(t *testing.T, ready bool) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	status := admin.Status{
-		Version: "1.2.3", NodeID: "epg1", StartedAt: time.Now(), Ready: ready, Files: admin.Files{Waiting: 3},
-		Alarms: []admin.Alarm{{Name: admin.AlarmOCSDown, Severity: admin.Critical}},
+	current := status.Status{
+		Version: "1.2.3", NodeID: "epg1", StartedAt: time.Now(), Ready: ready, Files: status.Files{Waiting: 3},
+		Alarms: []status.Alarm{{Name: status.AlarmOCSDown, Severity: status.Critical}},
 	}
 	done := make(chan error)
-	go func() { done <- admin.Serve(t.Context(), ln, func() admin.Status { return status }, zerolog.Nop()) }()
+	go func() { done <- admin.Serve(t.Context(), ln, func() status.Status { return current }, zerolog.Nop()) }()
 	t.Cleanup(func() {
 		if err := <-done; err != nil {
 			t.Error(err)

@@ -11,6 +11,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 const maxStatusBytes = 16 << 20
@@ -34,16 +36,16 @@ func NewClient(address string) (Client, error) {
 
 // Status returns the instance's state, and its JSON as it came: that may have
 // fields which this version does not know.
-func (c Client) Status(ctx context.Context) (Status, []byte, error) {
+func (c Client) Status(ctx context.Context) (status.Status, []byte, error) {
 	code, body, err := c.get(ctx, "/status")
 	if err != nil {
-		return Status{}, nil, err
+		return status.Status{}, nil, err
 	}
-	var status Status
-	if code != http.StatusOK || json.Unmarshal(body, &status) != nil || status.Version == "" || status.Now.IsZero() {
-		return Status{}, nil, c.notAdminPort(code)
+	var current status.Status
+	if code != http.StatusOK || json.Unmarshal(body, &current) != nil || current.Version == "" || current.Now.IsZero() {
+		return status.Status{}, nil, c.notAdminPort(code)
 	}
-	return status, body, nil
+	return current, body, nil
 }
 
 // Ready returns nil if the instance is serving Gy.

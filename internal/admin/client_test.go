@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 func TestClientAddresses(t *testing.T) {
@@ -43,7 +45,7 @@ func TestClientIsNotFooledByAnotherService(t *testing.T) {
 }
 
 func TestClientGivesUpOnASilentInstance(t *testing.T) {
-	client := Client{serve(t, func() Status { <-t.Context().Done(); return Status{} })}
+	client := Client{serve(t, func() status.Status { <-t.Context().Done(); return status.Status{} })}
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	if err := client.Ready(ctx); err == nil || !strings.Contains(err.Error(), "in time") {

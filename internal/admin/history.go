@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"sync"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 const (
@@ -40,8 +42,8 @@ func (s *server) sample(ctx context.Context) {
 	tick := time.NewTicker(sampleEvery)
 	defer tick.Stop()
 	for {
-		if status, ok := s.take(ctx); ok {
-			s.history.add(time.Since(start), status)
+		if current, ok := s.take(ctx); ok {
+			s.history.add(time.Since(start), current)
 		}
 		select {
 		case <-tick.C:
@@ -51,15 +53,15 @@ func (s *server) sample(ctx context.Context) {
 	}
 }
 
-func (h *history) add(at time.Duration, s Status) {
+func (h *history) add(at time.Duration, s status.Status) {
 	next := sample{
 		At:         at.Milliseconds(),
-		Requests:   s.Gy.Requests.total(),
-		Caught:     s.caught().Records,
-		Journalled: s.Gy.Stored.total().Records + s.Import.Records,
+		Requests:   s.Gy.Requests.Total(),
+		Caught:     s.Caught().Records,
+		Journalled: s.Gy.Stored.Total().Records + s.Import.Records,
 		Held:       s.Hold.Held.Records,
 		Unfiled:    s.Files.PendingRecords,
-		Outage:     s.inOutage(),
+		Outage:     s.InOutage(),
 	}
 	for _, session := range s.CRANE {
 		next.Backlog = max(next.Backlog, session.BacklogRecords)
@@ -79,7 +81,7 @@ func (h *history) serve(w http.ResponseWriter, r *http.Request) {
 		after = -1
 	}
 	h.mu.Lock()
-	later := slices.DeleteFunc(list(h.samples), func(s sample) bool { return s.At <= after })
+	later := slices.DeleteFunc(append([]sample{}, h.samples...), func(s sample) bool { return s.At <= after })
 	h.mu.Unlock()
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(later) // it fails only if the page has gone

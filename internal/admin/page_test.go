@@ -20,6 +20,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -86,14 +87,14 @@ func marks(t *testing.T, dom, id, tone string) {
 	}
 }
 
-func healthy(t *testing.T) Status {
+func healthy(t *testing.T) status.Status {
 	s := outage(t)
-	s.OCS[0].State, s.OCS[1].State, s.Alarms = OCSOpen, OCSOpen, nil
-	s.Files = Files{Published: 41}
+	s.OCS[0].State, s.OCS[1].State, s.Alarms = status.OCSOpen, status.OCSOpen, nil
+	s.Files = status.Files{Published: 41}
 	s.CRANE[0].BacklogRecords, s.CRANE[0].DisabledKeys = 0, nil
-	s.Gy.InDoubt, s.Gy.ChargedTwice = Caught{}, 0
-	s.Hold, s.Interim, s.Import, s.Push = Hold{}, Interim{}, Import{}, Push{}
-	s.Ledger, s.SFTP.WaitingInDoubt = Ledger{FilesCollected: 41}, 0
+	s.Gy.InDoubt, s.Gy.ChargedTwice = status.Caught{}, 0
+	s.Hold, s.Interim, s.Import, s.Push = status.Hold{}, status.Interim{}, status.Import{}, status.Push{}
+	s.Ledger, s.SFTP.WaitingInDoubt = status.Ledger{FilesCollected: 41}, 0
 	return s
 }
 
@@ -122,7 +123,7 @@ func TestPageInAnOutage(t *testing.T) {
 	for second := range 200 {
 		past.Gy.Requests.Update += 400
 		if second >= 140 {
-			past.OCS = []OCS{{State: OCSDown}}
+			past.OCS = []status.OCS{{State: status.OCSDown}}
 			past.Gy.Stored.NoOCS.Records += 90
 			past.Hold.Held.Records += 10
 			past.Files.PendingRecords += 39
@@ -153,10 +154,10 @@ func TestPageDuringCatchUp(t *testing.T) {
 	marks(t, dom, "ocs-wire", "caught")
 }
 
-func importOnly(t *testing.T) Status {
+func importOnly(t *testing.T) status.Status {
 	s := healthy(t)
-	s.Listen.Gy, s.PGWs, s.OCS, s.Gy = nil, nil, nil, Gy{}
-	s.Import = Import{Enabled: true, Files: 34, Records: 3500, WaitingFiles: 1}
+	s.Listen.Gy, s.PGWs, s.OCS, s.Gy = nil, nil, nil, status.Gy{}
+	s.Import = status.Import{Enabled: true, Files: 34, Records: 3500, WaitingFiles: 1}
 	return s
 }
 
@@ -171,15 +172,15 @@ func TestArrowsFollowTheRecordsAtEveryWidth(t *testing.T) {
 	withoutOCS := healthy(t)
 	withoutOCS.OCS, withoutOCS.CRANE = nil, nil
 	for name, c := range map[string]struct {
-		status Status
-		want   string
+		current status.Status
+		want    string
 	}{
 		"proxy":       {outage(t), "pgw→relay relay→ocs relay→journal journal→files journal→crane."},
 		"last resort": {withoutOCS, "pgw→relay relay→journal journal→files."},
 		"import":      {importOnly(t), "files→journal journal→crane."},
 	} {
 		t.Run(name, func(t *testing.T) {
-			instance := newServer(fixed(c.status)).handler()
+			instance := newServer(fixed(c.current)).handler()
 			mux := http.NewServeMux()
 			mux.Handle("/{$}", http.RedirectHandler("/test/arrows.html", http.StatusFound))
 			mux.Handle("/test/", http.StripPrefix("/test/", http.FileServer(http.Dir("testdata"))))
@@ -195,7 +196,7 @@ func TestArrowsFollowTheRecordsAtEveryWidth(t *testing.T) {
 }
 
 func TestPageOfANewInstance(t *testing.T) {
-	dom := browse(t, newServer(fixed(Status{Ready: true, StartedAt: time.Now(), Listen: Listen{Gy: []string{"tcp://127.0.0.1:3868"}}})).handler())
+	dom := browse(t, newServer(fixed(status.Status{Ready: true, StartedAt: time.Now(), Listen: status.Listen{Gy: []string{"tcp://127.0.0.1:3868"}}})).handler())
 	reads(t, dom, "Waiting for a gateway", "tcp://127.0.0.1:3868", "Nothing to collect")
 	hides(t, dom, "held", "interim", "doubt", "imported", "stream")
 	if bad := regexp.MustCompile(`NaN|undefined|Infinity`).FindString(dom); bad != "" {
@@ -205,9 +206,9 @@ func TestPageOfANewInstance(t *testing.T) {
 
 func TestPageNeverCallsLostUsageSafe(t *testing.T) {
 	s := outage(t)
-	s.Alarms = append(s.Alarms, Alarm{Name: AlarmStorageFull, Severity: Critical, Message: "The disk is full."})
-	s.Alarms = append(s.Alarms, Alarm{Name: AlarmFilesRemovedUnread, Severity: Warning, Message: "Files were removed."})
-	s.Files, s.Push, s.Import, s.Ledger = Files{}, Push{}, Import{}, Ledger{FilesRemovedUnread: 2}
+	s.Alarms = append(s.Alarms, status.Alarm{Name: status.AlarmStorageFull, Severity: status.Critical, Message: "The disk is full."})
+	s.Alarms = append(s.Alarms, status.Alarm{Name: status.AlarmFilesRemovedUnread, Severity: status.Warning, Message: "Files were removed."})
+	s.Files, s.Push, s.Import, s.Ledger = status.Files{}, status.Push{}, status.Import{}, status.Ledger{FilesRemovedUnread: 2}
 	s.CRANE[0].BacklogRecords, s.CRANE[0].Skipped = 0, 50
 	dom := browse(t, newServer(fixed(s)).handler())
 	reads(t, dom, "Storage needs attention", "Not all 2 removed unread", "With a gap", "50 skipped")

@@ -1,3 +1,7 @@
+// Package admin shows the state of a running instance: as JSON, as Prometheus
+// metrics, as a web page and as text. All four are views of one status.Status,
+// taken when somebody asks, so nothing here runs on the path of a request. It is
+// read-only, and holds no subscriber data.
 package admin
 
 import (
@@ -15,6 +19,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
@@ -36,11 +41,11 @@ var page embed.FS
 
 // Serve answers on ln until ctx ends, then closes it and returns nil.
 //
-// It calls status for each request that needs it, and once a second for the
-// page's charts, never twice at once. Readiness goes through it, so status
+// It calls source for each request that needs it, and once a second for the
+// page's charts, never twice at once. Readiness goes through it, so source
 // should not wait for a disk or a peer. Serve does not change what it returns.
-func Serve(ctx context.Context, ln net.Listener, status func() Status, log zerolog.Logger) error {
-	s := newServer(status)
+func Serve(ctx context.Context, ln net.Listener, source func() status.Status, log zerolog.Logger) error {
+	s := newServer(source)
 	web := &http.Server{
 		Handler:        s.handler(),
 		ReadTimeout:    readTimeout,
@@ -82,37 +87,38 @@ func (l *errorLog) Write(line []byte) (int, error) {
 }
 
 type server struct {
-	status func() Status
+	source func() status.Status
 	// turn is a lock that a request can give up waiting for.
 	turn    chan struct{}
 	history history
 }
 
-func newServer(status func() Status) *server {
-	return &server{status: status, turn: make(chan struct{}, 1)}
+func newServer(source func() status.Status) *server {
+	return &server{source: source, turn: make(chan struct{}, 1)}
 }
 
 // take returns the present Status, or false if ctx ends first.
-func (s *server) take(ctx context.Context) (Status, bool) {
+func (s *server) take(ctx context.Context) (status.Status, bool) {
 	select {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()
-		return s.status().complete(), true
+		now := s.source()
+		return now.Complete(), true
 	case <-ctx.Done():
-		return Status{}, false
+		return status.Status{}, false
 	}
 }
 
 func (s *server) handler() http.Handler {
 	mux := http.NewServeMux() // a GET pattern takes HEAD too, and other methods get 405
-	route := func(pattern string, answer func(http.ResponseWriter, *http.Request, Status)) {
+	route := func(pattern string, answer func(http.ResponseWriter, *http.Request, status.Status)) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			status, ok := s.take(r.Context())
+			current, ok := s.take(r.Context())
 			if !ok {
 				http.Error(w, "the request ended before its turn", http.StatusServiceUnavailable)
 				return
 			}
-			answer(w, r, status)
+			answer(w, r, current)
 		})
 	}
 	route("GET /status", serveStatus)
@@ -133,8 +139,8 @@ func (s *server) handler() http.Handler {
 	})
 }
 
-func serveStatus(w http.ResponseWriter, _ *http.Request, status Status) {
-	body, err := json.MarshalIndent(status, "", "  ")
+func serveStatus(w http.ResponseWriter, _ *http.Request, current status.Status) {
+	body, err := json.MarshalIndent(current, "", "  ")
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
@@ -143,37 +149,10 @@ func serveStatus(w http.ResponseWriter, _ *http.Request, status Status) {
 	fmt.Fprintf(w, "%s\n", body)
 }
 
-func serveReady(w http.ResponseWriter, _ *http.Request, status Status) {
-	if !status.Ready {
+func serveReady(w http.ResponseWriter, _ *http.Request, current status.Status) {
+	if !current.Ready {
 		http.Error(w, "not ready", http.StatusServiceUnavailable)
 		return
 	}
 	fmt.Fprint(w, readyText)
 }
-
-// complete returns a copy that has its time, and no null where a script
-// expects something to loop over.
-func (s Status) complete() Status {
-	if s.Now.IsZero() {
-		s.Now = time.Now()
-	}
-	s.Listen.Gy = list(s.Listen.Gy)
-	s.Listen.CRANE = list(s.Listen.CRANE)
-	s.PGWs = list(s.PGWs)
-	s.OCS = list(s.OCS)
-	s.CRANE = list(s.CRANE)
-	s.Alarms = list(s.Alarms)
-	s.Journal.Syncs.Buckets = list(s.Journal.Syncs.Buckets)
-	for i := range s.CRANE {
-		s.CRANE[i].Servers = list(s.CRANE[i].Servers)
-		s.CRANE[i].DisabledKeys = list(s.CRANE[i].DisabledKeys)
-	}
-	s.Push.Servers = list(s.Push.Servers)
-	if s.Gy.Refusals == nil {
-		s.Gy.Refusals = map[uint32]uint64{}
-	}
-	return s
-}
-
-// list returns a copy that is never nil.
-func list[T any](items []T) []T { return append([]T{}, items...) }

@@ -10,10 +10,12 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // WriteText writes a Status for a person at a terminal. The wording may change.
-func WriteText(w io.Writer, s Status) error {
+func WriteText(w io.Writer, s status.Status) error {
 	t := text{now: s.Now}
 	state := "ready"
 	if !s.Ready {
@@ -28,7 +30,7 @@ func WriteText(w io.Writer, s Status) error {
 	}
 	t.doubt(s.Gy)
 	t.hold(s.Hold)
-	if s.usesCatchUp() {
+	if s.UsesCatchUp() {
 		t.catchUp(s.Hold.CatchUp)
 	}
 	if s.Interim.Enabled {
@@ -96,7 +98,7 @@ func (t *text) since(when time.Time) string {
 	return " for " + span(t.now.Sub(when))
 }
 
-func (t *text) alarms(alarms []Alarm) {
+func (t *text) alarms(alarms []status.Alarm) {
 	if len(alarms) == 0 {
 		t.row("Alarms", "none")
 	}
@@ -107,7 +109,7 @@ func (t *text) alarms(alarms []Alarm) {
 	}
 }
 
-func (t *text) peers(s Status) {
+func (t *text) peers(s status.Status) {
 	if len(s.PGWs) == 0 {
 		t.row("PGW", "none connected to %s", strings.Join(s.Listen.Gy, ", "))
 	}
@@ -123,14 +125,14 @@ func (t *text) peers(s Status) {
 			name += " (" + ocs.OriginHost + ")"
 		}
 		t.row("OCS", "%s: %s%s", name, ocs.State, t.since(ocs.Since))
-		if ocs.State != OCSOpen && ocs.LastError != "" {
+		if ocs.State != status.OCSOpen && ocs.LastError != "" {
 			t.row("OCS", "  %s", ocs.LastError)
 		}
 	}
 }
 
-func (t *text) gy(g Gy) {
-	t.row("Gy", "%s, %s relayed, %s in flight, %s, %s", count(g.Requests.total(), "request"), number(g.Relayed),
+func (t *text) gy(g status.Gy) {
+	t.row("Gy", "%s, %s relayed, %s in flight, %s, %s", count(g.Requests.Total(), "request"), number(g.Relayed),
 		number(g.InFlight), count(g.Repeats, "repeat"), count(g.LateAnswers, "late answer"))
 	for _, code := range slices.Sorted(maps.Keys(g.Refusals)) {
 		if n := g.Refusals[code]; n > 0 {
@@ -139,9 +141,9 @@ func (t *text) gy(g Gy) {
 	}
 }
 
-func (t *text) storage(j Journal, v Volumes) {
+func (t *text) storage(j status.Journal, v status.Volumes) {
 	t.row("Journal", "last record %s, %s on disk", number(j.LastRecord), size(j.Bytes))
-	room := func(v Volume) string {
+	room := func(v status.Volume) string {
 		if v.TotalBytes == 0 {
 			return "unknown"
 		}

@@ -1,8 +1,12 @@
 package admin
 
-import "strings"
+import (
+	"strings"
 
-func (t *text) files(f Files, s SFTP, l Ledger) {
+	"github.com/gyfallback/gyfallback/internal/status"
+)
+
+func (t *text) files(f status.Files, s status.SFTP, l status.Ledger) {
 	if f.Waiting == 0 {
 		t.row("Files", "none waiting for billing")
 	} else {
@@ -18,7 +22,7 @@ func (t *text) files(f Files, s SFTP, l Ledger) {
 		also(l.FilesUnknown, "unknown"))
 }
 
-func (t *text) push(p Push) {
+func (t *text) push(p status.Push) {
 	t.row("Push", "%s delivered (%s)%s%s%s", count(p.Files, "file"), size(p.Bytes),
 		also(p.Unconfirmed, "of them unconfirmed"), also(p.Renaming, "being renamed"), also(p.Conflicts, "in conflict"))
 	for _, server := range p.Servers {
@@ -33,14 +37,14 @@ func (t *text) push(p Push) {
 	}
 }
 
-func (t *text) imported(i Import) {
+func (t *text) imported(i status.Import) {
 	t.row("Import", "%s from %s%s", count(i.Records, "record"), count(i.Files, "file"), also(i.RepeatedRecords, "left out as repeats"))
 	if i.WaitingFiles > 0 || i.DamagedFiles > 0 {
 		t.row("Import", "%s waiting%s", count(i.WaitingFiles, "file"), also(i.DamagedFiles, "damaged"))
 	}
 }
 
-func (t *text) crane(s Session) {
+func (t *text) crane(s status.Session) {
 	t.row("CRANE", "session %d (%s): %s behind, %s acknowledged, %s skipped",
 		s.ID, s.Name, count(s.BacklogRecords, "record"), number(s.Acknowledged), number(s.Skipped))
 	if len(s.DisabledKeys) > 0 {

@@ -7,9 +7,11 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
-func textOf(t *testing.T, s Status) string {
+func textOf(t *testing.T, s status.Status) string {
 	t.Helper()
 	var out strings.Builder
 	if err := WriteText(&out, s); err != nil {
@@ -79,7 +81,7 @@ Files    none waiting for billing
 Journal  last record 0, 0 B on disk
 Free     journal unknown, files unknown
 `
-	s := Status{NodeID: "pgw-1", Version: "1.2.3"}
+	s := status.Status{NodeID: "pgw-1", Version: "1.2.3"}
 	if got := textOf(t, s); got != withoutGy {
 		t.Errorf("got:\n%s", got)
 	}
@@ -111,11 +113,11 @@ func FuzzPeerTextCannotSteerATerminal(f *testing.F) {
 }
 
 func TestUnits(t *testing.T) {
-	huge := Stored{NoOCS: Caught{Octets: math.MaxUint64}, Unconfirmed: Caught{Octets: 2}}
+	huge := status.Stored{NoOCS: status.Caught{Octets: math.MaxUint64}, Unconfirmed: status.Caught{Octets: 2}}
 	for _, c := range [][2]string{
 		{number(0), "0"}, {number(999), "999"}, {number(1000), "1,000"}, {number(123456), "123,456"},
 		{number(uint64(math.MaxUint64)), "18,446,744,073,709,551,615"},
-		{octets(999), "999 B"}, {octets(1000), "1.00 kB"}, {octets(49_360_000_999), "49.4 GB"}, {octets(huge.total().Octets), "18.4 EB"},
+		{octets(999), "999 B"}, {octets(1000), "1.00 kB"}, {octets(49_360_000_999), "49.4 GB"}, {octets(huge.Total().Octets), "18.4 EB"},
 		{size(1023), "1023 B"}, {size(1536), "1.50 KiB"},
 		{span(-time.Second), "0s"}, {span(time.Minute), "1m 0s"}, {span(3725 * time.Second), "1h 2m"},
 	} {

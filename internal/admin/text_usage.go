@@ -1,27 +1,31 @@
 package admin
 
-import "fmt"
+import (
+	"fmt"
 
-func usage(c Caught) string {
+	"github.com/gyfallback/gyfallback/internal/status"
+)
+
+func usage(c status.Caught) string {
 	return count(c.Records, "record") + ", " + count(c.Octets, "octet")
 }
 
-func (t *text) caught(s Status) {
-	total := s.caught()
+func (t *text) caught(s status.Status) {
+	total := s.Caught()
 	t.row("Caught", "%s with %s of usage since the start", count(total.Records, "record"), octets(total.Octets))
-	part := func(outcome string, c Caught) {
+	part := func(outcome string, c status.Caught) {
 		if c.Records > 0 {
 			t.row("Caught", "  %s: %s", outcome, usage(c))
 		}
 	}
 	part("held for the OCS", s.Hold.Held)
 	part("settled by the OCS", s.Hold.Settled)
-	for _, reason := range s.Gy.Stored.byReason() {
-		part("to billing as "+reason.name, reason.value)
+	for reason, stored := range s.Gy.Stored.ByReason() {
+		part("to billing as "+reason, *stored)
 	}
 }
 
-func (t *text) doubt(g Gy) {
+func (t *text) doubt(g status.Gy) {
 	if g.InDoubt.Records > 0 {
 		t.row("In doubt", "%s: with billing, and the OCS may have charged them too", usage(g.InDoubt))
 	}
@@ -33,7 +37,7 @@ func (t *text) doubt(g Gy) {
 	}
 }
 
-func (t *text) hold(h Hold) {
+func (t *text) hold(h status.Hold) {
 	if h.Requests > 0 {
 		t.row("Hold", "%s (%s), the oldest for %s%s", count(h.Requests, "request"), size(h.Bytes), seconds(h.OldestSeconds),
 			also(h.AwaitingAnswer, "awaiting a late answer"))
@@ -43,7 +47,7 @@ func (t *text) hold(h Hold) {
 	}
 }
 
-func (t *text) catchUp(c CatchUp) {
+func (t *text) catchUp(c status.CatchUp) {
 	pace := ""
 	if c.SecondsLeft > 0 {
 		pace = fmt.Sprintf("; about %s left at %.0f a second", seconds(c.SecondsLeft), c.PerSecond)
@@ -51,7 +55,7 @@ func (t *text) catchUp(c CatchUp) {
 	t.row("Catch-up", "%s waiting, %s sent%s%s", count(c.Waiting, "request"), number(c.Sent), also(c.Reopened, "reopened"), pace)
 }
 
-func (t *text) interim(i Interim) {
+func (t *text) interim(i status.Interim) {
 	t.row("Interim", "%s on interim quota; %s granted in %s%s", count(i.Sessions, "session"), octets(i.GrantedOctets),
 		count(i.Grants, "grant"), also(i.Denials, "denied"))
 }

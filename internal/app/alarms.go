@@ -5,53 +5,30 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // alarmKey tells alarms of one kind apart, by the OCS or session that they are about.
 type alarmKey struct {
-	name    admin.AlarmName
+	name    status.AlarmName
 	subject string
 }
 
-type alarm struct {
-	alarmKey
-	severity        admin.Severity
-	message, action string
-}
-
-// alarmList holds the alarms of one part. subject tells those of one kind apart,
-// and may be empty. docs/alarms.md has more on each action.
-type alarmList []alarm
-
-func (l *alarmList) warn(name admin.AlarmName, subject, message, action string) {
-	*l = append(*l, alarm{alarmKey: alarmKey{name: name, subject: subject}, severity: admin.Warning, message: message, action: action})
-}
-
-func (l *alarmList) critical(name admin.AlarmName, subject, message, action string) {
-	*l = append(*l, alarm{alarmKey: alarmKey{name: name, subject: subject}, severity: admin.Critical, message: message, action: action})
-}
-
-// raisedAlarm is what is remembered of an alarm from one status to the next.
-type raisedAlarm struct {
-	since    time.Time
-	severity admin.Severity
-}
-
 // track dates the alarms, and logs each as it comes, changes its severity and goes.
-func (a *App) track(alarms []alarm, now time.Time) (dated []admin.Alarm) {
-	raised := map[alarmKey]raisedAlarm{}
+func (a *App) track(alarms []status.Alarm, now time.Time) (dated []status.Alarm) {
+	raised := map[alarmKey]status.Alarm{}
 	for _, alarm := range alarms {
-		state, known := a.raised[alarm.alarmKey]
-		if !known {
-			state.since = now
+		key := alarmKey{name: alarm.Name, subject: alarm.Subject}
+		before, known := a.raised[key]
+		alarm.Since = now
+		if known {
+			alarm.Since = before.Since
 		}
-		if state.severity != alarm.severity {
-			state.severity = alarm.severity
+		if before.Severity != alarm.Severity {
 			a.logRaised(alarm)
 		}
-		raised[alarm.alarmKey] = state
-		dated = append(dated, admin.Alarm{Name: alarm.name, Severity: alarm.severity, Message: alarm.message, Action: alarm.action, Since: state.since})
+		raised[key] = alarm
+		dated = append(dated, alarm)
 	}
 	for key := range a.raised {
 		if _, still := raised[key]; !still {
@@ -62,10 +39,10 @@ func (a *App) track(alarms []alarm, now time.Time) (dated []admin.Alarm) {
 	return dated
 }
 
-func (a *App) logRaised(alarm alarm) {
+func (a *App) logRaised(alarm status.Alarm) {
 	level := zerolog.WarnLevel
-	if alarm.severity == admin.Critical {
+	if alarm.Severity == status.Critical {
 		level = zerolog.ErrorLevel
 	}
-	a.log.WithLevel(level).Str("alarm", string(alarm.name)).Str("detail", alarm.message).Str("action", alarm.action).Msg("alarm raised")
+	a.log.WithLevel(level).Str("alarm", string(alarm.Name)).Str("detail", alarm.Message).Str("action", alarm.Action).Msg("alarm raised")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
 
@@ -43,8 +44,10 @@ type App struct {
 	controlPart
 	upkeepPart
 
-	reporting sync.Mutex
-	raised    map[alarmKey]raisedAlarm
+	reporting   sync.Mutex
+	raised      map[alarmKey]status.Alarm
+	inDoubt     uint64
+	lastInDoubt time.Time
 }
 
 // New recovers the data folder and binds every port. Nothing is served until Run.

@@ -6,17 +6,13 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/filing"
 	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
-const (
-	// filesPatience is how long the start waits for files.dir. Charging does not need it.
-	filesPatience = 3 * time.Second
-	// refiledAlarmLasts is how long a harmless refiling stays on show.
-	refiledAlarmLasts = 24 * time.Hour
-)
+// filesPatience is how long the start waits for files.dir. Charging does not need it.
+const filesPatience = 3 * time.Second
 
 // filesPart follows the journal into CCR files.
 type filesPart struct {
@@ -49,7 +45,7 @@ func (a *App) openFiles() error {
 	if !onlyImports {
 		a.addTask(stageDelivering, "manifests", a.filer.Sweep)
 	}
-	a.reporters = append(a.reporters, a.reportFiles)
+	a.reporters = append(a.reporters, func(s *status.Status) { s.Files = a.filer.Report() })
 	a.followers = append(a.followers, a.publishedThrough)
 	return nil
 }
@@ -87,35 +83,4 @@ func (a *App) seriesOptions() series.Options {
 		MaxAge:     time.Duration(files.MaxAge),
 		Log:        a.part("files"),
 	}
-}
-
-func (a *App) reportFiles(status *admin.Status) (alarms alarmList) {
-	s := a.filer.Status()
-	status.Files.Published = s.Files
-	status.Files.PublishedInDoubt = s.DoubtFiles
-	status.Files.LastRunningCount = s.Count
-	status.Files.LastDoubtRunningCount = s.DoubtCount
-	status.Files.PendingRecords = a.filer.Pending()
-
-	if s.Err != nil {
-		alarms.critical(admin.AlarmFilesStalled, "",
-			fmt.Sprintf("CCR files cannot be written, so records wait in the journal: %v.", s.Err),
-			"Check the volume and the permissions of files.dir. Writing resumes automatically.")
-	}
-	if s.Cursor != nil {
-		alarms.critical(admin.AlarmCursorDamaged, "",
-			fmt.Sprintf("Records may be billed twice: %v.", s.Cursor),
-			"Have billing check the next files for records that it has had, then restart to clear this alarm.")
-	}
-	if s.MaybeTwice != nil {
-		alarms.critical(admin.AlarmFilesRefiled, "maybe twice",
-			fmt.Sprintf("Records may be billed twice: %v.", s.MaybeTwice),
-			"If billing has that file, have it drop the same record ids from the next files; the manifests list them. Then restart to clear this alarm.")
-	}
-	if s.Refiled != nil && status.Now.Sub(s.RefiledAt) < refiledAlarmLasts {
-		alarms.warn(admin.AlarmFilesRefiled, "",
-			fmt.Sprintf("A closed file was made again, and billing gets its records once: %v.", s.Refiled),
-			"Find out what emptied the staging folder, and stop it. This alarm clears after a day.")
-	}
-	return alarms
 }

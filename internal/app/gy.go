@@ -28,7 +28,7 @@ func (a *App) openGy() (err error) {
 		a.relay.Run(ctx, a.ports.gy)
 		return nil
 	})
-	a.reporters = append(a.reporters, a.reportGy)
+	a.reporters = append(a.reporters, a.relay.Report)
 	return nil
 }
 

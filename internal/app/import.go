@@ -1,16 +1,14 @@
 package app
 
 import (
-	"fmt"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/importer"
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
-	"github.com/gyfallback/gyfallback/internal/sys/plural"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // collectorsDialWithin is how long after the start an import waits for a
@@ -48,7 +46,7 @@ func (a *App) openImport() (err error) {
 	a.closers = append(a.closers, a.importer.Close)
 	a.addTask(stageFiling, "import", a.importer.Run)
 	a.followers = append(a.followers, a.importer.Needed)
-	a.reporters = append(a.reporters, a.reportImport)
+	a.reporters = append(a.reporters, func(s *status.Status) { s.Import = a.importer.Status() })
 	if a.cfg.Files.Import {
 		a.spool.Withhold(func(f spool.File) bool { return !f.InDoubt && a.importer.Withheld(f.Name, f.Size, f.Modified) })
 	}
@@ -71,33 +69,4 @@ func (a *App) collectorIsBehind() bool {
 		}
 	}
 	return false
-}
-
-func (a *App) reportImport(status *admin.Status) (alarms alarmList) {
-	s := a.importer.Status()
-	status.Import = admin.Import{
-		Enabled:         a.cfg.Files.Import,
-		Files:           s.Files,
-		Records:         s.Records,
-		RepeatedRecords: s.Repeats,
-		WaitingFiles:    s.Waiting,
-		DamagedFiles:    len(s.Damaged),
-	}
-
-	if s.Err != nil {
-		alarms.critical(admin.AlarmImportStalled, "",
-			fmt.Sprintf("Files cannot be imported, so they are kept from billing: %v.", s.Err),
-			"Check that files.dir and its files can be read, and that data_dir has room. Importing resumes automatically.")
-	}
-	if len(s.Damaged) > 0 {
-		alarms.critical(admin.AlarmImportDamaged, "",
-			fmt.Sprintf("Only the good records of %s were imported, such as %s.", plural.Of(len(s.Damaged), "damaged file"), s.Damaged[0]),
-			"Put a sound copy in its place, and the missing records follow. Otherwise move it out of files.dir.")
-	}
-	if s.StateDamaged {
-		alarms.critical(admin.AlarmImportDamaged, "state",
-			"The list of imported files is damaged, so some may be imported a second time.",
-			"Have billing check for repeated records with the reason gateway, then move the .damaged files out of data_dir/import.")
-	}
-	return alarms
 }

@@ -4,13 +4,12 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
-	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // journalPart is the journal, and the guard of the volumes that it fills.
@@ -66,53 +65,25 @@ func (a *App) openGuard() error {
 	return nil
 }
 
-func (a *App) reportJournal(status *admin.Status) (alarms alarmList) {
-	s := a.lastSurvey()
-	status.Journal = admin.Journal{
+func (a *App) reportJournal(s *status.Status) {
+	found := a.lastSurvey()
+	s.Journal = status.Journal{
 		ID:         a.journal.ID(),
 		LastRecord: a.journal.Last(),
 		Bytes:      a.journal.Behind(0),
-		Syncs:      syncTimes(a.journal.Syncs()),
-		Damaged:    s.damaged,
-		Torn:       s.torn,
+		Syncs:      a.journal.Syncs(),
+		Damaged:    found.damaged,
+		Torn:       found.torn,
 	}
-	status.Volumes = admin.Volumes{Journal: volume(s.space.Journal), Files: volume(s.space.Files)}
-
-	if s.space.Full != nil {
-		alarms.critical(admin.AlarmStorageFull, "",
-			fmt.Sprintf("%s: %v.", refusingRequests, s.space.Full),
-			"Have billing pull and delete the closed files, or grow the volume. Storing resumes automatically.")
+	if len(found.badCopies) > 0 {
+		s.Journal.BadCursorCopy = found.badCopies[0]
 	}
-	if s.space.FilesHung {
-		alarms.critical(admin.AlarmFilesStalled, "volume",
-			fmt.Sprintf("The volume of files.dir (%s) does not answer, so records wait in the journal.", a.cfg.Files.Dir),
-			"Restore that volume or its file server. Filing resumes automatically.")
+	s.Volumes = status.Volumes{Journal: volume(found.space.Journal), Files: volume(found.space.Files), Full: found.space.Full}
+	if found.space.FilesHung {
+		s.Volumes.Hung = string(a.cfg.Files.Dir)
 	}
-	if len(s.badCopies) > 0 {
-		alarms.warn(admin.AlarmCursorDamaged, "copy",
-			fmt.Sprintf("A cursor is down to one of its two copies, and nothing is lost: %s.", s.badCopies[0]),
-			"Check the disk, then remove that file or correct its permissions. It is written again at the next save; to clear the alarm sooner, delete any .alone note.")
-	}
-	if s.damaged > 0 {
-		alarms.critical(admin.AlarmJournalDamaged, "",
-			fmt.Sprintf("The journal is damaged in %s. The records after the damage are still delivered.", plural.Of(s.damaged, "place")),
-			"The log names the lost records. Check the disk, then move the .damaged files out of the journal's folder.")
-	} else if s.torn > 0 {
-		alarms.warn(admin.AlarmJournalDamaged, "",
-			fmt.Sprintf("An unfinished write was cut off the journal %s.", plural.Of(s.torn, "time")),
-			"After a crash or a power loss this is normal. Delete the .torn files in the journal's folder.")
-	}
-	return alarms
 }
 
-func syncTimes(s journal.Syncs) admin.Syncs {
-	syncs := admin.Syncs{Count: s.Count, Seconds: s.Total.Seconds()}
-	for i, count := range s.AtMost {
-		syncs.Buckets = append(syncs.Buckets, admin.Bucket{AtMostSeconds: journal.SyncBound(i).Seconds(), Count: count})
-	}
-	return syncs
-}
-
-func volume(s disk.Space) admin.Volume {
-	return admin.Volume{FreeBytes: uint64(s.Free), TotalBytes: uint64(s.Total)}
+func volume(s disk.Space) status.Volume {
+	return status.Volume{FreeBytes: uint64(s.Free), TotalBytes: uint64(s.Total)}
 }

@@ -2,14 +2,12 @@ package app
 
 import (
 	"context"
-	"fmt"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/store/space"
-	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // ledgerPart follows the journals into the ledger, which the other parts tell what they do.
@@ -52,7 +50,7 @@ func (a *App) openLedger() error {
 		a.ledger.Filed(a.publishedThrough())
 		a.ledger.Measured(s.space.Journal.Free, s.space.Tight)
 	})
-	a.reporters = append(a.reporters, a.reportLedger)
+	a.reporters = append(a.reporters, func(s *status.Status) { s.Ledger = a.ledger.Status() })
 	return nil
 }
 
@@ -61,26 +59,4 @@ func ListWaiting(dir string) (ledger.Listing, error) {
 	begun := time.Now()
 	names, err := spool.UndeliveredNames(dir)
 	return ledger.Listing{Begun: begun, Names: names}, err
-}
-
-func (a *App) reportLedger(status *admin.Status) (alarms alarmList) {
-	s := a.ledger.Status()
-	status.Ledger = admin.Ledger{
-		Bytes:              s.Bytes,
-		Since:              s.Since,
-		FilesCollected:     s.Collected,
-		FilesRemovedUnread: s.RemovedUnread,
-		FilesUnknown:       s.Unknown,
-	}
-	if s.Err != nil {
-		alarms.warn(admin.AlarmLedgerStalled, "",
-			fmt.Sprintf("The ledger cannot be written: %v. Charging and delivery go on.", s.Err),
-			"Check the volume and the permissions of the ledger's folder in data_dir. It catches up automatically.")
-	}
-	if s.JustRemoved > 0 {
-		alarms.warn(admin.AlarmFilesRemovedUnread, "",
-			fmt.Sprintf("Billing has not read %s that went in the last day, most recently %s.", plural.Of(s.JustRemoved, "closed file"), s.LastRemoved),
-			"Run gyfallback ledger to see the files and their usage. Check that billing downloads a file before it deletes it, and files.retention.")
-	}
-	return alarms
 }

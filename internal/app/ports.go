@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
@@ -18,7 +18,7 @@ type ports struct {
 	gy, crane   []net.Listener
 	sftp, admin net.Listener
 	discovery   net.PacketConn
-	bound       admin.Listen
+	bound       status.Listen
 }
 
 func (a *App) bind() (err error) {

@@ -1,13 +1,12 @@
 package app
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // reloadPart holds what a reload changes.
@@ -32,13 +31,10 @@ func (a *App) openReload() error {
 	return nil
 }
 
-func (a *App) reportReload(*admin.Status) (alarms alarmList) {
-	if err := a.reloadErr.Load(); err != nil && *err != nil {
-		alarms.warn(admin.AlarmReloadFailed, "",
-			fmt.Sprintf("The last reload failed, so the earlier settings still apply: %v", *err),
-			"Correct the configuration, try it with gyfallback check, and run gyfallback reload.")
+func (a *App) reportReload(s *status.Status) {
+	if err := a.reloadErr.Load(); err != nil {
+		s.ReloadErr = *err
 	}
-	return alarms
 }
 
 // ReloadResult is what a reload that succeeded has to say.

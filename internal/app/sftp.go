@@ -7,19 +7,15 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
-	"github.com/gyfallback/gyfallback/internal/sys/plural"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/sftpserve"
 )
 
 // DefaultUser is the SFTP account of a configuration that names none.
 const DefaultUser = "billing"
-
-// uncollectedAfter is how long a closed file may wait for billing without an alarm.
-const uncollectedAfter = time.Hour
 
 // sftpPart serves the closed files to billing.
 type sftpPart struct {
@@ -96,36 +92,23 @@ func (a *App) sftpUsers(c config.SFTP) (users []sftpserve.User, err error) {
 	return users, nil
 }
 
-func (a *App) reportSFTP(status *admin.Status) (alarms alarmList) {
-	s, files := a.sftp.Status(), a.spool.Status()
-	var waited time.Duration
-	if !s.OldestWaiting.IsZero() {
-		waited = max(0, status.Now.Sub(s.OldestWaiting))
+// reportSFTP copies, because the server is a library with a Status of its own.
+func (a *App) reportSFTP(s *status.Status) {
+	server, files := a.sftp.Status(), a.spool.Status()
+	s.Files.Waiting, s.Files.WaitingBytes = files.Waiting, files.WaitingBytes
+	if !files.OldestWaiting.IsZero() {
+		s.Files.OldestWaitingSeconds = max(0, s.Now.Sub(files.OldestWaiting)).Seconds()
 	}
-	status.Files.Waiting = s.FilesWaiting
-	status.Files.WaitingBytes = s.BytesWaiting
-	status.Files.OldestWaitingSeconds = waited.Seconds()
-	status.SFTP = admin.SFTP{
-		Connections:        s.Connections,
-		RefusedConnections: s.Refused,
-		Logins:             s.Logins,
-		FailedLogins:       s.FailedLogins,
-		Downloads:          s.Downloads,
-		BytesSent:          s.BytesSent,
-		Renames:            s.Renames,
-		Deletes:            s.Deletes,
-		RetentionRemovals:  s.Expired,
+	s.SFTP = status.SFTP{
+		Connections:        server.Connections,
+		RefusedConnections: server.Refused,
+		Logins:             server.Logins,
+		FailedLogins:       server.FailedLogins,
+		Downloads:          server.Downloads,
+		BytesSent:          server.BytesSent,
+		Renames:            server.Renames,
+		Deletes:            server.Deletes,
+		RetentionRemovals:  files.Expired,
 		WaitingInDoubt:     files.WaitingInDoubt,
 	}
-
-	if waited > uncollectedAfter {
-		action := "Check that billing can log in over SFTP, and that it deletes or renames what it has pulled."
-		if files.WaitingInDoubt > 0 {
-			action += fmt.Sprintf(" A client must ask for in_doubt/ by name, and that holds %d of them.", files.WaitingInDoubt)
-		}
-		alarms.warn(admin.AlarmFilesUncollected, "",
-			fmt.Sprintf("Billing has not collected %s; the oldest has waited %v.", plural.Of(s.FilesWaiting, "closed file"), waited.Round(time.Minute)),
-			action)
-	}
-	return alarms
 }

@@ -5,17 +5,17 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
-// reporter fills in a part's fields of the status, and returns its alarms. It
-// waits for no disk and no peer.
-type reporter func(*admin.Status) alarmList
+// reporter fills in a part's fields of the status. It waits for no disk and no peer.
+type reporter func(*status.Status)
 
 // Status returns the state of the instance.
-func (a *App) Status() admin.Status {
+func (a *App) Status() status.Status {
 	a.reporting.Lock()
 	defer a.reporting.Unlock()
-	status := admin.Status{
+	s := status.Status{
 		Version:   a.version,
 		NodeID:    a.cfg.Node.ID,
 		StartedAt: a.started,
@@ -23,12 +23,15 @@ func (a *App) Status() admin.Status {
 		Ready:     a.ready.Load(),
 		Listen:    a.ports.bound,
 	}
-	var alarms alarmList
 	for _, report := range a.reporters {
-		alarms = append(alarms, report(&status)...)
+		report(&s)
 	}
-	status.Alarms = a.track(alarms, status.Now)
-	return status
+	if doubt := s.Gy.InDoubt.Records; doubt > a.inDoubt {
+		a.inDoubt, a.lastInDoubt = doubt, s.Now
+	}
+	s.Gy.LastInDoubt = a.lastInDoubt
+	s.Alarms = a.track(s.FindAlarms(), s.Now)
+	return s
 }
 
 func (a *App) openAdmin() error {

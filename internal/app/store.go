@@ -1,13 +1,10 @@
 package app
 
 import (
-	"fmt"
-
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/space"
-	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // storePart is the hold and the settled journal, through which the Gy core also
@@ -37,7 +34,7 @@ func (a *App) openStore() (err error) {
 	a.closers = append(a.closers, a.store.Close)
 	a.followers = append(a.followers, a.store.Needed)
 	a.chores = append(a.chores, a.tendStore)
-	a.reporters = append(a.reporters, a.reportStore)
+	a.reporters = append(a.reporters, func(s *status.Status) { s.Hold.HoldDisk = a.store.Status() })
 	return nil
 }
 
@@ -45,18 +42,4 @@ func (a *App) tendStore(survey) {
 	if err := a.store.Tend(doneWith(a.store.Settled(), a.settledFollowers)); err != nil {
 		a.repeats.Event("tend", a.log.Warn()).Err(err).Msg("cannot tidy the hold")
 	}
-}
-
-func (a *App) reportStore(*admin.Status) (alarms alarmList) {
-	s := a.store.Status()
-	if s.Damaged > 0 {
-		alarms.critical(admin.AlarmHoldDamaged, "",
-			fmt.Sprintf("The hold or the settled journal is damaged in %s. Its other requests are kept; any that an OCS may have had go to billing in doubt.", plural.Of(s.Damaged, "place")),
-			"The log names the files. Check the disk, then move the .damaged files out of the folders hold and settled in data_dir.")
-	} else if s.Torn > 0 {
-		alarms.warn(admin.AlarmHoldDamaged, "",
-			fmt.Sprintf("The hold or the settled journal ended in an unfinished write %s.", plural.Of(s.Torn, "time")),
-			"After a crash or a power loss this is normal. Delete the .torn files in the folders hold and settled in data_dir.")
-	}
-	return alarms
 }

@@ -32,7 +32,7 @@ type Counters struct {
 	// Relayed counts the requests that got a peer's answer and were not stored.
 	Relayed uint64
 	// Stored counts the records that went to billing, by journal.Reason.
-	Stored [journal.Unconfirmed + 1]Tally
+	Stored [journal.ReasonLimit]Tally
 	// Settled and Released count the records that left the hold, for the OCS and for billing.
 	Settled, Released Tally
 	// Refused counts our own error answers, by result code.
@@ -65,7 +65,7 @@ func (n *Counters) StoredInDoubt() (sum Tally) {
 }
 
 // Tally is a number of records, and the octets of usage that they report.
-type Tally struct{ Records, Octets uint64 }
+type Tally struct{ Records, Octets, Seconds uint64 }
 
 func (t *Tally) add(octets uint64) {
 	t.Records++

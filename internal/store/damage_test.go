@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 )
 
@@ -159,7 +160,7 @@ func TestARequestThatRotsIsLostAloud(t *testing.T) {
 
 	expect(t, "outcomes", r.outcomes(jobFor(Release, 5), jobFor(Release, 6)), "DL")
 	r.idle()
-	expect(t, "status", r.Status(), Status{Bytes: r.Status().Bytes, Damaged: 1, Lost: 1})
+	expect(t, "status", r.Status(), status.HoldDisk{Bytes: r.Status().Bytes, Damaged: 1, Lost: 1})
 	kept, _ := os.ReadFile(r.holdFile(1, "-0.damaged"))
 	expect(t, "the bytes are kept", bytes.Equal(kept, damaged), true)
 	expect(t, "restored", len(r.restart().entries), 11)

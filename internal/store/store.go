@@ -19,6 +19,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -150,18 +151,10 @@ func (s *Store) keepJournals(needed bool) {
 	s.neededSettled.Store(after.Settled)
 }
 
-// Status is the state of the hold and of the settled journal.
-type Status struct {
-	Bytes int64
-	// Damaged and Torn count what is kept for an operator, as of the last Tend.
-	Damaged, Torn int
-	// Lost counts the held requests that have proved unreadable since Open.
-	Lost int
-}
-
-// Status waits for no disk.
-func (s *Store) Status() Status {
-	return Status{
+// Status returns the figures of the hold and the settled journal that come from
+// the disk, with the damage as of the last Tend. It waits for no disk.
+func (s *Store) Status() status.HoldDisk {
+	return status.HoldDisk{
 		Bytes:   s.hold.Bytes() + s.settled.Behind(0),
 		Damaged: int(s.damaged.Load()),
 		Torn:    int(s.torn.Load()),

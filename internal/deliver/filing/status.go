@@ -7,6 +7,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // stuckAfter is how long work may show no progress before that is an error.
@@ -111,4 +112,21 @@ func (f *Filer) setIdle(err error) {
 	defer f.mu.Unlock()
 	f.busySince = time.Time{}
 	f.status.Err = err
+}
+
+// Report returns the figures of writing. Those of waiting files are the spool's.
+func (f *Filer) Report() status.Files {
+	s := f.Status()
+	return status.Files{
+		Published:             s.Files,
+		PublishedInDoubt:      s.DoubtFiles,
+		LastRunningCount:      s.Count,
+		LastDoubtRunningCount: s.DoubtCount,
+		PendingRecords:        f.unread(s) + s.Open,
+		Err:                   s.Err,
+		CursorLost:            s.Cursor,
+		Refiled:               s.Refiled,
+		RefiledAt:             s.RefiledAt,
+		MaybeTwice:            s.MaybeTwice,
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
@@ -72,19 +73,19 @@ func (im *Importer) commit(ctx context.Context) error {
 	if err := im.opt.Journal.AppendWithin(b.entries, im.opt.Room); err != nil {
 		return err
 	}
-	im.update(func(s *Status) { s.Records += uint64(len(b.entries)) })
+	im.update(func(s *status.Import) { s.Records += uint64(len(b.entries)) })
 	if err := im.state.save(before, b.notes...); err != nil {
 		return err
 	}
 	im.needed.Store(allNoted)
 
 	im.setStep(time.Now())
-	im.update(func(s *Status) {
-		s.Repeats += b.repeats
+	im.update(func(s *status.Import) {
+		s.RepeatedRecords += b.repeats
 		for _, n := range b.notes {
 			if n.outcome != unfinished {
 				s.Files++
-				s.Waiting = max(0, s.Waiting-1)
+				s.WaitingFiles = max(0, s.WaitingFiles-1)
 			}
 		}
 	})

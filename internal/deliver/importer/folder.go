@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -40,7 +41,7 @@ func (im *Importer) pass(ctx context.Context) (time.Duration, error) {
 	// Looking takes at most a twentieth of the time, unless that would delay files too long.
 	pause := min(max(lookEvery, 20*time.Since(start)), 10*time.Second)
 	maps.DeleteFunc(im.flawed, func(name string, _ sighting) bool { return !l.present[name] && !im.state.imperfect[name] })
-	im.update(func(s *Status) { s.Waiting = len(l.waiting) })
+	im.update(func(s *status.Import) { s.WaitingFiles = len(l.waiting) })
 
 	before := im.state.log.Last()
 	err = im.importAll(ctx, l)
@@ -166,5 +167,5 @@ func (im *Importer) reportDamaged(present map[string]bool) {
 		}
 	}
 	slices.Sort(names)
-	im.update(func(s *Status) { s.Damaged = names })
+	im.update(func(s *status.Import) { s.Damaged, s.DamagedFiles = names, len(names) })
 }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
@@ -71,27 +72,12 @@ type Importer struct {
 	ownSeen bool
 
 	mu     sync.Mutex
-	status Status
+	status status.Import
 	// stepBegan is zero between two looks at the folder.
 	stepBegan time.Time
 }
 
 const allNoted = 1<<64 - 1
-
-// Status is the progress since Open.
-type Status struct {
-	// Files were read to their end, and gave so many Records. Repeats are records
-	// that were left out because they had been imported before.
-	Files, Records, Repeats uint64
-	// Waiting counts the files that are not imported yet.
-	Waiting int
-	// Damaged names the damaged files that are in the folder or were read in the last hour.
-	Damaged []string
-	// StateDamaged means that files may be imported a second time.
-	StateDamaged bool
-	// Err is why files wait, until they no longer do.
-	Err error
-}
 
 // Open loads the state. It does not touch o.Dir.
 func Open(o Options) (*Importer, error) {
@@ -124,10 +110,11 @@ func (im *Importer) Withheld(name string, size int64, modified time.Time) bool {
 }
 
 // Status returns a snapshot.
-func (im *Importer) Status() Status {
+func (im *Importer) Status() status.Import {
 	im.mu.Lock()
 	defer im.mu.Unlock()
 	s := im.status
+	s.Enabled = im.opt.Dir != ""
 	if s.Err == nil && !im.stepBegan.IsZero() && time.Since(im.stepBegan) >= stalledAfter {
 		s.Err = errNoProgress
 	}
@@ -136,7 +123,7 @@ func (im *Importer) Status() Status {
 
 var errNoProgress = errors.New("the folder does not answer, or a CRANE collector is too slow")
 
-func (im *Importer) update(change func(*Status)) {
+func (im *Importer) update(change func(*status.Import)) {
 	im.mu.Lock()
 	defer im.mu.Unlock()
 	change(&im.status)
@@ -163,7 +150,7 @@ func (im *Importer) Run(ctx context.Context) error {
 			pause = max(pause, retryAfter)
 		}
 		damaged, _ := im.state.log.Damage()
-		im.update(func(s *Status) { s.Err, s.StateDamaged = err, damaged > 0 })
+		im.update(func(s *status.Import) { s.Err, s.StateDamaged = err, damaged > 0 })
 		if err == nil && im.opt.Dir == "" || !tasks.Sleep(ctx, pause) {
 			return nil
 		}

@@ -27,7 +27,7 @@ func TestFilesGoInByRunningCountAndShareASync(t *testing.T) {
 		t.Error("billing may have a file before its import")
 	}
 	r.want([]int{1, 2, 3, 4, 4, 5})
-	if s := r.Status(); r.withheld(nameOf(9)) || s.Files != 2 || s.Records != 6 || s.Waiting != 0 || r.o.Journal.Syncs().Count != 1 {
+	if s := r.Status(); r.withheld(nameOf(9)) || s.Files != 2 || s.Records != 6 || s.WaitingFiles != 0 || r.o.Journal.Syncs().Count != 1 {
 		t.Errorf("%+v after %d syncs", s, r.o.Journal.Syncs().Count)
 	}
 }
@@ -53,7 +53,7 @@ func TestNothingIsImportedTwice(t *testing.T) {
 			}
 			r.want(span(1, 5))
 		}
-		if r.withheld(nameOf(1)) || r.Status().Repeats == 0 {
+		if r.withheld(nameOf(1)) || r.Status().RepeatedRecords == 0 {
 			t.Errorf("a second copy is withheld, or not counted: %+v", r.Status())
 		}
 
@@ -167,7 +167,7 @@ func TestRunWaitsForReadersAndForRoomAndSaysSo(t *testing.T) {
 			end  *atomic.Bool
 		}{{errNoProgress, &crowded}, {errFull, &full}} {
 			time.Sleep(stalledAfter)
-			if s := r.Status(); !errors.Is(s.Err, step.want) || s.Waiting != 1 || !r.withheld(nameOf(1)) {
+			if s := r.Status(); !errors.Is(s.Err, step.want) || s.WaitingFiles != 1 || !r.withheld(nameOf(1)) {
 				t.Errorf("%+v, want %v", s, step.want)
 			}
 			step.end.Store(false)

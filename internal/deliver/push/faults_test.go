@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -134,7 +135,7 @@ func TestKillAtEveryStep(t *testing.T) {
 			}
 			return nil
 		})
-		doomed.until("the kill", func(s Status) bool { return steps.Load() >= at || s.Files == 2 })
+		doomed.until("the kill", func(s status.Push) bool { return steps.Load() >= at || s.Files == 2 })
 		doomed.stop()
 		s.first.Intercept(nil)
 		s.second.Intercept(nil)

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
@@ -82,7 +83,7 @@ type Pusher struct {
 	conflicts map[string]*retry
 	// local is the state of our own side: the folder and its lock.
 	local retry
-	count Counts
+	count status.Push // only its counters
 }
 
 // New does no I/O.

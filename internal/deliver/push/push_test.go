@@ -13,6 +13,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -29,13 +30,13 @@ func TestFilesArriveInOrder(t *testing.T) {
 	settings := s.settings(s.first)
 	settings.Keep = true
 	p.Set(settings)
-	p.until("the new settings", func(s Status) bool { return len(s.Servers) == 1 })
+	p.until("the new settings", func(s status.Push) bool { return len(s.Servers) == 1 })
 	s.write("in_doubt/"+fileName(1), 100)
 	p.awaitFiles(4)
 	s.wantArrivals(s.first, fileName(9), fileName(10), fileName(100), "in_doubt/"+fileName(1))
 	s.wantArrivals(s.second)
 	s.wantLeft("in_doubt/done/" + fileName(1))
-	if got := p.Status(); got.Counts != (Counts{Files: 4, Bytes: 300_100}) || got.Servers[0].Files != 4 || len(s.first.Paths()) != 4 {
+	if got := p.Status(); got.Files != 4 || got.Bytes != 300_100 || got.Unconfirmed != 0 || got.Servers[0].Files != 4 || len(s.first.Paths()) != 4 {
 		t.Errorf("%+v, and the server holds %q", got, s.first.Paths())
 	}
 }
@@ -48,7 +49,7 @@ func TestSecondServerStandsInUntilTheFirstReturns(t *testing.T) {
 	s.write(fileName(1), 100)
 	p.awaitFiles(1)
 	s.first.SetDown(false)
-	p.until("the first server", func(s Status) bool { return s.Servers[0].Err == nil })
+	p.until("the first server", func(s status.Push) bool { return s.Servers[0].LastError == "" })
 	s.write(fileName(2), 100)
 	p.awaitFiles(2)
 	s.wantArrivals(s.second, fileName(1))
@@ -76,7 +77,7 @@ func TestRenameInDoubtWaitsForItsOwnServer(t *testing.T) {
 			s.write(fileName(2), 100)
 			s.failAtRename(c.fault)
 			p := s.start(s.settings(s.first, s.second))
-			p.until("the later file", func(s Status) bool { return s.Files == 1 && s.Bound == 1 && s.Servers[0].Failing })
+			p.until("the later file", func(s status.Push) bool { return s.Files == 1 && s.Renaming == 1 && s.Servers[0].Failing })
 			if _, err := p.spool.Stat(fileName(1)); !errors.Is(err, spool.ErrNoFile) {
 				t.Errorf("an SFTP user can reach the file in doubt: %v", err)
 			}
@@ -103,7 +104,9 @@ func TestFileInDoubtIsStrandedWithoutItsServer(t *testing.T) {
 	p.awaitFailure("handshake")
 	stranded := func(text string) {
 		t.Helper()
-		p.until(text, func(s Status) bool { return len(s.Stranded) == 1 && strings.Contains(s.Stranded[0].Err.Error(), text) })
+		p.until(text, func(s status.Push) bool {
+			return len(s.Stranded) == 1 && strings.Contains(s.Stranded[0].Err.Error(), text)
+		})
 	}
 	p.stop()
 	p = s.start(Settings{})
@@ -118,7 +121,7 @@ func TestFileInDoubtIsStrandedWithoutItsServer(t *testing.T) {
 	p.Set(s.settings(s.second))
 	stranded("no longer in push.to")
 	s.write(fileName(2), 100)
-	p.until("the later file", func(s Status) bool { return s.Files == 1 && s.Bound == 1 })
+	p.until("the later file", func(s status.Push) bool { return s.Files == 1 && s.Renaming == 1 })
 
 	// Billing says that it does not have the file.
 	check(t, os.Rename(p.Status().Stranded[0].Path, filepath.Join(s.dir, fileName(1))))
@@ -158,13 +161,13 @@ func TestAnotherFileOfTheSameNameIsNeverReplaced(t *testing.T) {
 		return billing.NoFault
 	})
 	p := s.start(s.settings(s.first, s.second))
-	p.until("two conflicts", func(s Status) bool { return len(s.Conflicts) == 2 && s.Files == 2 })
+	p.until("two conflicts", func(s status.Push) bool { return s.Conflicts == 2 && s.Files == 2 })
 	s.wantArrivals(s.first, fileName(4))
 	s.wantLeft(fileName(1), fileName(3))
 
 	check(t, s.first.Remove(remoteName(fileName(1))))
 	check(t, os.Remove(filepath.Join(s.dir, fileName(3))))
-	p.until("no conflict", func(s Status) bool { return len(s.Conflicts) == 0 && s.Files == 3 })
+	p.until("no conflict", func(s status.Push) bool { return s.Conflicts == 0 && s.Files == 3 })
 	s.wantArrivals(s.first, fileName(4), fileName(1))
 	s.wantArrivals(s.second)
 }
@@ -265,7 +268,7 @@ func TestSecondInstanceWaitsAndThenTakesOver(t *testing.T) {
 	one := s.start(s.settings(s.first))
 	one.awaitFailure("handshake")
 	other := s.start(s.settings(s.second, s.first))
-	other.until("the lock", func(s Status) bool { return errors.Is(s.Err, disk.ErrLocked) })
+	other.until("the lock", func(s status.Push) bool { return errors.Is(s.Err, disk.ErrLocked) })
 	one.stop()
 	s.first.SetDown(false)
 	other.awaitFiles(1)
@@ -277,6 +280,6 @@ func TestNothingIsPushedFromAFolderThatCannotRemember(t *testing.T) {
 	s := newSite(t)
 	s.write(fileName(1), 100)
 	p := s.startWith(Options{Settings: s.settings(s.first)}, func(disk.Op, string) error { return syscall.EROFS })
-	p.until("the fault", func(s Status) bool { return errors.Is(s.Err, syscall.EROFS) })
+	p.until("the fault", func(s status.Push) bool { return errors.Is(s.Err, syscall.EROFS) })
 	s.wantArrivals(s.first)
 }

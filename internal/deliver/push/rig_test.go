@@ -21,6 +21,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -140,20 +141,20 @@ func (s *site) startWith(opts Options, fault func(disk.Op, string) error, prepar
 	return instance{Pusher: p, t: s.t, stop: stop}
 }
 
-func (i instance) until(what string, holds func(Status) bool) {
+func (i instance) until(what string, holds func(status.Push) bool) {
 	i.t.Helper()
 	testrig.Eventually(i.t, what, func() bool { return holds(i.Status()) })
 }
 
 func (i instance) awaitFiles(n uint64) {
 	i.t.Helper()
-	i.until(fmt.Sprint(n, " files pushed"), func(s Status) bool { return s.Files == n && s.Bound == 0 })
+	i.until(fmt.Sprint(n, " files pushed"), func(s status.Push) bool { return s.Files == n && s.Renaming == 0 })
 }
 
 func (i instance) awaitFailure(text string) {
 	i.t.Helper()
-	i.until("the first server to fail with "+text, func(s Status) bool {
-		return len(s.Servers) > 0 && s.Servers[0].Failing && strings.Contains(s.Servers[0].Err.Error(), text)
+	i.until("the first server to fail with "+text, func(s status.Push) bool {
+		return len(s.Servers) > 0 && s.Servers[0].Failing && strings.Contains(s.Servers[0].LastError, text)
 	})
 }
 

@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 )
 
@@ -103,7 +103,7 @@ func (d *daemon) closedFiles() (names []string, size int64, err error) {
 }
 
 // until polls the status until a condition holds.
-func (b *bench) until(d *daemon, what string, holds func(admin.Status) bool) error {
+func (b *bench) until(d *daemon, what string, holds func(status.Status) bool) error {
 	return b.await(what, func() bool {
 		s, err := d.Status()
 		return err == nil && holds(s)
@@ -111,7 +111,7 @@ func (b *bench) until(d *daemon, what string, holds func(admin.Status) bool) err
 }
 
 func (b *bench) untilOCSIsOpen(d *daemon) error {
-	return b.until(d, "the OCS link", func(s admin.Status) bool { return s.OCS[0].State == admin.OCSOpen })
+	return b.until(d, "the OCS link", func(s status.Status) bool { return s.OCS[0].State == status.OCSOpen })
 }
 
 // connect opens a gateway's link over a socket, for the rest of the group.

@@ -4,7 +4,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // importFiles times an import from when the files appear until their records are synced.
@@ -24,7 +24,7 @@ func (b *bench) importFiles() error {
 		if err := f.linkInto(d); err != nil {
 			return m, err
 		}
-		if err := b.until(d, "the import", func(s admin.Status) bool { return s.Import.Files >= uint64(len(f.names)) }); err != nil {
+		if err := b.until(d, "the import", func(s status.Status) bool { return s.Import.Files >= uint64(len(f.names)) }); err != nil {
 			return m, err
 		}
 		m.rate = perSecond(f.count, start)

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/stream"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // latency times each request from its sending to the collector.
@@ -31,7 +31,7 @@ func (b *bench) latency() error {
 		arrived.Add(1)
 	})
 	defer stop() //nolint:errcheck // its result is checked below
-	if err := b.until(d, "the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].State == admin.ServerReady }); err != nil {
+	if err := b.until(d, "the collector", func(s status.Status) bool { return s.CRANE[0].Servers[0].State == status.ServerReady }); err != nil {
 		return err
 	}
 	sent, _, err := b.paced(d.GyAddress(), count, ownHost)

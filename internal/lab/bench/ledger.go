@@ -6,8 +6,8 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // ledger looks up one subscriber among many, with each of the two commands that can.
@@ -40,7 +40,7 @@ func (b *bench) awaitLedger(d *daemon) error {
 	const quiet = 3 * time.Second
 	var size int64
 	changed := time.Now()
-	return b.until(d, "the ledger to catch up", func(s admin.Status) bool {
+	return b.until(d, "the ledger to catch up", func(s status.Status) bool {
 		if s.Ledger.Bytes != size {
 			size = s.Ledger.Bytes
 			changed = time.Now()

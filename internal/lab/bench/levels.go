@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 const mib = 1 << 20
@@ -26,11 +26,11 @@ type sample struct {
 
 func (s *soak) takeSample() error {
 	d := s.daemon
-	status, err := d.Status()
+	current, err := d.Status()
 	if err != nil {
 		return err
 	}
-	now := countsOf(status)
+	now := countsOf(current)
 	if now.resident, err = memoryMiB(d.Pid(), "RssAnon"); err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (s *soak) takeSample() error {
 	return nil
 }
 
-func countsOf(s admin.Status) sample {
+func countsOf(s status.Status) sample {
 	return sample{
 		ended:  float64(s.Gy.Requests.Termination),
 		caught: float64(s.Journal.LastRecord + s.Hold.Settled.Records),

@@ -5,9 +5,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // outage is a daemon that holds requests for an OCS which is down. The OCS counts
@@ -101,7 +101,7 @@ func (b *bench) awaitCaughtUp(o *outage) (m measured, err error) {
 		return m, err
 	}
 	var billed uint64
-	if err := b.until(o.daemon, "the hold to empty", func(s admin.Status) bool {
+	if err := b.until(o.daemon, "the hold to empty", func(s status.Status) bool {
 		billed = s.Journal.LastRecord
 		return s.Hold.Requests == 0
 	}); err != nil {

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
@@ -74,7 +74,7 @@ func (b *bench) push() error {
 			if err := d.reload(config); err != nil {
 				return err
 			}
-			return b.until(d, "the push", func(s admin.Status) bool { return s.Push.Files >= uint64(len(files.names)) })
+			return b.until(d, "the push", func(s status.Status) bool { return s.Push.Files >= uint64(len(files.names)) })
 		})
 	}}
 	putting := contender{name: "sftp put", round: func() (measured, error) {

@@ -8,10 +8,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
@@ -155,8 +155,8 @@ func (s *soak) pull() error { return s.audit.Pull(s.billing, s.daemon.filesDir()
 
 // deliver waits until nothing is held, and billing and the collector have every record.
 func (s *soak) deliver() error {
-	if err := s.until(s.daemon, "the hold, the files and the stream", func(status admin.Status) bool {
-		return status.Hold.Requests == 0 && status.Files.PendingRecords == 0 && status.CRANE[0].Acknowledged >= status.Journal.LastRecord
+	if err := s.until(s.daemon, "the hold, the files and the stream", func(current status.Status) bool {
+		return current.Hold.Requests == 0 && current.Files.PendingRecords == 0 && current.CRANE[0].Acknowledged >= current.Journal.LastRecord
 	}); err != nil {
 		return err
 	}

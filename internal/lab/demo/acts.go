@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // act is a story that is played on a network of its own.
@@ -115,8 +115,8 @@ func secondAct() act {
 
 // awaitCaughtUp waits until the OCS is open, and nothing is held for it.
 func (n *network) awaitCaughtUp(ctx context.Context) error {
-	return n.await(ctx, "the hold to empty", func(s admin.Status) bool {
-		return s.Hold.Requests == 0 && s.OCS[0].State == admin.OCSOpen
+	return n.await(ctx, "the hold to empty", func(s status.Status) bool {
+		return s.Hold.Requests == 0 && s.OCS[0].State == status.OCSOpen
 	})
 }
 

@@ -12,12 +12,12 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/app"
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim/audit"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
@@ -164,7 +164,7 @@ func (n *network) stop() (err error) {
 
 func (n *network) close() error { return errors.Join(n.stop(), os.RemoveAll(n.dir)) }
 
-func (n *network) await(ctx context.Context, what string, holds func(admin.Status) bool) error {
+func (n *network) await(ctx context.Context, what string, holds func(status.Status) bool) error {
 	for !holds(n.app.Status()) {
 		if !tasks.Sleep(ctx, 5*time.Millisecond) {
 			return fmt.Errorf("gave up waiting for %s: %w", what, ctx.Err())
@@ -175,16 +175,16 @@ func (n *network) await(ctx context.Context, what string, holds func(admin.Statu
 
 func (n *network) setOCS(ctx context.Context, up bool) error {
 	n.ocs.SetDown(!up)
-	want := admin.OCSDown
+	want := status.OCSDown
 	if up {
-		want = admin.OCSOpen
+		want = status.OCSOpen
 	}
-	return n.await(ctx, "the OCS link", func(s admin.Status) bool { return s.OCS[0].State == want })
+	return n.await(ctx, "the OCS link", func(s status.Status) bool { return s.OCS[0].State == want })
 }
 
 // deliver waits until every record for billing is with the collector, and pulls the files.
 func (n *network) deliver(ctx context.Context) error {
-	if err := n.await(ctx, "the stream", func(s admin.Status) bool {
+	if err := n.await(ctx, "the stream", func(s status.Status) bool {
 		return s.Hold.Requests == 0 && s.CRANE[0].Acknowledged >= s.Journal.LastRecord
 	}); err != nil {
 		return err

@@ -76,7 +76,7 @@ type Journal struct {
 	segments []segment // oldest first
 	keyFiles []keyFile // of sealed segments, oldest first
 	watchers []chan struct{}
-	syncs    Syncs
+	syncs    syncTimes
 }
 
 // ID returns the journal's identity, drawn when its folder was first used.

@@ -6,40 +6,6 @@ import (
 	"time"
 )
 
-// Reason says why a request was stored. The values are part of the format.
-type Reason uint8
-
-// The reasons of the failure table.
-const (
-	NoOCS Reason = iota + 1
-	Timeout
-	LinkLost
-	Rejected
-	Unconfirmed
-	Gateway
-)
-
-// InDoubt reports whether the OCS may have charged a record with this reason.
-func (r Reason) InDoubt() bool { return r != NoOCS && r != Rejected }
-
-func (r Reason) String() string {
-	switch r {
-	case NoOCS:
-		return "no_ocs"
-	case Timeout:
-		return "timeout"
-	case LinkLost:
-		return "link_lost"
-	case Rejected:
-		return "rejected"
-	case Unconfirmed:
-		return "unconfirmed"
-	case Gateway:
-		return "gateway"
-	}
-	return "unknown"
-}
-
 // Key is a request's fingerprint, a ccr.Summary's Key: two requests with one Key are one record.
 // Its bytes must be evenly spread, as a hash's are.
 type Key [16]byte

@@ -18,6 +18,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -60,21 +61,6 @@ type Options struct {
 	FS  disk.FS
 }
 
-// Status is the state of a Ledger.
-type Status struct {
-	Bytes int64
-	// Since is the time before which records have been given up, if any have.
-	Since time.Time
-	// These count the files that the ledger knows, by fate.
-	Collected, RemovedUnread, Unknown uint64
-	// JustRemoved counts those of RemovedUnread that went in the last day, and
-	// LastRemoved names the latest.
-	JustRemoved uint64
-	LastRemoved string
-	// Err is why the ledger cannot be written, until it can again.
-	Err error
-}
-
 // Ledger is an open ledger. Its methods are safe for concurrent use.
 type Ledger struct {
 	opt      Options
@@ -90,7 +76,7 @@ type Ledger struct {
 	mu        sync.Mutex
 	inbox     inbox
 	progress  Progress
-	status    Status
+	status    status.Ledger
 	busySince time.Time // zero between turns
 }
 
@@ -152,7 +138,7 @@ func (l *Ledger) Close() {
 }
 
 // Status returns a snapshot, and waits for no disk.
-func (l *Ledger) Status() Status {
+func (l *Ledger) Status() status.Ledger {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := l.status

@@ -120,7 +120,7 @@ func TestRepeatedNotesCountOnce(t *testing.T) {
 		}
 		got := r.read(noScan)
 		file, fate := got.FileOf(&Entry{ID: 2, Reason: journal.Timeout})
-		if fate != Collected || file.Name != "F" || file.Collection.Where != "sftp://b" || !file.Collection.At.Equal(first) || r.Status().Collected != 1 {
+		if fate != Collected || file.Name != "F" || file.Collection.Where != "sftp://b" || !file.Collection.At.Equal(first) || r.Status().FilesCollected != 1 {
 			r.t.Errorf("the file is %v: %+v", fate, file)
 		}
 		if !slices.Equal(got.Skipped[1], Ranges{{1, 6}, {9, 9}}) || !slices.Equal(got.Sessions, []Session{{1, "a", 12}, {2, "b", 3}}) {
@@ -234,7 +234,7 @@ func TestFilesThatGoUnreadAreCountedForADay(t *testing.T) {
 		expect := func(when string, unread, just uint64, last string) {
 			r.t.Helper()
 			r.pass(3 * sweepEvery)
-			if s := r.Status(); s.RemovedUnread != unread || s.JustRemoved != just || s.LastRemoved != last {
+			if s := r.Status(); s.FilesRemovedUnread != unread || s.JustRemoved != just || s.LastRemoved != last {
 				r.t.Errorf("%s: %+v", when, s)
 			}
 		}

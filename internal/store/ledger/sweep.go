@@ -1,6 +1,10 @@
 package ledger
 
-import "time"
+import (
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/status"
+)
 
 const (
 	sweepEvery = 5 * time.Second
@@ -50,7 +54,7 @@ func (w *writer) sweep(now time.Time) {
 }
 
 // count brings a status up to date. The files are counted once a tick at most, unless forced.
-func (w *writer) count(s *Status, forced bool, now time.Time) {
+func (w *writer) count(s *status.Ledger, forced bool, now time.Time) {
 	s.Bytes = w.bytes()
 	if newest := max(w.records.parts[0].before.newest, w.notes.parts[0].before.newest); newest > 0 {
 		s.Since = time.UnixMilli(newest)
@@ -82,5 +86,5 @@ func (w *writer) count(s *Status, forced bool, now time.Time) {
 			latest, s.LastRemoved = h.Removal.At, h.Name
 		}
 	}
-	s.Collected, s.RemovedUnread, s.Unknown = counts[Collected], counts[RemovedUnread], counts[Unknown]
+	s.FilesCollected, s.FilesRemovedUnread, s.FilesUnknown = counts[Collected], counts[RemovedUnread], counts[Unknown]
 }

@@ -32,7 +32,7 @@ func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
 		if kept < 100 || got.GivenUp[Billing].Records == 0 || got.fates[Collected] != kept {
 			r.t.Errorf("it keeps %d records with the fates %v", kept, got.fates)
 		}
-		if s := r.Status(); got.Since.IsZero() || !s.Since.Equal(got.Since) || s.Collected >= 40 {
+		if s := r.Status(); got.Since.IsZero() || !s.Since.Equal(got.Since) || s.FilesCollected >= 40 {
 			r.t.Errorf("it has all since %v, with %+v", got.Since, s)
 		}
 	})
@@ -52,7 +52,7 @@ func TestItGivesUpWhatIsOlderThanKeep(t *testing.T) {
 			}
 			r.pass(100 * time.Second)
 		}
-		if s := r.Status(); s.Collected != 0 || s.Bytes > 200 {
+		if s := r.Status(); s.FilesCollected != 0 || s.Bytes > 200 {
 			r.t.Errorf("at the end: %+v", s)
 		}
 	})

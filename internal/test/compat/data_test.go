@@ -13,14 +13,14 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/collector"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func status(t *testing.T, d *harness.Daemon) admin.Status {
+func statusOf(t *testing.T, d *harness.Daemon) status.Status {
 	t.Helper()
 	s, err := d.Status()
 	must(t, err)
@@ -52,10 +52,10 @@ func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
 	store(t, d, want[records])
 	testrig.Eventually(t, "the last file", func() bool {
 		must(t, d.Signal(syscall.SIGUSR1))
-		s := status(t, d)
+		s := statusOf(t, d)
 		return s.Files.LastRunningCount > 2 && s.Files.PendingRecords == 0
 	})
-	if s := status(t, d); s.Journal.ID != journalID || s.Journal.LastRecord != records+1 || s.Journal.Damaged+s.Journal.Torn > 0 {
+	if s := statusOf(t, d); s.Journal.ID != journalID || s.Journal.LastRecord != records+1 || s.Journal.Damaged+s.Journal.Torn > 0 {
 		t.Errorf("the journal is %+v", s.Journal)
 	}
 
@@ -106,7 +106,7 @@ func TestTheReleasesBacklogGoesOnOverCRANE(t *testing.T) {
 		}
 	})
 	testrig.Eventually(t, "an empty backlog", func() bool {
-		session := status(t, d).CRANE[0]
+		session := statusOf(t, d).CRANE[0]
 		return session.Acknowledged > 0 && session.BacklogRecords == 0
 	})
 	must(t, stop())
@@ -131,7 +131,7 @@ func TestTheReleasesRecordsAreKnownAsRepeats(t *testing.T) {
 			redate(t, o.DataDir(), age)
 			d := start(t, o)
 			store(t, d, releasedRequests(t)...)
-			if s := status(t, d); s.Journal.LastRecord != wantLast || s.Journal.Damaged+s.Journal.Torn > 0 {
+			if s := statusOf(t, d); s.Journal.LastRecord != wantLast || s.Journal.Damaged+s.Journal.Torn > 0 {
 				t.Errorf("the journal is %+v, want %d records", s.Journal, wantLast)
 			}
 		})

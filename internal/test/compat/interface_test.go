@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 var writeInterface = flag.String("write-interface", "", "write this tree's interface to a `FILE`, as a release does")
@@ -27,7 +27,7 @@ func TestNothingReleasedIsGone(t *testing.T) {
 	today := listing{}
 	today.addCommand(t)
 	today.addSettings(t)
-	today.addStatus("", reflect.TypeFor[admin.Status]())
+	today.addStatus("", reflect.TypeFor[status.Status]())
 	today.addToolOutputs(t)
 	today.addPorts(t)
 	today.addGoAPI(t)
@@ -118,6 +118,9 @@ func (l listing) addStatus(path string, value reflect.Type) {
 	default:
 		for field := range value.Fields() {
 			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			if name == "-" {
+				continue
+			}
 			if name != "" {
 				l.addStatus(path+"."+name, field.Type)
 			} else if field.Anonymous {

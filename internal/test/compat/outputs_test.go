@@ -17,8 +17,8 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/exporter/crane"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -75,7 +75,7 @@ func (l listing) addPorts(t *testing.T) {
 			l.add("route GET %s", route)
 		}
 	}
-	for _, name := range admin.AlarmNames() {
+	for _, name := range status.AlarmNames() {
 		l.add("alarm %s", name)
 	}
 	l.addMetrics(t, d)
@@ -131,7 +131,7 @@ func (l listing) addCollected(t *testing.T, d *harness.Daemon) {
 	path := filepath.Join(t.TempDir(), "records.jsonl")
 	collect := exec.CommandContext(t.Context(), d.Binary, "collect", "--from", d.Listen.CRANE[0], "--out", path)
 	must(t, collect.Start())
-	testrig.Eventually(t, "a collected record", func() bool { return status(t, d).CRANE[0].Acknowledged > 0 })
+	testrig.Eventually(t, "a collected record", func() bool { return statusOf(t, d).CRANE[0].Acknowledged > 0 })
 	must(t, collect.Process.Signal(os.Interrupt))
 	must(t, collect.Wait())
 	l.addJSONLines(t, "collect", readFile(t, path))

@@ -13,9 +13,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -66,7 +66,7 @@ func TestRealRequestsReachFilesAndCRANE(t *testing.T) {
 	}
 
 	must(t, d.Signal(syscall.SIGUSR1))
-	d.until("the file", func(s admin.Status) bool { return s.Files.Waiting == 1 })
+	d.until("the file", func(s status.Status) bool { return s.Files.Waiting == 1 })
 	billing := shell{t: t, dir: t.TempDir()}
 	billing.run("sftp", sftpArgs(d.BillingKey(), d.Listen.SFTP, "/var/opt/services/epg/gyccr/pgw-test_-_1.*")...)
 	content, err := os.ReadFile(filepath.Join(billing.dir, filepath.Base(d.files()[0])))

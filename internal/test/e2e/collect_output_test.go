@@ -8,13 +8,13 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func (d *daemon) awaitCRANEDrained() {
 	d.t.Helper()
-	d.until("the collector to catch up", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
+	d.until("the collector to catch up", func(s status.Status) bool { return s.CRANE[0].BacklogRecords == 0 })
 }
 
 // restartAt starts the collector again, for a daemon that has new ports.
@@ -130,13 +130,13 @@ func TestATrialWithDisabledKeysLeavesNoTrace(t *testing.T) {
 	d := serve(t, "")
 	trial := collect(t, d.Listen.CRANE[0], "--disable", "record_id,ccr")
 	disabled := func(want string) {
-		d.until("the disabled keys to be "+want, func(s admin.Status) bool { return strings.Join(s.CRANE[0].DisabledKeys, ",") == want })
+		d.until("the disabled keys to be "+want, func(s status.Status) bool { return strings.Join(s.CRANE[0].DisabledKeys, ",") == want })
 	}
 	disabled("record_id,ccr")
-	d.awaitAlarm(admin.AlarmCRANEKeysDisabled, true)
+	d.awaitAlarm(status.AlarmCRANEKeysDisabled, true)
 	trial.kill()
 	disabled("")
-	d.awaitAlarm(admin.AlarmCRANEKeysDisabled, false)
+	d.awaitAlarm(status.AlarmCRANEKeysDisabled, false)
 }
 
 func TestXACCTWarningsAreLoggedOnce(t *testing.T) {

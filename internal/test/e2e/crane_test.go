@@ -8,9 +8,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -22,14 +22,14 @@ func TestRecordsReachCRANEAfterBillingDeletedTheirFile(t *testing.T) {
 	if got := d.pull(1); !bytes.Equal(got[0], request) {
 		t.Errorf("the file holds %X", got)
 	}
-	d.awaitAlarm(admin.AlarmCRANENoServer, true)
+	d.awaitAlarm(status.AlarmCRANENoServer, true)
 	must(t, d.Stop())
 
 	d = start(t, d.Options)
 	if got := collect(t, d.Listen.CRANE[0]).await(1)[0]; !bytes.Equal(got.CCR, request) || got.Total != 77 || got.Reason != "no_ocs" || got.Duplicate {
 		t.Errorf("%+v", got)
 	}
-	d.awaitAlarm(admin.AlarmCRANENoServer, false)
+	d.awaitAlarm(status.AlarmCRANENoServer, false)
 	if s := d.status(); s.Files.Waiting != 0 || s.Files.LastRunningCount != 1 {
 		t.Errorf("the file came back: %+v", s.Files)
 	}
@@ -54,15 +54,15 @@ func TestABacklogPastItsLimitIsSkippedWithAnAlarm(t *testing.T) {
 	t.Parallel()
 	d := serve(t, "files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
 	must(t, d.load(0, 1000))
-	d.awaitAlarm(admin.AlarmCRANESkipped, true)
+	d.awaitAlarm(status.AlarmCRANESkipped, true)
 	d.pull(1000)
-	d.until("the backlog to fit", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
+	d.until("the backlog to fit", func(s status.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
 	c := collect(t, d.Listen.CRANE[0])
 	d.awaitCRANEDrained()
 	if got, s := c.await(1), d.status().CRANE[0]; s.Skipped == 0 || uint64(len(got))+s.Skipped != 1000 || got[0].RecordID != s.Skipped+1 {
 		t.Errorf("%d records from %d, with %+v", len(got), got[0].RecordID, s)
 	}
-	d.awaitAlarm(admin.AlarmCRANESkipped, false)
+	d.awaitAlarm(status.AlarmCRANESkipped, false)
 }
 
 func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
@@ -70,18 +70,18 @@ func TestTwoCollectorsAndThePrimaryKilled(t *testing.T) {
 	const batch = 3000
 	d := serve(t, `crane: {sessions: [{servers: [{address: "127.0.0.1:1", priority: 10}, {address: "127.0.0.1:2", priority: 5}]}]}`)
 	primary, backup := collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:1"), collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:2")
-	servers := func(s admin.Status) []admin.Server { return s.CRANE[0].Servers }
-	d.until("both to be ready", func(s admin.Status) bool { return servers(s)[0].Active && servers(s)[1].State == admin.ServerReady })
+	servers := func(s status.Status) []status.Server { return s.CRANE[0].Servers }
+	d.until("both to be ready", func(s status.Status) bool { return servers(s)[0].Active && servers(s)[1].State == status.ServerReady })
 	must(t, d.load(0, batch))
 	primary.await(batch)
 
 	// Frozen first, so that the kill is sure to find records on their way.
 	must(t, errors.Join(primary.cmd.Process.Signal(syscall.SIGSTOP), d.load(batch, batch)))
-	d.until("records in flight", func(s admin.Status) bool { return s.CRANE[0].Sent > batch })
+	d.until("records in flight", func(s status.Status) bool { return s.CRANE[0].Sent > batch })
 	primary.kill()
 	d.awaitCRANEDrained()
 	primary.start()
-	d.until("the failback", func(s admin.Status) bool { return servers(s)[0].Active })
+	d.until("the failback", func(s status.Status) bool { return servers(s)[0].Active })
 	must(t, d.load(2*batch, batch))
 	d.awaitCRANEDrained()
 	primary.stop()
@@ -109,10 +109,10 @@ func TestEverySkippedRangeIsInTheLogAndTheLedgerAfterAKill(t *testing.T) {
 	t.Parallel()
 	d := serve(t, dataBesideConfig+"files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
 	must(t, d.load(0, 500))
-	d.until("a skip", func(s admin.Status) bool { return s.CRANE[0].Skipped > 0 })
+	d.until("a skip", func(s status.Status) bool { return s.CRANE[0].Skipped > 0 })
 	d.awaitLog("skipped records that", 1)
 	must(t, d.load(500, 500))
-	d.until("the backlog to fit", func(s admin.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
+	d.until("the backlog to fit", func(s status.Status) bool { return s.CRANE[0].BacklogRecords < 250 })
 	d.Kill()
 	log := d.Log()
 

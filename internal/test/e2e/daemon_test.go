@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -85,30 +85,30 @@ func start(t *testing.T, o harness.Options) *daemon {
 	return &daemon{t, d}
 }
 
-func (d *daemon) status() admin.Status {
+func (d *daemon) status() status.Status {
 	d.t.Helper()
-	status, err := d.Status()
+	current, err := d.Status()
 	must(d.t, err)
-	return status
+	return current
 }
 
-func (d *daemon) until(what string, holds func(admin.Status) bool) {
+func (d *daemon) until(what string, holds func(status.Status) bool) {
 	d.t.Helper()
 	testrig.Eventually(d.t, what, func() bool { return holds(d.status()) })
 }
 
-func (d *daemon) awaitOCS(state admin.OCSState) {
+func (d *daemon) awaitOCS(state status.OCSState) {
 	d.t.Helper()
-	d.until("the OCS to be "+string(state), func(s admin.Status) bool { return s.OCS[0].State == state })
+	d.until("the OCS to be "+string(state), func(s status.Status) bool { return s.OCS[0].State == state })
 }
 
-func raised(s admin.Status, name admin.AlarmName) bool {
-	return slices.ContainsFunc(s.Alarms, func(a admin.Alarm) bool { return a.Name == name })
+func raised(s status.Status, name status.AlarmName) bool {
+	return slices.ContainsFunc(s.Alarms, func(a status.Alarm) bool { return a.Name == name })
 }
 
-func (d *daemon) awaitAlarm(name admin.AlarmName, want bool) {
+func (d *daemon) awaitAlarm(name status.AlarmName, want bool) {
 	d.t.Helper()
-	d.until("a change of the alarm "+string(name), func(s admin.Status) bool { return raised(s, name) == want })
+	d.until("a change of the alarm "+string(name), func(s status.Status) bool { return raised(s, name) == want })
 }
 
 // gateway is a simulated PGW.
@@ -200,12 +200,12 @@ func (d *daemon) awaitLog(text string, times int) {
 }
 
 // command runs the binary to its end, and returns all that it printed.
-func command(t *testing.T, status int, args ...string) string {
+func command(t *testing.T, exit int, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), testrig.Binary(t), args...)
 	out, _ := cmd.CombinedOutput()
-	if cmd.ProcessState.ExitCode() != status {
-		t.Fatalf("%q: %v, want status %d\n%s", args, cmd.ProcessState, status, out)
+	if cmd.ProcessState.ExitCode() != exit {
+		t.Fatalf("%q: %v, want status %d\n%s", args, cmd.ProcessState, exit, out)
 	}
 	return string(out)
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -71,12 +71,12 @@ func TestErlangAsTheGateway(t *testing.T) {
 	step("1", "CCA 2001 ocs.test.example 1 []")
 	step("3", "CCA 2001 ocs.test.example 1 []")
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	step("3", "CCA 2001 gyfallback.localdomain 1 []")
 	step("1", "answer-message 3002 gyfallback.localdomain 1 []")
 	step("watchdog", "DWA []")
 	step("disconnect", "DPA 2001 []")
-	if stored := d.status().Gy.Stored.NoOCS; stored != (admin.Caught{Records: 1, Octets: 4242}) {
+	if stored := d.status().Gy.Stored.NoOCS; stored != (status.Caught{Records: 1, Octets: 4242}) {
 		t.Errorf("stored %+v", stored)
 	}
 }

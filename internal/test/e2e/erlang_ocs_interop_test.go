@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -39,7 +39,7 @@ func (d *daemon) expectServedBy(host string) {
 		return pgw.ask(sim.CCR{Type: diameter.RequestInitial, Subscriber: 1}.Message()).Result() == diameter.ResultSuccess
 	})
 	pgw.expect(numbered(1), diameter.ResultSuccess, host)
-	if s := d.status(); len(s.PGWs) != 1 || s.OCS[0].State != admin.OCSOpen {
+	if s := d.status(); len(s.PGWs) != 1 || s.OCS[0].State != status.OCSOpen {
 		d.t.Errorf("the gateways are %+v, and the OCS is %+v", s.PGWs, s.OCS)
 	}
 }
@@ -106,7 +106,7 @@ func countDoubtInReopen(t *testing.T, erlang shell) {
 		answers = append(answers, pgw.Start(numbered(uint64(2+len(answers)))))
 		s := d.status()
 		time.Sleep(10 * time.Millisecond)
-		return s.OCS[0].State == admin.OCSOpen && s.Gy.Stored.NoOCS.Records > 0 && s.Gy.Relayed > 20
+		return s.OCS[0].State == status.OCSOpen && s.Gy.Stored.NoOCS.Records > 0 && s.Gy.Relayed > 20
 	})
 	for _, pending := range answers {
 		if answer := <-pending; answer == nil || answer.Result() != diameter.ResultSuccess {

@@ -8,9 +8,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 )
@@ -35,12 +35,12 @@ func TestRecordsAreFiledAgainAfterStagingIsEmptied(t *testing.T) {
 	must(t, errors.Join(os.RemoveAll(obstacle), os.WriteFile(obstacle, nil, 0o600)))
 	must(t, d.load(1, 3))
 	must(t, d.Signal(syscall.SIGUSR1))
-	d.awaitAlarm(admin.AlarmFilesStalled, true)
+	d.awaitAlarm(status.AlarmFilesStalled, true)
 	d.Kill()
 	must(t, errors.Join(os.RemoveAll(filepath.Join(d.DataDir(), "staging")), os.Remove(obstacle)))
 
 	d = start(t, d.Options)
-	d.awaitAlarm(admin.AlarmFilesRefiled, true)
+	d.awaitAlarm(status.AlarmFilesRefiled, true)
 	must(t, d.Signal(syscall.SIGUSR1))
 	d.pull(3)
 }
@@ -56,7 +56,7 @@ func TestBillingThatReadsNoManifestsGetsNothingInDoubt(t *testing.T) {
 
 	d := start(t, o)
 	must(t, d.load(1, 2))
-	d.until("both series to close", func(s admin.Status) bool { return s.Files.PendingRecords == 0 && s.Files.PublishedInDoubt == 1 })
+	d.until("both series to close", func(s status.Status) bool { return s.Files.PendingRecords == 0 && s.Files.PublishedInDoubt == 1 })
 	d.pull(2)
 	paths, _ := filepath.Glob(filepath.Join(o.DataDir(), "gyccr", "in_doubt", "pgw-test-doubt_-_1.*"))
 	if len(paths) != 1 {

@@ -8,10 +8,10 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
@@ -43,7 +43,7 @@ func startFleet(t *testing.T, config string) fleet {
 	return f
 }
 
-func (f fleet) awaitOCS(state admin.OCSState) {
+func (f fleet) awaitOCS(state status.OCSState) {
 	for _, n := range f.nodes {
 		n.Load().awaitOCS(state)
 	}
@@ -63,9 +63,9 @@ func (f fleet) stop() (totals ledgerreport.Totals) {
 	args := []string{"ledger", "--format", "json"}
 	for _, n := range f.nodes {
 		d := n.Load()
-		d.until("the hold to empty", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+		d.until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 		d.ctl(0, "rotate")
-		d.until("all to be delivered", func(s admin.Status) bool {
+		d.until("all to be delivered", func(s status.Status) bool {
 			return s.Files.PendingRecords == 0 && s.Files.Waiting == 0 && s.Push.Renaming == 0 && s.CRANE[0].BacklogRecords == 0
 		})
 		must(f.t, d.Stop())
@@ -82,11 +82,11 @@ func TestFiveInstancesThroughAnOutageReconcileToTheOctet(t *testing.T) {
 	ocs, books, config := listenBooks(t, sim.SigScale)
 	f := startFleet(t, config+patient)
 	collector := f.collect()
-	f.awaitOCS(admin.OCSOpen)
+	f.awaitOCS(status.OCSOpen)
 	sessions := newTraffic(t, sim.Open5GS, f.nodes...)
 	sessions.runThrough(2)
 	ocs.SetDown(true)
-	f.awaitOCS(admin.OCSDown)
+	f.awaitOCS(status.OCSDown)
 	for round, victim := range []int{0, 3, 1} {
 		sessions.runThrough(int64(3 + round))
 		sessions.allow(int64(4 + round))
@@ -94,9 +94,9 @@ func TestFiveInstancesThroughAnOutageReconcileToTheOctet(t *testing.T) {
 	}
 	sessions.runThrough(7)
 	ocs.SetDown(false)
-	f.nodes[4].Load().until("catch-up", func(s admin.Status) bool { return s.Hold.CatchUp.Sent > 0 })
+	f.nodes[4].Load().until("catch-up", func(s status.Status) bool { return s.Hold.CatchUp.Sent > 0 })
 	f.nodes[4].restart()
-	f.awaitOCS(admin.OCSOpen)
+	f.awaitOCS(status.OCSOpen)
 	r := sessions.finish()
 	totals := f.stop()
 

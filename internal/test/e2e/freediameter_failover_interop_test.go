@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
@@ -64,14 +64,14 @@ func TestFreeDiameterLosesNothingWhileTwoInstancesRestartInTurn(t *testing.T) {
 	}
 	pgw, _ := throughFreeDiameter(t, peers)
 	for _, n := range nodes {
-		n.Load().awaitOCS(admin.OCSOpen)
-		n.Load().until("freeDiameter", func(s admin.Status) bool { return len(s.PGWs) == 1 })
+		n.Load().awaitOCS(status.OCSOpen)
+		n.Load().until("freeDiameter", func(s status.Status) bool { return len(s.PGWs) == 1 })
 	}
 	testrig.Eventually(t, "a route", func() bool { return pgw.ask(visiting(diameter.RequestInitial, 0)).Result() == diameter.ResultSuccess })
 
 	stopSessions := keepSessionsGoing(pgw.PGW)
 	awaitTraffic := func(n *node) {
-		n.Load().until("traffic", func(s admin.Status) bool { return s.Gy.Relayed > 100 })
+		n.Load().until("traffic", func(s status.Status) bool { return s.Gy.Relayed > 100 })
 	}
 	for _, n := range append(nodes, nodes...) {
 		awaitTraffic(nodes[0])

@@ -12,9 +12,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -89,7 +89,7 @@ func TestFreeDiameterInFront(t *testing.T) {
 	testrig.Eventually(t, "a route", func() bool { return pgw.ask(visiting(diameter.RequestInitial, 1)).Result() == diameter.ResultSuccess })
 	pgw.expect(visiting(diameter.RequestTermination, 1), diameter.ResultSuccess, sim.OCSHost)
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	pgw.expect(visiting(diameter.RequestTermination, 2), diameter.ResultSuccess, ownHost)
 	pgw.expect(visiting(diameter.RequestInitial, 3), diameter.ResultUnableToDeliver, ownHost)
 
@@ -110,7 +110,7 @@ func TestFreeDiameterBehind(t *testing.T) {
 	link := newTap(t, "192.0.2.1:3868")
 	testrig.Eventually(t, "freeDiameter", func() bool { return ocs.Links() == 1 })
 	d := serve(t, "gy: {reconnect_max: 100ms, watchdog: 500ms, ocs: ['tcp://"+link.address+"']}")
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	pgw := d.connect()
 	pgw.expect(visiting(diameter.RequestInitial, 1), diameter.ResultSuccess, sim.OCSHost)
 	link.awaitSuccess(&link.listening, diameter.CmdWatchdog)

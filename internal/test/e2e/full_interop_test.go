@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -87,7 +87,7 @@ func fullDisk(t *testing.T, journal, files, small string, byOthers bool) {
 		for m := range moods {
 			ocs.setMood(m)
 			if m != down {
-				d.until("a link", func(s admin.Status) bool { return s.OCS[0].State != admin.OCSDown })
+				d.until("a link", func(s status.Status) bool { return s.OCS[0].State != status.OCSDown })
 			}
 			a.burst(pgw.PGW, 30)
 		}
@@ -95,7 +95,7 @@ func fullDisk(t *testing.T, journal, files, small string, byOthers bool) {
 	}
 
 	throughEveryMood()
-	d.until("the waits to end", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+	d.until("the waits to end", func(s status.Status) bool { return s.Hold.Requests == 0 })
 	if byOthers {
 		d.awaitCRANEDrained()
 		free = fillUp(t, small)
@@ -104,7 +104,7 @@ func fullDisk(t *testing.T, journal, files, small string, byOthers bool) {
 	testrig.Eventually(t, "a refusal", func() bool {
 		d.awaitCRANEDrained() // or a tight disk would make it skip
 		results = a.burst(pgw.PGW, 50)
-		return len(a.owed) > 0 && raised(d.status(), admin.AlarmStorageFull)
+		return len(a.owed) > 0 && raised(d.status(), status.AlarmStorageFull)
 	})
 	if results[diameter.ResultTooBusy] != len(a.owed) {
 		t.Errorf("the results were %v", results)
@@ -115,7 +115,7 @@ func fullDisk(t *testing.T, journal, files, small string, byOthers bool) {
 	whileFull := func() {
 		t.Helper()
 		d.expectRelaying()
-		d.until("all that was accepted to be in closed files", func(s admin.Status) bool { return s.Hold.Requests == 0 && s.Files.PendingRecords == 0 })
+		d.until("all that was accepted to be in closed files", func(s status.Status) bool { return s.Hold.Requests == 0 && s.Files.PendingRecords == 0 })
 	}
 	whileFull()
 	d.awaitCRANEDrained()
@@ -136,7 +136,7 @@ func fullDisk(t *testing.T, journal, files, small string, byOthers bool) {
 		t.Errorf("billing could not get everything from the full disk: %v", lost)
 	}
 	free()
-	d.awaitAlarm(admin.AlarmStorageFull, false)
+	d.awaitAlarm(status.AlarmStorageFull, false)
 	outcome, err := a.finish(t.Context(), d.target(), ocs.books, 30*time.Second)
 	must(t, err)
 	t.Logf("%+v", outcome)
@@ -173,13 +173,13 @@ func TestAFullHoldLetsBillingFreeTheVolume(t *testing.T) {
 			stop := a.follow(d.target())
 			goal := a.sent + 3000
 			testrig.Eventually(t, "storing to go on", func() bool {
-				d.awaitAlarm(admin.AlarmStorageFull, false)
+				d.awaitAlarm(status.AlarmStorageFull, false)
 				a.burst(pgw.PGW, 100)
 				return a.sent >= goal && len(a.owed) == 0
 			})
 			ocs.recover()
-			d.until("billing to have it all", func(s admin.Status) bool {
-				return s.Hold.Requests == 0 && s.Files.PendingRecords == 0 && s.Files.Waiting == 0 && !raised(s, admin.AlarmStorageFull)
+			d.until("billing to have it all", func(s status.Status) bool {
+				return s.Hold.Requests == 0 && s.Files.PendingRecords == 0 && s.Files.Waiting == 0 && !raised(s, status.AlarmStorageFull)
 			})
 			stop()
 			outcome, err := a.finish(t.Context(), d.target(), ocs.books, 30*time.Second)
@@ -215,12 +215,12 @@ func TestAnUpgradeOnAVolumeWithNoFreeByteStillRelays(t *testing.T) {
 	pgw := d.connect()
 	pgw.expect(numbered(100), diameter.ResultSuccess, sim.OCSHost)
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	pgw.expect(numbered(101), diameter.ResultTooBusy, ownHost)
-	d.awaitAlarm(admin.AlarmStorageFull, true)
+	d.awaitAlarm(status.AlarmStorageFull, true)
 
 	free()
-	d.awaitAlarm(admin.AlarmStorageFull, false)
+	d.awaitAlarm(status.AlarmStorageFull, false)
 	pgw.expect(numbered(101), diameter.ResultSuccess, ownHost)
 	d.pull(releasedRecords + 1)
 	if s := d.status(); s.Journal.Damaged > 0 || s.Journal.LastRecord != releasedRecords+1 {

@@ -12,9 +12,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -23,9 +23,9 @@ import (
 func grantsAndReopenings(t *testing.T, requests [][]byte, interim string) (grants, reopenings [][]byte) {
 	ocs, config := listenOCS(t)
 	d := serve(t, config+patient+catchUp+interim)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	pgw, updates := d.connect(), 0
 	for _, m := range requests {
 		answer := pgw.ask(m)
@@ -56,7 +56,7 @@ func grantsAndReopenings(t *testing.T, requests [][]byte, interim string) (grant
 		return sim.Reply{}
 	})
 	ocs.SetDown(false)
-	d.until("the hold to empty", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+	d.until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 	mu.Lock()
 	defer mu.Unlock()
 	if len(reopenings) != updates {

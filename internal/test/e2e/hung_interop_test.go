@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -47,18 +47,18 @@ func TestAHungFilesDirStopsNothingElse(t *testing.T) {
 
 	restore := hangFolder(t, dir)
 	must(t, d.load(0, 200))
-	d.awaitAlarm(admin.AlarmFilesStalled, true)
+	d.awaitAlarm(status.AlarmFilesStalled, true)
 	must(t, d.load(200, 200))
 	c.await(400)
 	restore()
 	d.pull(400)
-	d.awaitAlarm(admin.AlarmFilesStalled, false)
+	d.awaitAlarm(status.AlarmFilesStalled, false)
 
 	restore = hangFolder(t, dir)
 	must(t, d.load(400, 100))
-	d.awaitAlarm(admin.AlarmFilesStalled, true)
+	d.awaitAlarm(status.AlarmFilesStalled, true)
 	ocs.SetDown(false)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	if answer := d.connect().ask(sim.CCR{Subscriber: 9999}.Message()); answer.Result() != diameter.ResultSuccess || d.status().Journal.LastRecord != 500 {
 		t.Errorf("the request was not relayed: %d", answer.Result())
 	}

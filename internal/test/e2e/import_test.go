@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/naming"
 )
@@ -55,7 +55,7 @@ func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
 			putEPGFile(t, dir, round*perRound+i+1, records)
 		}
 		d := start(t, o)
-		d.until("the import to begin", func(s admin.Status) bool { return s.Import.Records > 0 })
+		d.until("the import to begin", func(s status.Status) bool { return s.Import.Records > 0 })
 		d.Kill()
 	}
 
@@ -64,7 +64,7 @@ func TestAnEPGsFilesAreStreamedOnceThroughKills(t *testing.T) {
 	c := collect(t, d.Listen.CRANE[0])
 	d.pull(total)
 	putEPGFile(t, dir, 1, records)
-	d.until("the second copy to be read", func(s admin.Status) bool { return s.Import.RepeatedRecords >= records && s.Import.WaitingFiles == 0 })
+	d.until("the second copy to be read", func(s status.Status) bool { return s.Import.RepeatedRecords >= records && s.Import.WaitingFiles == 0 })
 	d.pull(records)
 	d.awaitCRANEDrained()
 	got := c.await(total)
@@ -99,10 +99,10 @@ func TestImportedAndStoredRecordsShareTheStreamAndNoFile(t *testing.T) {
 	path := filepath.Join(dir, name)
 	must(t, os.WriteFile(path, content[:len(content)-1], 0o640))
 	must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
-	d.awaitAlarm(admin.AlarmImportDamaged, true)
+	d.awaitAlarm(status.AlarmImportDamaged, true)
 	c.await(99)
 	must(t, os.WriteFile(path, content, 0o640))
-	d.awaitAlarm(admin.AlarmImportDamaged, false)
+	d.awaitAlarm(status.AlarmImportDamaged, false)
 	if s := d.status(); len(c.await(100)) != 100 || s.Import.Records != 60 || s.Journal.LastRecord != 100 {
 		t.Errorf("%+v, and %d records in the journal", s.Import, s.Journal.LastRecord)
 	}
@@ -114,7 +114,7 @@ func TestBillingCannotHaveAFileBeforeItsRecordsAreSynced(t *testing.T) {
 	o, dir := importOptions(t, "crane: {max_backlog: 200KiB}")
 	putEPGFile(t, dir, 1, 1000)
 	d := start(t, o)
-	d.until("the import to begin", func(s admin.Status) bool { return s.Import.Records > 0 })
+	d.until("the import to begin", func(s status.Status) bool { return s.Import.Records > 0 })
 	d.pull(0)
 	c := collect(t, d.Listen.CRANE[0])
 	d.pull(1000)

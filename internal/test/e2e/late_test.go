@@ -6,9 +6,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
@@ -78,12 +78,12 @@ func (g gateway) startNumbered(count uint64, flags diameter.Flags) (wait func())
 func answerAThousandLate(t *testing.T, settings string) *daemon {
 	ocs, config := newLateOCS(t)
 	d := serve(t, config+"  timeout: 1s\n"+settings+dataBesideConfig)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	d.connect().startNumbered(1000, 0)()
 	ocs.awaitDebits(t, 1000)
 	ocs.answer()
-	d.until("the late answers", func(s admin.Status) bool { return s.Gy.LateAnswers == 1000 && s.Hold.Requests == 0 })
-	d.awaitAlarm(admin.AlarmOCSLate, true)
+	d.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers == 1000 && s.Hold.Requests == 0 })
+	d.awaitAlarm(status.AlarmOCSLate, true)
 	if charged := ocs.books.Totals().Charged; charged != firstNumbered(1000).Octets {
 		t.Errorf("the OCS has charged %d octets", charged)
 	}
@@ -93,7 +93,7 @@ func answerAThousandLate(t *testing.T, settings string) *daemon {
 func TestWhatTheOCSChargesLateIsNotFiled(t *testing.T) {
 	t.Parallel()
 	d := answerAThousandLate(t, "")
-	if s := d.status(); raised(s, admin.AlarmChargedTwice) || s.Hold.Settled.Records != 1000 || s.Journal.LastRecord != 0 {
+	if s := d.status(); raised(s, status.AlarmChargedTwice) || s.Hold.Settled.Records != 1000 || s.Journal.LastRecord != 0 {
 		t.Errorf("%+v", s)
 	}
 	must(t, d.Stop())
@@ -105,7 +105,7 @@ func TestWhatTheOCSChargesLateIsNotFiled(t *testing.T) {
 func TestWithNoWaitTheLedgerNamesWhatIsChargedTwice(t *testing.T) {
 	t.Parallel()
 	d := answerAThousandLate(t, "settle: {wait: 0}\n")
-	d.awaitAlarm(admin.AlarmChargedTwice, true)
+	d.awaitAlarm(status.AlarmChargedTwice, true)
 	must(t, d.Stop())
 	if totals := d.ledgerTotals(); totals.ChargedTwice != firstNumbered(1000) || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
 		t.Errorf("the ledger has %+v", totals)
@@ -132,17 +132,17 @@ func TestAGatewaysResendsAreChargedOnce(t *testing.T) {
 			t.Parallel()
 			ocs, config := newLateOCS(t)
 			d := serve(t, config+"  timeout: 1m\n"+dataBesideConfig)
-			d.awaitOCS(admin.OCSOpen)
+			d.awaitOCS(status.OCSOpen)
 			lost := d.connect()
 			lost.startNumbered(count, 0)
 			ocs.awaitDebits(t, count)
 			lost.Close()
 			if c.before != nil {
 				c.before(ocs)
-				d.until("the first copies to end", func(s admin.Status) bool { return s.Gy.InFlight == 0 })
+				d.until("the first copies to end", func(s status.Status) bool { return s.Gy.InFlight == 0 })
 			}
 			wait := d.connect().startNumbered(count, diameter.FlagRetransmitted)
-			d.until("the repeats", func(s admin.Status) bool { return s.Gy.Repeats == count })
+			d.until("the repeats", func(s status.Status) bool { return s.Gy.Repeats == count })
 			if c.after != nil {
 				c.after(ocs)
 			}

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
 
@@ -17,9 +17,9 @@ import (
 const dataBesideConfig = "data_dir: data\n"
 
 // ctl runs a command against the daemon's configuration.
-func (d *daemon) ctl(status int, args ...string) string {
+func (d *daemon) ctl(exit int, args ...string) string {
 	d.t.Helper()
-	return command(d.t, status, append(args, "--config", d.ConfigPath())...)
+	return command(d.t, exit, append(args, "--config", d.ConfigPath())...)
 }
 
 func (d *daemon) ledgerTotals() (totals ledgerreport.Totals) {
@@ -81,7 +81,7 @@ func TestTheLedgerIsTheSameRunningKilledAndStopped(t *testing.T) {
 	expectSaid(t, d.ctl(1, "rotate"), "no running instance")
 
 	d = start(t, d.Options)
-	d.awaitAlarm(admin.AlarmFilesRemovedUnread, true)
+	d.awaitAlarm(status.AlarmFilesRemovedUnread, true)
 	if s := d.status().Ledger; s.FilesCollected != 1 || s.FilesRemovedUnread != 1 {
 		t.Errorf("the status has %+v", s)
 	}
@@ -101,7 +101,7 @@ func TestTheLedgerHasEachCRANERange(t *testing.T) {
 	t.Parallel()
 	d := serve(t, dataBesideConfig+"files: {max_records: 100}\ncrane: {max_backlog: 100KiB}")
 	must(t, d.load(0, 500))
-	d.awaitAlarm(admin.AlarmCRANESkipped, true)
+	d.awaitAlarm(status.AlarmCRANESkipped, true)
 	collect(t, d.Listen.CRANE[0])
 	d.awaitCRANEDrained()
 	skipped := d.status().CRANE[0].Skipped
@@ -136,13 +136,13 @@ func TestNeitherTheLedgerNorTheSocketCanStopCharging(t *testing.T) {
 	inTheWay := filepath.Join(o.DataDir(), "ledger")
 	must(t, os.WriteFile(inTheWay, nil, 0o600))
 	d := start(t, o)
-	d.awaitAlarm(admin.AlarmLedgerStalled, true)
+	d.awaitAlarm(status.AlarmLedgerStalled, true)
 	d.awaitLog("cannot make the control socket", 1)
 	d.storeOctets(7)
 	expectSaid(t, d.ctl(1, "rotate"), "control socket")
 
 	must(t, os.Remove(inTheWay))
-	d.awaitAlarm(admin.AlarmLedgerStalled, false)
+	d.awaitAlarm(status.AlarmLedgerStalled, false)
 	must(t, d.Stop())
 	if got := d.ledgerTotals(); got.Waiting.Octets != 7 {
 		t.Errorf("got %+v", got)
@@ -158,7 +158,7 @@ func TestTheLedgerAgreesWithTheFilesAfterKillsUnderLoad(t *testing.T) {
 		before := d.status().Journal.LastRecord
 		loaded := make(chan error)
 		go func() { loaded <- d.load(round<<20, 1<<20) }()
-		d.until("records to be stored", func(s admin.Status) bool { return s.Journal.LastRecord > before+1000 })
+		d.until("records to be stored", func(s status.Status) bool { return s.Journal.LastRecord > before+1000 })
 		d.ledgerTotals() // it finds no hole while records flow
 		d.Kill()
 		if <-loaded == nil {

@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -33,11 +33,11 @@ func TestAnOutageAsTheOperatorSeesIt(t *testing.T) {
 	pgw, subscriber := d.connect(), sim.CCR{Subscriber: 7654321, Output: 1234}
 	pgw.expect(sim.CCR{Subscriber: 1}.Message(), diameter.ResultSuccess, sim.OCSHost)
 	ocs.SetDown(true)
-	d.awaitAlarm(admin.AlarmOCSDown, true)
+	d.awaitAlarm(status.AlarmOCSDown, true)
 	pgw.expect(sim.CCR{Type: diameter.RequestInitial, Subscriber: 2}.Message(), diameter.ResultUnableToDeliver, ownHost)
 	pgw.expect(subscriber.Message(), diameter.ResultSuccess, ownHost)
 	must(t, d.Signal(syscall.SIGUSR1))
-	d.until("a closed file", func(s admin.Status) bool { return s.Files.Waiting == 1 })
+	d.until("a closed file", func(s status.Status) bool { return s.Files.Waiting == 1 })
 
 	shown := d.Log() + command(t, 0, "status", "--admin", d.Listen.Admin)
 	for route, want := range map[string]string{
@@ -59,7 +59,7 @@ func TestAnOutageAsTheOperatorSeesIt(t *testing.T) {
 
 	// Replay charges it once the OCS is back, and refuses to send it round in a circle.
 	ocs.SetDown(false)
-	d.awaitAlarm(admin.AlarmOCSDown, false)
+	d.awaitAlarm(status.AlarmOCSDown, false)
 	state := filepath.Join(t.TempDir(), "state")
 	if out := command(t, 1, "replay", "--to", d.Listen.Gy[0], "--state", state, d.files()[0]); !strings.Contains(out, "that peer is gyfallback") {
 		t.Error(out)
@@ -76,7 +76,7 @@ func TestSIGTERMSettlesDisconnectsAndClosesTheFile(t *testing.T) {
 	d := serve(t, config, "GYFALLBACK_GY_TIMEOUT=1s")
 	pgw, request := d.connect(), sim.CCR{Subscriber: 1}.Message()
 	pending := pgw.Start(request)
-	d.until("the request", func(s admin.Status) bool { return s.Gy.Requests.Termination == 1 })
+	d.until("the request", func(s status.Status) bool { return s.Gy.Requests.Termination == 1 })
 	must(t, d.Stop())
 	if answer := <-pending; answer == nil || answer.Result() != diameter.ResultSuccess {
 		t.Errorf("the answer was %X", answer)
@@ -111,7 +111,7 @@ sftp: {listen: off}`, "GYFALLBACK_SFTP_LISTEN=")
 	if out := command(t, 0, "send", "--to", d.Listen.Gy[0]); !strings.Contains(out, `2001 SUCCESS  from "gyfallback.localdomain"`) {
 		t.Error(out)
 	}
-	d.until("the file to close by age", func(s admin.Status) bool { return s.Files.Waiting == 1 })
+	d.until("the file to close by age", func(s status.Status) bool { return s.Files.Waiting == 1 })
 	content := readFile(t, d.files()[0])
 	address := testrig.Hex(t, "FFFFFFFF 00000000 00000000 0000FFFF C000020A")
 	if !strings.HasSuffix(d.files()[0], "+0545") || content[7] != 51 || !bytes.Equal(content[27:47], address) || d.Listen.SFTP != "" {
@@ -125,7 +125,7 @@ func TestDataAndKeysAreNotWorldReadable(t *testing.T) {
 	defer syscall.Umask(syscall.Umask(0))
 	d := start(t, bareOptions(t, "files: {max_records: 2}"))
 	must(t, d.load(0, 3))
-	d.until("a closed file", func(s admin.Status) bool { return s.Files.Waiting == 1 })
+	d.until("a closed file", func(s status.Status) bool { return s.Files.Waiting == 1 })
 	must(t, d.Stop())
 	must(t, filepath.WalkDir(d.DataDir(), func(path string, entry fs.DirEntry, err error) error {
 		info, other := entry.Info()
@@ -163,8 +163,10 @@ func TestDamageInTheJournalIsLoudAndSparesTheRest(t *testing.T) {
 	must(t, os.WriteFile(segments[0], content, 0o600))
 
 	d = start(t, d.Options)
-	d.until("a critical alarm", func(s admin.Status) bool {
-		return slices.ContainsFunc(s.Alarms, func(a admin.Alarm) bool { return a.Name == admin.AlarmJournalDamaged && a.Severity == admin.Critical })
+	d.until("a critical alarm", func(s status.Status) bool {
+		return slices.ContainsFunc(s.Alarms, func(a status.Alarm) bool {
+			return a.Name == status.AlarmJournalDamaged && a.Severity == status.Critical
+		})
 	})
 	must(t, d.Signal(syscall.SIGUSR1))
 	d.pull(99)
@@ -181,7 +183,7 @@ func TestRetentionRemovesAndLogs(t *testing.T) {
 	path, old := d.files()[0], time.Now().Add(-49*time.Hour)
 	must(t, os.Chtimes(path, old, old))
 	d = start(t, d.Options)
-	d.awaitAlarm(admin.AlarmFilesUncollected, true)
+	d.awaitAlarm(status.AlarmFilesUncollected, true)
 	must(t, d.Stop())
 
 	d.Config = "files: {retention: 2d}"

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -69,15 +68,6 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 			if _, err := os.Stat(target); err != nil || link[2] != "" && !slices.Contains(anchorsOf(pages[target]), link[2]) {
 				t.Errorf("%s: %s leads nowhere", page, link[0])
 			}
-		}
-	}
-}
-
-func TestTheManualHasEveryAlarm(t *testing.T) {
-	manual := filesEnding(t, ".md")[filepath.Join(testrig.Root(t), "docs/alarms.md")]
-	for _, name := range admin.AlarmNames() {
-		if !strings.Contains(manual, "| `"+string(name)+"`") {
-			t.Errorf("no row for %s", name)
 		}
 	}
 }

@@ -5,10 +5,10 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -39,22 +39,22 @@ type outage struct {
 func beginOutage(t *testing.T, gateway sim.GatewayKind, kind sim.OCSKind) outage {
 	ocs, books, config := listenBooks(t, kind)
 	d := serve(t, config+patient+catchUp+"interim: {enabled: true}\n"+dataBesideConfig)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	n := newNode(d)
 	o := outage{node: n, traffic: newTraffic(t, gateway, n), ocs: ocs, books: books}
 	o.runThrough(2)
 	ocs.SetDown(true)
 	books.Restart()
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	return o
 }
 
 // end runs the sessions to their end, has billing pull, and checks the promise.
 func (o outage) end() split {
 	t, d := o.t, o.Load()
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	r := o.finish()
-	d.until("the hold to empty", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+	d.until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 	d.ctl(0, "rotate")
 	billing, err := d.Billing()
 	must(t, err)
@@ -86,7 +86,7 @@ func TestKillsInAnOutageAndInCatchUpCutNobody(t *testing.T) {
 		o := beginOutage(t, gateway, kind)
 		o.runThrough(3)
 		o.allow(6)
-		o.Load().until("round 4 to begin", func(s admin.Status) bool { return s.Interim.Grants > sessionsOfNode })
+		o.Load().until("round 4 to begin", func(s status.Status) bool { return s.Interim.Grants > sessionsOfNode })
 		o.restart()
 		o.runThrough(6)
 
@@ -122,11 +122,11 @@ func TestNeitherReattachingNorAKillRenewsTheBudget(t *testing.T) {
 			t.Errorf("subscriber %d got %+v", subscriber, got)
 		}
 	}
-	n.Load().awaitOCS(admin.OCSOpen)
+	n.Load().awaitOCS(status.OCSOpen)
 	books.Refuse(sim.CCR{Subscriber: refused}.IMSI(), diameter.ResultCreditLimitReached)
 	expectNothing(refused)
 	ocs.SetDown(true)
-	n.Load().awaitOCS(admin.OCSDown)
+	n.Load().awaitOCS(status.OCSDown)
 
 	// A grant to a session that stays open counts, and so does each session's usage.
 	n.Load().connect().expect(sim.CCR{Type: diameter.RequestInitial, Subscriber: greedy}.Message(), diameter.ResultSuccess, ownHost)
@@ -145,7 +145,7 @@ func TestNeitherReattachingNorAKillRenewsTheBudget(t *testing.T) {
 	}
 
 	ocs.SetDown(false)
-	n.Load().until("the hold to empty", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+	n.Load().until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 	if charged := books.Totals().Charged; charged != used+2<<20 {
 		t.Errorf("the OCS has charged %d octets", charged)
 	}

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -90,7 +90,7 @@ func (in intake) take() {
 
 func (in intake) wantEachOnce(d *daemon, records int) {
 	in.t.Helper()
-	d.until("every record to be pushed", func(s admin.Status) bool {
+	d.until("every record to be pushed", func(s status.Status) bool {
 		in.take()
 		return len(in.sessions) == records && s.Files.Waiting == 0 && s.Push.Renaming == 0
 	})
@@ -147,7 +147,7 @@ func TestPushToOpenSSHWithAFullDisk(t *testing.T) {
 	free := fillUp(t, billing.dir)
 	d := start(t, pushToOpenSSH(t, billing.dir))
 	must(t, d.load(1, 30))
-	d.awaitAlarm(admin.AlarmPushFailing, true)
+	d.awaitAlarm(status.AlarmPushFailing, true)
 	if s := d.status().Push; s.Files != 0 || !strings.Contains(s.Servers[0].LastError, "disk is full") {
 		t.Errorf("%+v", s)
 	}

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -24,7 +24,7 @@ func TestPushIsTurnedOnByAReloadAndRaisesItsAlarms(t *testing.T) {
 	defer server.Close()
 	must(t, os.WriteFile(filepath.Join(d.Dir, "known_hosts"), []byte(server.KnownHost()), 0o600))
 	must(t, d.load(1, 30))
-	d.until("three files", func(s admin.Status) bool { return s.Files.Waiting == 3 })
+	d.until("three files", func(s status.Status) bool { return s.Files.Waiting == 3 })
 	first, err := filepath.Glob(filepath.Join(d.DataDir(), "gyccr", "*_-_1.*"))
 	must(t, err)
 	taken := path.Join(billing.Folder, filepath.Base(first[0]))
@@ -38,15 +38,15 @@ func TestPushIsTurnedOnByAReloadAndRaisesItsAlarms(t *testing.T) {
 		return billing.NoFault
 	})
 	d.reload(config)
-	d.awaitAlarm(admin.AlarmPushConflict, true)
-	d.awaitAlarm(admin.AlarmPushFailing, true)
+	d.awaitAlarm(status.AlarmPushConflict, true)
+	d.awaitAlarm(status.AlarmPushFailing, true)
 	server.Intercept(nil)
 	must(t, server.Remove(taken))
 	d.reload(config)
 	testrig.Eventually(t, "three files with manifests", func() bool { return len(server.Arrivals()) == 6 })
-	d.until("all to be well", func(s admin.Status) bool {
+	d.until("all to be well", func(s status.Status) bool {
 		return s.Push.Files == 3 && s.Files.Waiting == 0 && s.Ledger.FilesCollected == 3 &&
-			!raised(s, admin.AlarmPushConflict) && !raised(s, admin.AlarmPushFailing) && !raised(s, admin.AlarmFilesRemovedUnread)
+			!raised(s, status.AlarmPushConflict) && !raised(s, status.AlarmPushFailing) && !raised(s, status.AlarmFilesRemovedUnread)
 	})
 	records := 0
 	for _, arrival := range server.Arrivals() {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/test/testrig/certs"
 )
@@ -36,7 +36,7 @@ crane:
 	} {
 		d.reload(strings.Replace(narrow, value, "", 1))
 		d.awaitLog(`"error":"`+key+": left empty", 1)
-		d.awaitAlarm(admin.AlarmReloadFailed, true)
+		d.awaitAlarm(status.AlarmReloadFailed, true)
 	}
 	d.reload(strings.Replace(narrow, "client_ca: own.crt", "client_ca: ", 1))
 	d.awaitLog("gy.tls.client_ca: left empty", 1)
@@ -75,7 +75,7 @@ func TestRemovedSFTPAccessEndsAtTheReload(t *testing.T) {
 		remove()
 		_, again := sim.DialBilling(d.Listen.SFTP, key, hostKeys[0].PublicKey())
 		_, generated := d.Billing()
-		if listing := open.Collect(nil); listing == nil || again == nil || generated == nil || raised(d.status(), admin.AlarmReloadFailed) {
+		if listing := open.Collect(nil); listing == nil || again == nil || generated == nil || raised(d.status(), status.AlarmReloadFailed) {
 			t.Errorf("%s: the open connection got %v, a new one %v, and the generated key %v", what, listing, again, generated)
 		}
 		open.Close()
@@ -87,7 +87,7 @@ func TestRemovedCRANESessionAdmitsNobody(t *testing.T) {
 	t.Parallel()
 	d := serve(t, "")
 	collect(t, d.Listen.CRANE[0])
-	d.until("the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].Active })
+	d.until("the collector", func(s status.Status) bool { return s.CRANE[0].Servers[0].Active })
 	d.reload("crane: {sessions: []}")
 	d.awaitLog("is no longer a server of session 1", 1)
 	if servers := d.status().CRANE[0].Servers; len(servers) != 0 {

@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
@@ -37,7 +37,7 @@ func TestReloadAppliesWhatItCanAndDropsNoAllowedLink(t *testing.T) {
 	must(t, err)
 	defer removed.Close()
 	c := collect(t, d.Listen.CRANE[0], "--address", "127.0.0.1:7")
-	d.until("the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].Active })
+	d.until("the collector", func(s status.Status) bool { return s.CRANE[0].Servers[0].Active })
 	newKey, err := sshkey.Client(filepath.Join(d.Dir, "new"))
 	must(t, err)
 	hostKeys, err := sshkey.Host(filepath.Dir(d.BillingKey()))
@@ -61,15 +61,15 @@ gy: {allow: [{address: 127.0.0.1, origin_host: ` + sim.PGWHost + `}], timeout: 1
 sftp: {users: [{authorized_keys: new.pub}]}
 crane: {sessions: [{name: billing, servers: ["127.0.0.1:7", 192.0.2.2]}]}`)
 	d.awaitLog(`"restart_needed":["gy.timeout"]`, 1)
-	d.until("the removed gateway to be dropped", func(s admin.Status) bool { return len(s.PGWs) == 1 })
+	d.until("the removed gateway to be dropped", func(s status.Status) bool { return len(s.PGWs) == 1 })
 	check(1)
 
 	d.reload("gy: {allow: [127.0.0.1], timout: 1s}")
-	d.awaitAlarm(admin.AlarmReloadFailed, true)
+	d.awaitAlarm(status.AlarmReloadFailed, true)
 	check(2)
 
 	d.reload("log: {level: error}")
-	d.awaitAlarm(admin.AlarmReloadFailed, false)
+	d.awaitAlarm(status.AlarmReloadFailed, false)
 	testrig.Eventually(t, "a quiet log", func() bool {
 		before := d.Log()
 		d.connect().expect(sim.CCR{}.Message(), diameter.ResultSuccess, ownHost)
@@ -104,17 +104,17 @@ gy:
 crane: {tls: *ours}`, ocs.Addr()),
 	})
 	flags := []string{"--ca", in("own.crt"), "--cert", in("peer.crt"), "--key", in("peer.key")}
-	send := func(status int, want string, flags ...string) {
+	send := func(exit int, want string, flags ...string) {
 		t.Helper()
-		if out := command(t, status, append([]string{"send", "--to", d.Listen.Gy[0]}, flags...)...); !strings.Contains(out, want) {
+		if out := command(t, exit, append([]string{"send", "--to", d.Listen.Gy[0]}, flags...)...); !strings.Contains(out, want) {
 			t.Errorf("no %q in %s", want, out)
 		}
 	}
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	send(0, sim.OCSHost, flags...)
 	send(1, "capabilities exchange", flags[:2]...)
 	c := collect(t, d.Listen.CRANE[0], flags...)
-	d.until("the collector", func(s admin.Status) bool { return s.CRANE[0].Servers[0].Active })
+	d.until("the collector", func(s status.Status) bool { return s.CRANE[0].Servers[0].Active })
 
 	// New certificates count from the reload, and the open links stay.
 	issue("own")
@@ -123,9 +123,9 @@ crane: {tls: *ours}`, ocs.Addr()),
 	d.reload(d.Config)
 	send(0, sim.OCSHost, flags...)
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	send(0, ownHost, flags...)
 	c.await(1)
 	ocs.SetDown(false)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 }

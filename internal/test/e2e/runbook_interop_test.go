@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -108,7 +108,7 @@ func TestTheRunbookChargesEverythingOnce(t *testing.T) {
 			op := newOperator(t, outage.daemon, outage.ocs)
 			outage.play()
 
-			outage.until("the hold to be empty", func(s admin.Status) bool { return s.Hold.Requests == 0 })
+			outage.until("the hold to be empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 			op.follow("2. Wait until nothing is held")
 			op.follow("3. Close the last file")
 			op.follow("4. Fetch the files and their manifests")
@@ -128,7 +128,7 @@ func TestTheRunbookChargesEverythingOnce(t *testing.T) {
 				}
 			}
 			outage.expectChargedOnce(append(billed, owed...))
-			outage.until("the files to be gone", func(s admin.Status) bool { return s.Files.Waiting == 0 })
+			outage.until("the files to be gone", func(s status.Status) bool { return s.Files.Waiting == 0 })
 		})
 	}
 }

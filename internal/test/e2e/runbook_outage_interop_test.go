@@ -8,9 +8,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -29,7 +29,7 @@ type runbookOutage struct {
 func newRunbookOutage(t *testing.T, kind sim.OCSKind, config string) *runbookOutage {
 	ocs, books, gy := listenBooks(t, kind)
 	d := serve(t, gy+"  timeout: 1s\ncrane: {sessions: []}\n"+config)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	return &runbookOutage{daemon: d, ocs: ocs, books: books, pgw: d.connect(), used: map[string]uint64{}}
 }
 
@@ -60,8 +60,8 @@ func (o *runbookOutage) play() {
 	o.ocs.SetFrozen(true)
 	o.endSessions()()
 	o.ocs.SetFrozen(false)
-	o.until("the late answers", func(s admin.Status) bool { return s.Gy.LateAnswers >= runbookGroup })
-	o.awaitOCS(admin.OCSOpen)
+	o.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers >= runbookGroup })
+	o.awaitOCS(status.OCSOpen)
 
 	var taken atomic.Int32
 	o.ocs.SetScript(func(diameter.Message) sim.Reply {
@@ -71,7 +71,7 @@ func (o *runbookOutage) play() {
 	testrig.Eventually(o.t, "the OCS to take the requests", func() bool { return taken.Load() == runbookGroup })
 	o.ocs.SetDown(true)
 	answered()
-	o.awaitOCS(admin.OCSDown)
+	o.awaitOCS(status.OCSDown)
 
 	o.endSessions()()
 	// So that billing gets a record even after catch-up or a replay.
@@ -79,7 +79,7 @@ func (o *runbookOutage) play() {
 	o.books.Restart()
 	o.ocs.SetScript(nil)
 	o.ocs.SetDown(false)
-	o.awaitOCS(admin.OCSOpen)
+	o.awaitOCS(status.OCSOpen)
 }
 
 // expectChargedOnce checks that each session's usage is with the OCS or with billing, and not both.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig/guest"
@@ -31,7 +31,7 @@ func TestOverSCTP(t *testing.T) {
 	defer ocs.Close()
 	d := serve(t, "gy: {reconnect_max: 100ms, timeout: 1m}\ncrane: {ack_timeout: 1m, sessions: [{servers: [127.0.0.1, 127.0.0.2]}]}",
 		"GYFALLBACK_GY_OCS="+transport.Bound(u, listener).String(), "GYFALLBACK_GY_LISTEN="+homes, "GYFALLBACK_CRANE_LISTEN="+homes)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	if out := command(t, 0, "send", "--session", "--to", d.Listen.Gy[0]); strings.Count(out, sim.OCSHost) != 3 {
 		t.Error(out)
 	}
@@ -49,7 +49,7 @@ func TestOverSCTP(t *testing.T) {
 	pgw.expect(large(1001), diameter.ResultSuccess, sim.OCSHost)
 
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	if results := newAuditor().burst(client, 300); results[diameter.ResultSuccess] != 300 {
 		t.Errorf("the results were %v", results)
 	}
@@ -58,6 +58,6 @@ func TestOverSCTP(t *testing.T) {
 		t.Errorf("the last records have %d octets and %d bytes", got[299].Total, len(got[300].CCR))
 	}
 	ocs.SetDown(false)
-	d.awaitOCS(admin.OCSOpen)
+	d.awaitOCS(status.OCSOpen)
 	must(t, d.Stop())
 }

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
@@ -18,7 +18,7 @@ func TestTheNewestSegmentRemovedAfterAKillIsLoud(t *testing.T) {
 	must(t, os.Remove(segments[len(segments)-1]))
 
 	d = start(t, d.Options)
-	d.awaitAlarm(admin.AlarmJournalDamaged, true)
+	d.awaitAlarm(status.AlarmJournalDamaged, true)
 	d.awaitLog(`"first_lost_record":1,"last_lost_record":100`, 1)
 	must(t, d.load(100, 1))
 	if got := collect(t, d.Listen.CRANE[0]).await(1)[0]; got.RecordID <= 100 {
@@ -56,11 +56,11 @@ func TestUnreadableCursorCopiesStopNothing(t *testing.T) {
 
 	for round := range uint64(2) {
 		d = start(t, d.Options)
-		d.awaitAlarm(admin.AlarmCursorDamaged, true)
+		d.awaitAlarm(status.AlarmCursorDamaged, true)
 		must(t, d.load(10+10*round, 10))
 		d.pull(10)
-		d.until("the next running count", func(s admin.Status) bool { return s.Files.LastRunningCount == 2+round })
-		if s := d.status(); raised(s, admin.AlarmJournalDamaged) {
+		d.until("the next running count", func(s status.Status) bool { return s.Files.LastRunningCount == 2+round })
+		if s := d.status(); raised(s, status.AlarmJournalDamaged) {
 			t.Errorf("%+v", s.Alarms)
 		}
 		must(t, d.Stop())

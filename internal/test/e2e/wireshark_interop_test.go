@@ -15,9 +15,9 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/dict"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -54,7 +54,7 @@ func provoke(t *testing.T) [][]byte {
 	behind.awaitSuccess(&behind.dialler, diameter.CmdWatchdog)
 	behind.awaitSuccess(&behind.listening, diameter.CmdWatchdog)
 	ocs.SetDown(true)
-	d.awaitOCS(admin.OCSDown)
+	d.awaitOCS(status.OCSDown)
 	proxied := func(b *diameter.Builder) {
 		info := b.Open(diameter.AVPProxyInfo)
 		b.String(280, "proxy.example")

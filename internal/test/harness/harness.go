@@ -20,9 +20,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/admin"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
@@ -44,7 +44,7 @@ type Options struct {
 type Daemon struct {
 	Options
 	// Listen holds the addresses that it bound.
-	Listen admin.Listen
+	Listen status.Listen
 
 	cmd    *exec.Cmd
 	exited chan struct{}
@@ -96,7 +96,7 @@ func Start(o Options) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	ready := make(chan admin.Listen, 1)
+	ready := make(chan status.Listen, 1)
 	go d.readLog(stderr, ready)
 	select {
 	case d.Listen = <-ready:
@@ -108,14 +108,14 @@ func Start(o Options) (*Daemon, error) {
 	return nil, fmt.Errorf("gyfallback did not start: %w\n%s", d.err, d.Log())
 }
 
-func (d *Daemon) readLog(stderr io.Reader, ready chan<- admin.Listen) {
+func (d *Daemon) readLog(stderr io.Reader, ready chan<- status.Listen) {
 	lines := bufio.NewScanner(stderr)
 	for lines.Scan() {
 		d.mu.Lock()
 		d.log.WriteString(lines.Text() + "\n")
 		d.mu.Unlock()
 		var line struct {
-			admin.Listen
+			status.Listen
 			Message string `json:"message"`
 		}
 		if json.Unmarshal(lines.Bytes(), &line) == nil && line.Message == "ready" {
@@ -173,12 +173,12 @@ func (d *Daemon) Get(route string) (int, []byte, error) {
 }
 
 // Status returns /status.
-func (d *Daemon) Status() (status admin.Status, err error) {
+func (d *Daemon) Status() (current status.Status, err error) {
 	_, body, err := d.Get("/status")
 	if err == nil {
-		err = json.Unmarshal(body, &status)
+		err = json.Unmarshal(body, &current)
 	}
-	return status, err
+	return current, err
 }
 
 func hostPort(url string) string { return url[strings.Index(url, "://")+3:] }

@@ -1,4 +1,11 @@
-package admin
+package status
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
+)
 
 // SFTP counts what billing has done.
 type SFTP struct {
@@ -14,4 +21,13 @@ type SFTP struct {
 	RetentionRemovals  uint64 `json:"retention_removals"`
 	// WaitingInDoubt counts those of the waiting files that are in in_doubt/.
 	WaitingInDoubt int `json:"waiting_in_doubt"`
+}
+
+func filesUncollected(s *Status) []finding {
+	waited := time.Duration(s.Files.OldestWaitingSeconds * float64(time.Second))
+	hint := ""
+	if s.SFTP.WaitingInDoubt > 0 {
+		hint = fmt.Sprintf(" A client must ask for in_doubt/ by name, and that holds %d of them.", s.SFTP.WaitingInDoubt)
+	}
+	return found(waited > time.Hour, "", "Billing has not collected %s; the oldest has waited %v.%s", plural.Of(s.Files.Waiting, "closed file"), waited.Round(time.Minute), hint)
 }

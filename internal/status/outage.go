@@ -1,0 +1,27 @@
+package status
+
+import "time"
+
+// Outage is a time in which an OCS could not take its requests.
+type Outage struct {
+	// OCS is its URL, and Cause the state that it was in at first.
+	OCS   string    `json:"ocs"`
+	Cause OCSState  `json:"cause"`
+	Start time.Time `json:"start"`
+	// End is left out while the outage lasts.
+	End time.Time `json:"end,omitzero"`
+
+	// Subscribers and Sessions count those that had a request which the OCS did not take.
+	Subscribers uint64 `json:"subscribers"`
+	Sessions    uint64 `json:"sessions"`
+
+	GrantedOctets  uint64 `json:"granted_octets"`
+	GrantedSeconds uint64 `json:"granted_seconds"`
+	// Caught is the usage that the OCS did not take then. Charged, ToBilling and
+	// Held say where it is now. InDoubt is a part of ToBilling.
+	Caught    Caught `json:"caught"`
+	Charged   Caught `json:"charged"`
+	ToBilling Caught `json:"to_billing"`
+	InDoubt   Caught `json:"in_doubt"`
+	Held      Caught `json:"held"`
+}
