@@ -25,8 +25,8 @@ type Summary struct {
 	AnyRun bool
 	// Subscriber is a hash of Request.Subscriber, or 0 if there is none.
 	Subscriber uint64
-	// Octets is Request.Total.
-	Octets uint64
+	// Octets is Request.Total, and Seconds is Request.Seconds.
+	Octets, Seconds uint64
 	// HasUsage is true if there is a Used-Service-Unit, or broken AVPs may hide one.
 	HasUsage bool
 }
@@ -70,7 +70,7 @@ const flawedSeed = 1
 // Request.Parse, so the two agree.
 func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
 	sound := s.read(outline)
-	summary := Summary{Octets: s.values.Total, HasUsage: s.present || s.broken}
+	summary := Summary{Octets: s.values.Total, Seconds: s.values.Seconds, HasUsage: s.present || s.broken}
 	name := s.values.Subscriber()
 	if len(name) > 0 {
 		summary.Subscriber = xxhash.Sum64(name) | 1

@@ -135,7 +135,7 @@ func FuzzSummary(f *testing.F) {
 		for service := range Services(m) {
 			byService = Sum(byService, service.Octets)
 		}
-		if first.Octets != r.Total || byService != r.Total || (first.Subscriber == 0) != (len(r.Subscriber()) == 0) {
+		if first.Octets != r.Total || first.Seconds != r.Seconds || byService != r.Total || (first.Subscriber == 0) != (len(r.Subscriber()) == 0) {
 			t.Fatalf("%+v and %d by service, but the parser has %d of %q", first, byService, r.Total, r.Subscriber())
 		}
 	})

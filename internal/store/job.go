@@ -33,6 +33,9 @@ const (
 	// is, in any number of batches, so that older copies can be deleted.
 	BeginAccounts
 	EndAccounts
+	// Read fills Entry and Request of ID from the disk, and changes nothing. It is
+	// Done even if the rest of its batch fails.
+	Read
 )
 
 // Outcome is what became of a Job.
@@ -50,8 +53,10 @@ const (
 type Job struct {
 	Action Action
 	hold.Entry
-	// Request is the message as the gateway sent it. Send appends to Request[:0].
+	// Request is the message as the gateway sent it. A job that fills it appends to Request[:0].
 	Request []byte
+	// WantRequest makes a Settle or a Release fill Request too.
+	WantRequest bool
 
 	Outcome  Outcome
 	RecordID uint64

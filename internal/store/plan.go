@@ -79,6 +79,8 @@ func (s *Store) planJob(job *Job) error {
 		return s.planHold(job)
 	case Send:
 		return s.planSend(job)
+	case Read:
+		return s.planRead(job)
 	case Requeue:
 		return s.planNote(job, hold.Note{ID: job.ID, State: hold.Queued, Reason: job.Reason, Result: job.Result})
 	case Settle, Release:
@@ -161,13 +163,21 @@ func (s *Store) planNote(job *Job, n hold.Note) error {
 	return nil
 }
 
+func (s *Store) planRead(job *Job) error {
+	e, request, err := s.hold.Read(job.ID, job.Request[:0])
+	if err != nil {
+		return s.cannotRead(job, err)
+	}
+	job.Entry, job.Request, job.Outcome = e, request, Done
+	return nil
+}
+
 func (s *Store) planSend(job *Job) error {
 	e, request, err := s.hold.Read(job.ID, job.Request[:0])
 	if err != nil {
 		return s.cannotRead(job, err)
 	}
-	job.Entry = e
-	job.Request = request
+	job.Entry, job.Request = e, request
 	job.State = hold.Sent
 	s.plan.note(job, hold.Note{ID: e.ID, State: hold.Sent, Reason: e.Reason, Result: e.Result})
 	return nil
@@ -192,6 +202,9 @@ func (s *Store) planDeparture(job *Job) error {
 	}
 	e.Result = job.Result
 	job.Entry = e
+	if job.WantRequest {
+		job.Request = append(job.Request[:0], request...)
+	}
 	if s.Knows(e.Key, nil) {
 		// That record may lie before the marks, so only a note ends this entry.
 		p.note(job, hold.Note{ID: e.ID, State: hold.Gone})

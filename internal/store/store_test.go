@@ -96,6 +96,26 @@ func TestReleasingWhatTheJournalHasAddsNoRecord(t *testing.T) {
 	expect(t, "records", r.billing.Last(), 1)
 }
 
+func TestAHeldRequestIsReadWithoutAWrite(t *testing.T) {
+	r := newRig(t)
+	var failure error
+	r.opt.FS.Fault = func(disk.Op, string) error { return failure }
+	r.restart().holdQueued(1, 2)
+	failure = errors.New("the disk takes no writes")
+	jobs := []Job{jobFor(Read, 2), holdJob(3, hold.Queued)}
+	if err := r.Commit(jobs); err == nil || jobs[0].Outcome != Done || jobs[0].State != hold.Queued || jobs[1].Outcome != Failed {
+		t.Errorf("%v: %+v", err, jobs)
+	}
+	expect(t, "the request read", string(jobs[0].Request), string(requestOf(2)))
+
+	failure = nil
+	release := jobFor(Release, 1)
+	release.WantRequest = true
+	release = r.commit(release)[0]
+	r.commit(jobFor(Release, 2))
+	expect(t, "the request released", string(release.Request), string(requestOf(1)))
+}
+
 func TestAWrongJobSparesItsBatch(t *testing.T) {
 	r := newRig(t).restart()
 	noRecord, huge := holdJob(1, hold.Queued), journalJob(2)
