@@ -1,3 +1,3 @@
-// Package compat has only tests. They hold today's code to what release e3dc261
-// promised: its interface stays, and the data that it stored opens whole.
+// Package compat has only tests. They hold today's code to what releases 0.1 and 0.2
+// promised: their interface stays, and the data that they stored opens whole.
 package compat

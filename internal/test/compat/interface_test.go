@@ -17,6 +17,8 @@ import (
 
 var writeInterface = flag.String("write-interface", "", "write this tree's interface to a `FILE`, as a release does")
 
+var releases = []string{"0.1", "0.2"}
+
 // listing is an interface, with a line for each thing that a user can rely on.
 type listing map[string]bool
 
@@ -29,14 +31,17 @@ func TestNothingReleasedIsGone(t *testing.T) {
 	today.addSettings(t)
 	today.addStatus("", reflect.TypeFor[status.Status]())
 	today.addToolOutputs(t)
+	today.addLedgerOutputs(t)
 	today.addPorts(t)
 	today.addGoAPI(t)
 	if *writeInterface != "" {
 		must(t, os.WriteFile(*writeInterface, []byte(strings.Join(slices.Sorted(maps.Keys(today)), "\n")+"\n"), 0o644))
 	}
-	for line := range strings.SplitSeq(strings.TrimSpace(string(readFile(t, "testdata/interface.txt"))), "\n") {
-		if !today[line] {
-			t.Errorf("gone or changed: %s", line)
+	for _, release := range releases {
+		for line := range strings.SplitSeq(strings.TrimSpace(string(readFile(t, "testdata", release, "interface.txt"))), "\n") {
+			if !today[line] {
+				t.Errorf("gone or changed since %s: %s", release, line)
+			}
 		}
 	}
 }

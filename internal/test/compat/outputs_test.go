@@ -26,14 +26,33 @@ import (
 // addToolOutputs adds the JSON fields and CSV columns that the tools print for the release's files.
 func (l listing) addToolOutputs(t *testing.T) {
 	for _, command := range []string{"inspect", "inspect --headers", "report --by subscriber,rating-group,apn,day"} {
-		args := append(strings.Fields(command), "testdata/data/gyccr", "--format")
+		args := append(strings.Fields(command), "testdata/0.1/data/gyccr", "--format")
 		l.addJSONLines(t, command, run(t, 0, append(args, "json")...))
-		columns, _, _ := strings.Cut(string(run(t, 0, append(args, "csv")...)), "\n")
-		for i, column := range strings.Split(strings.TrimSpace(columns), ",") {
-			l.add("csv %s column %02d %s", command, i+1, column)
-		}
+		l.addColumns(command, run(t, 0, append(args, "csv")...))
 	}
-	l.addJSONLines(t, "inspect", run(t, 0, "inspect", "--avps", "--format", "json", "testdata/data/gyccr"))
+	l.addJSONLines(t, "inspect", run(t, 0, "inspect", "--avps", "--format", "json", "testdata/0.1/data/gyccr"))
+}
+
+// addLedgerOutputs adds what the ledger prints for the folder of 0.2, and the fields of a new manifest.
+func (l listing) addLedgerOutputs(t *testing.T) {
+	f := folder02(t, time.Minute)
+	d := f.start()
+	f.closeFiles(d)
+	l.addMetrics(t, d) // those with a label for each push server
+	l.addJSONLines(t, "manifest", readFile(t, glob(t, f.DataDir(), "gyccr/manifests/*_-_6.*")[0]))
+	l.addJSONLines(t, "ledger", f.ledger("--format", "json"))
+	for _, subscriber := range []uint64{101, 114} {
+		l.addJSONLines(t, "ledger --imsi", f.ledger("--format", "json", "--imsi", sim.CCR{Subscriber: subscriber}.IMSI()))
+	}
+	l.addColumns("ledger", f.ledger("--format", "csv"))
+	l.addColumns("ledger --record", f.ledger("--format", "csv", "--record", "1"))
+}
+
+func (l listing) addColumns(source string, table []byte) {
+	columns, _, _ := strings.Cut(string(table), "\n")
+	for i, column := range strings.Split(strings.TrimSpace(columns), ",") {
+		l.add("csv %s column %02d %s", source, i+1, column)
+	}
 }
 
 func (l listing) addJSONLines(t *testing.T, source string, lines []byte) {
@@ -67,7 +86,7 @@ func (l listing) addPorts(t *testing.T) {
 	ocs, err := sim.ListenOCS("", nil)
 	must(t, err)
 	defer ocs.Close()
-	o := copyFolder(t)
+	o := folder01(t)
 	o.Config = "gy:\n  ocs:\n    - tcp://" + ocs.Addr()
 	d := start(t, o)
 	for _, route := range []string{"/", "/status", "/metrics", "/readyz", "/healthz", "/page/history"} {

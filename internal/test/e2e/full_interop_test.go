@@ -200,7 +200,7 @@ func TestAnUpgradeOnAVolumeWithNoFreeByteStillRelays(t *testing.T) {
 	const releasedRecords = 24
 	small := smallVolume(t)
 	data := filepath.Join(small, "data")
-	must(t, os.CopyFS(data, os.DirFS("../compat/testdata/data")))
+	must(t, os.CopyFS(data, os.DirFS("../compat/testdata/0.1/data")))
 	_, err := sshkey.Client(filepath.Join(data, "keys", "billing"))
 	must(t, err)
 	_, err = sshkey.Host(filepath.Join(data, "keys"))

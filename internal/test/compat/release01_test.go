@@ -15,16 +15,25 @@ import (
 	"github.com/gyfallback/gyfallback/exporter/collector"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
-	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/harness"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func statusOf(t *testing.T, d *harness.Daemon) status.Status {
-	t.Helper()
-	s, err := d.Status()
-	must(t, err)
-	return s
+// What testdata/0.1/README.md describes.
+const (
+	journalID    = 5703151444772982
+	records      = 24
+	acknowledged = 12
+	firstFile    = "pgw-test_-_1.20261219_-_1858+0000"
+	secondFile   = "pgw-test_-_2.20261219_-_1858+0000"
+	// lastStoredAt is the time of the last record, in Unix milliseconds.
+	lastStoredAt = 1797706711680
+)
+
+func folder01(t *testing.T) harness.Options {
+	o := copyFolder(t, "0.1")
+	o.Config = "gy: {store: [terminate, update]}\nfiles: {max_records: 10, max_age: 1h}\n"
+	return o
 }
 
 // store sends requests to a daemon that has no OCS. A stored CCR-T gets a success, and a CCR-U 3002.
@@ -45,10 +54,10 @@ func store(t *testing.T, d *harness.Daemon, requests ...diameter.Message) {
 // body leaves out the header, whose hop-by-hop id is the sender's.
 func body(m diameter.Message) string { return string(m.AVPs()) }
 
-func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
+func TestRelease01RecordsReachTheFilesOnce(t *testing.T) {
 	t.Parallel()
-	d := start(t, copyFolder(t))
-	want := append(releasedRequests(t), sim.CCR{Subscriber: records + 1}.Message())
+	d := start(t, folder01(t))
+	want := append(releasedRequests(t, "0.1"), sim.CCR{Subscriber: records + 1}.Message())
 	store(t, d, want[records])
 	testrig.Eventually(t, "the last file", func() bool {
 		must(t, d.Signal(syscall.SIGUSR1))
@@ -68,7 +77,7 @@ func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
 	}))
 	run(t, 0, "verify", pulled) // no running count is missing or repeated
 	for _, name := range []string{firstFile, secondFile} {
-		if !bytes.Equal(readFile(t, pulled, name), readFile(t, "testdata/data/gyccr", name)) {
+		if !bytes.Equal(readFile(t, pulled, name), readFile(t, "testdata/0.1/data/gyccr", name)) {
 			t.Errorf("%s has changed", name)
 		}
 	}
@@ -81,13 +90,13 @@ func TestTheReleasesRecordsReachTheFilesOnce(t *testing.T) {
 	}
 }
 
-func TestTheReleasesBacklogGoesOnOverCRANE(t *testing.T) {
+func TestRelease01BacklogGoesOnOverCRANE(t *testing.T) {
 	t.Parallel()
 	const keyNode, keyJournal, keyRecord, keyStoredAt, keyReason, keyResult, keyCCR = 1, 2, 3, 4, 5, 6, 24
-	o := copyFolder(t)
+	o := folder01(t)
 	o.Env = []string{"GYFALLBACK_NODE_ID=renamed"}
 	d := start(t, o)
-	requests := append(releasedRequests(t), sim.CCR{Subscriber: records + 1}.Message())
+	requests := append(releasedRequests(t, "0.1"), sim.CCR{Subscriber: records + 1}.Message())
 	store(t, d, requests[records])
 
 	var got []string
@@ -123,14 +132,14 @@ func TestTheReleasesBacklogGoesOnOverCRANE(t *testing.T) {
 }
 
 // Repeats are known for an hour. The older copy shows that the times are what decides.
-func TestTheReleasesRecordsAreKnownAsRepeats(t *testing.T) {
+func TestRelease01RecordsAreKnownAsRepeats(t *testing.T) {
 	t.Parallel()
 	for age, wantLast := range map[time.Duration]uint64{10 * time.Minute: records, 2 * time.Hour: 2 * records} {
 		t.Run(age.String(), func(t *testing.T) {
-			o := copyFolder(t)
-			redate(t, o.DataDir(), age)
+			o := folder01(t)
+			redate(t, o.DataDir(), time.Since(time.UnixMilli(lastStoredAt))-age)
 			d := start(t, o)
-			store(t, d, releasedRequests(t)...)
+			store(t, d, releasedRequests(t, "0.1")...)
 			if s := statusOf(t, d); s.Journal.LastRecord != wantLast || s.Journal.Damaged+s.Journal.Torn > 0 {
 				t.Errorf("the journal is %+v, want %d records", s.Journal, wantLast)
 			}
@@ -138,7 +147,7 @@ func TestTheReleasesRecordsAreKnownAsRepeats(t *testing.T) {
 	}
 }
 
-func TestTheReleasesReplayStateKeepsEveryOutcome(t *testing.T) {
+func TestRelease01ReplayStateKeepsEveryOutcome(t *testing.T) {
 	t.Parallel()
 	var mu sync.Mutex
 	var got []uint64
@@ -152,10 +161,10 @@ func TestTheReleasesReplayStateKeepsEveryOutcome(t *testing.T) {
 	must(t, err)
 	defer ocs.Close()
 	dir := t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS("testdata/replay")))
+	must(t, os.CopyFS(dir, os.DirFS("testdata/0.1/replay")))
 	replay := func(exit int, want []uint64, flags ...string) {
 		t.Helper()
-		args := []string{"replay", "--to", "tcp://" + ocs.Addr(), "--state", filepath.Join(dir, "outage.state"), "testdata/data/gyccr/" + firstFile}
+		args := []string{"replay", "--to", "tcp://" + ocs.Addr(), "--state", filepath.Join(dir, "outage.state"), "testdata/0.1/data/gyccr/" + firstFile}
 		run(t, exit, append(args, flags...)...)
 		mu.Lock()
 		defer mu.Unlock()
@@ -170,7 +179,7 @@ func TestTheReleasesReplayStateKeepsEveryOutcome(t *testing.T) {
 	for _, path := range glob(t, dir, "outage-*") {
 		must(t, sim.EachRequest(bytes.NewReader(readFile(t, path)), func(m diameter.Message) { left = append(left, filepath.Base(path), body(m)) }))
 	}
-	if want := []string{"outage-unanswered_-_1.20261219_-_1858+0000", body(releasedRequests(t)[5])}; !slices.Equal(left, want) {
+	if want := []string{"outage-unanswered_-_1.20261219_-_1858+0000", body(releasedRequests(t, "0.1")[5])}; !slices.Equal(left, want) {
 		t.Errorf("the leftover files hold %q", left)
 	}
 	replay(0, []uint64{6}, "--resend-unanswered")

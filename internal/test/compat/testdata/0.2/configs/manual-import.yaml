@@ -1,0 +1,5 @@
+gy:
+  listen: off
+files:
+  dir: /var/epg/ccr
+  import: true

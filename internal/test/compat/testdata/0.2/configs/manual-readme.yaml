@@ -1,0 +1,7 @@
+node: {id: pgw-1}
+data_dir: /var/lib/gyfallback
+gy:
+  origin_realm: example.net
+  ocs:
+    - url: tcp://ocs.example.net:3868
+crane: {sessions: []}   # take this line out if you have a CRANE collector
