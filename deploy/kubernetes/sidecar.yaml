@@ -139,6 +139,7 @@ spec:
     - metadata:
         name: gyfallback-data
       spec:
-        accessModes: [ReadWriteOnce]
+        # ReadWriteOnce would let two pods on one node share it. This needs a CSI driver.
+        accessModes: [ReadWriteOncePod]
         resources:
           requests: {storage: 20Gi}

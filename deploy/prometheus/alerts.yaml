@@ -34,11 +34,30 @@ groups:
 
       # With every OCS down, the ocs_down alarm speaks instead.
       - alert: GyfallbackOCSPeerDown
-        expr: gyfallback_ocs_up == 0 and ignoring (url) max without (url) (gyfallback_ocs_up) == 1
+        expr: |
+          gyfallback_ocs_up == 0 and ignoring (url) max without (url) (gyfallback_ocs_up) == 1
+          unless gyfallback_ocs_paused == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is working without {{ $labels.url }}."
+
+      # Overload comes in waves, each of which may be too short for GyfallbackAlarm.
+      - alert: GyfallbackOCSOverloaded
+        expr: |
+          rate(gyfallback_destination_kept_requests_total[5m]) > 0
+          and ignoring (host, realm) gyfallback_ocs_up == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps holding requests back from {{ $labels.url }} for {{ $labels.realm }}."
+
+      - alert: GyfallbackPauseForgotten
+        expr: gyfallback_alarm{alarm="paused"} == 1
+        for: 4h
+        labels: {severity: critical}
+        annotations:
+          summary: "Something on {{ $labels.instance }} has been paused for 4 hours."
 
       # An OCS that is up and fails some requests raises no alarm.
       - alert: GyfallbackOCSFailingRequests
@@ -75,6 +94,7 @@ groups:
           gyfallback_catch_up_waiting_requests > 0
           and deriv(gyfallback_catch_up_waiting_requests[10m]) >= 0
           and min without (url) (gyfallback_ocs_up) == 1
+          unless gyfallback_catch_up_paused == 1
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -84,6 +84,12 @@ tests:
         values: 1 0+0x10
       - series: 'gyfallback_ocs_up{instance="a",url="tcp://two"}'
         values: 1+0x11
+      - series: 'gyfallback_ocs_up{instance="maintenance",url="tcp://one"}'
+        values: 0+0x11
+      - series: 'gyfallback_ocs_paused{instance="maintenance",url="tcp://one"}'
+        values: 1+0x11
+      - series: 'gyfallback_ocs_up{instance="maintenance",url="tcp://two"}'
+        values: 1+0x11
       - series: 'gyfallback_ocs_up{instance="b",url="tcp://one"}'
         values: 0+0x11
       - series: 'gyfallback_ocs_up{instance="b",url="tcp://two"}'
@@ -186,6 +192,12 @@ tests:
         values: 1+0x20
       - series: 'gyfallback_ocs_up{instance="outage",url="tcp://two"}'
         values: 0+0x20
+      - series: 'gyfallback_catch_up_waiting_requests{instance="paused"}'
+        values: 500+0x20
+      - series: 'gyfallback_ocs_up{instance="paused",url="tcp://one"}'
+        values: 1+0x20
+      - series: 'gyfallback_catch_up_paused{instance="paused"}'
+        values: 1+0x20
       - series: 'gyfallback_catch_up_waiting_requests{instance="done"}'
         values: 0+0x20
       - series: 'gyfallback_ocs_up{instance="done",url="tcp://one"}'
@@ -337,3 +349,62 @@ tests:
           - exp_labels: {severity: warning, instance: a, session: "1"}
             exp_annotations:
               summary: "CRANE session 1 of a is far behind, and is not catching up."
+
+  - name: the alarms of a sick OCS and of the controls, and a pause that is forgotten
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_alarm{instance="a",alarm="ocs_overloaded",severity="warning"}'
+        values: 1+0x245
+      - series: 'gyfallback_alarm{instance="a",alarm="catch_up_refused",severity="critical"}'
+        values: 1+0x245
+      - series: 'gyfallback_alarm{instance="a",alarm="paused",severity="warning"}'
+        values: 1+0x245
+      - series: 'gyfallback_alarm{instance="a",alarm="data_copied",severity="critical"}'
+        values: 1+0x245
+    alert_rule_test:
+      - alertname: GyfallbackAlarm
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: ocs_overloaded, instance: a}
+            exp_annotations:
+              summary: "a has raised ocs_overloaded. Its status page says what to do."
+          - exp_labels: {severity: critical, alarm: catch_up_refused, instance: a}
+            exp_annotations:
+              summary: "a has raised catch_up_refused. Its status page says what to do."
+          - exp_labels: {severity: warning, alarm: paused, instance: a}
+            exp_annotations:
+              summary: "a has raised paused. Its status page says what to do."
+          - exp_labels: {severity: critical, alarm: data_copied, instance: a}
+            exp_annotations:
+              summary: "a has raised data_copied. Its status page says what to do."
+      - {alertname: GyfallbackPauseForgotten, eval_time: 239m, exp_alerts: []}
+      - alertname: GyfallbackPauseForgotten
+        eval_time: 241m
+        exp_alerts:
+          - exp_labels: {severity: critical, alarm: paused, instance: a}
+            exp_annotations:
+              summary: "Something on a has been paused for 4 hours."
+
+  - name: overload in waves, and not one burst or an outage
+    interval: 1m
+    input_series:
+      - series: 'gyfallback_destination_kept_requests_total{instance="a",url="tcp://one",realm="r",host="h"}'
+        values: 0 9 9 9 18 18 18 27 27 27 36 36 36 45
+      - series: 'gyfallback_ocs_up{instance="a",url="tcp://one"}'
+        values: 1+0x13
+      - series: 'gyfallback_destination_kept_requests_total{instance="burst",url="tcp://one",realm="r",host="h"}'
+        values: 0 500+0x12
+      - series: 'gyfallback_ocs_up{instance="burst",url="tcp://one"}'
+        values: 1+0x13
+      - series: 'gyfallback_destination_kept_requests_total{instance="down",url="tcp://one",realm="r",host="h"}'
+        values: 0+9x13
+      - series: 'gyfallback_ocs_up{instance="down",url="tcp://one"}'
+        values: 0+0x13
+    alert_rule_test:
+      - {alertname: GyfallbackOCSOverloaded, eval_time: 9m, exp_alerts: []}
+      - alertname: GyfallbackOCSOverloaded
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, url: "tcp://one", realm: r, host: h}
+            exp_annotations:
+              summary: "a keeps holding requests back from tcp://one for r."

@@ -90,6 +90,7 @@ func marks(t *testing.T, dom, id, tone string) {
 func healthy(t *testing.T) status.Status {
 	s := outage(t)
 	s.OCS[0].State, s.OCS[1].State, s.Alarms = status.OCSOpen, status.OCSOpen, nil
+	s.Destinations[0].State, s.Outages, s.Pauses, s.RestartNeeded = status.OCSOpen, s.Outages[1:], nil, nil
 	s.Files = status.Files{Published: 41}
 	s.CRANE[0].BacklogRecords, s.CRANE[0].DisabledKeys = 0, nil
 	s.Gy.InDoubt, s.Gy.ChargedTwice = status.Caught{}, 0
@@ -138,7 +139,8 @@ func TestPageInAnOutage(t *testing.T) {
 		"72.4 GB in 18,091 records · 5,000 held · 700 settled · 12,391 to billing", "6,100 requests 20.0 GB · oldest 2m 5s",
 		"1,100 sessions 173 GB granted", "1.56 GB Billing has 390 records", "24 charged twice", "Octets refused by the OCS 26,000",
 		"108 collected · 4 removed unread · 6 unknown", "3,500 records from 34 files", "42 files pushed",
-		"Disabled keys: imei, usage", "Unconfirmed 50 records")
+		"Disabled keys: imei, usage", "Unconfirmed 50 records", "wait for a restart: files.max_age",
+		"example.net ocs2.example.net stalled for 40s 61 64 13 ms 4,700", "2m 5s so far down 9,100 9,300 173 GB · 1h 30m", "12m 30s overloaded 1 2 nothing")
 	hides(t, dom)
 	marks(t, dom, "ocs-wire", "bad")
 	if lines := regexp.MustCompile(`class="line" d="M[0-9. ]+(L[0-9. ]+){198}"`).FindAllString(dom, -1); len(lines) != 5 {
@@ -154,9 +156,35 @@ func TestPageDuringCatchUp(t *testing.T) {
 	marks(t, dom, "ocs-wire", "caught")
 }
 
+func TestPageOfAnOCSThatIsNeitherWellNorDown(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*status.Status)
+		want   []string
+	}{
+		"overloaded": {func(s *status.Status) {
+			s.OCS[1].State, s.Destinations[0].State = status.OCSOverloaded, status.OCSOverloaded
+		},
+			[]string{"The OCS is overloaded, and is being shielded", "limited", "overloaded for 40s 61 64"}},
+		"doubt": {func(s *status.Status) { s.Gy.InDoubt.Records, s.Gy.LastInDoubt = 1, s.Now.Add(-59*time.Minute) },
+			[]string{"Records have gone to billing in doubt", "The last was 59m 0s ago"}},
+		"paused": {func(s *status.Status) { s.Hold, s.Pauses = outage(t).Hold, []status.Pause{{What: status.PauseCatchUp}} },
+			[]string{"Running with a pause Gy traffic", "catch-up is paused", "Run gyfallback resume"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := healthy(t)
+			c.change(&s)
+			s.Hold.HoldDisk, s.Journal.Torn = status.HoldDisk{}, 0
+			s.Alarms = s.FindAlarms()
+			dom := browse(t, newServer(fixed(s)).handler())
+			reads(t, dom, c.want...)
+			marks(t, dom, "headline", "warn")
+		})
+	}
+}
+
 func importOnly(t *testing.T) status.Status {
 	s := healthy(t)
-	s.Listen.Gy, s.PGWs, s.OCS, s.Gy = nil, nil, nil, status.Gy{}
+	s.Listen.Gy, s.PGWs, s.OCS, s.Destinations, s.Outages, s.Gy = nil, nil, nil, nil, nil, status.Gy{}
 	s.Import = status.Import{Enabled: true, Files: 34, Records: 3500, WaitingFiles: 1}
 	return s
 }
@@ -220,8 +248,9 @@ func TestPageKeepsPeerTextAsText(t *testing.T) {
 	s := outage(t)
 	s.PGWs[0].OriginHost, s.OCS[0].OriginHost, s.OCS[0].LastError = markup+strings.Repeat("x", 200), markup+"ocs", markup+"error"
 	s.Alarms[0].Message = markup + "alarm"
+	s.Destinations[0].Realm, s.Destinations[0].Host = markup+"realm", markup+"host"
 	dom := browse(t, newServer(fixed(s)).handler())
-	reads(t, dom, markup+"xxx", markup+"ocs", markup+"error", markup+"alarm")
+	reads(t, dom, markup+"xxx", markup+"ocs", markup+"error", markup+"alarm", markup+"realm", markup+"host")
 	if strings.Contains(dom, "<i ") {
 		t.Error("a peer's text became an element")
 	}

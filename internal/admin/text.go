@@ -23,6 +23,9 @@ func WriteText(w io.Writer, s status.Status) error {
 	}
 	t.row("Node", "%s: %s, gyfallback %s, up %s", s.NodeID, state, s.Version, span(s.Now.Sub(s.StartedAt)))
 	t.alarms(s.Alarms)
+	if len(s.RestartNeeded) > 0 {
+		t.row("Restart", "these changed keys wait for one: %s", strings.Join(s.RestartNeeded, ", "))
+	}
 	t.gap()
 	servesGy := len(s.Listen.Gy) > 0
 	if servesGy {
@@ -49,6 +52,7 @@ func WriteText(w io.Writer, s status.Status) error {
 	t.gap()
 	if servesGy {
 		t.peers(s)
+		t.outages(s.Outages)
 		t.gy(s.Gy)
 	}
 	t.storage(s.Journal, s.Volumes)
@@ -106,28 +110,6 @@ func (t *text) alarms(alarms []status.Alarm) {
 		t.row("Alarms", "%s %s%s", strings.ToUpper(string(a.Severity)), a.Name, t.since(a.Since))
 		t.row("Alarms", "  %s", a.Message)
 		t.row("Alarms", "  %s", a.Action)
-	}
-}
-
-func (t *text) peers(s status.Status) {
-	if len(s.PGWs) == 0 {
-		t.row("PGW", "none connected to %s", strings.Join(s.Listen.Gy, ", "))
-	}
-	for _, pgw := range s.PGWs {
-		t.row("PGW", "%s (%s): open%s", pgw.Address, pgw.OriginHost, t.since(pgw.Since))
-	}
-	if len(s.OCS) == 0 {
-		t.row("OCS", "none configured: every CCR-T is stored")
-	}
-	for _, ocs := range s.OCS {
-		name := ocs.URL
-		if ocs.OriginHost != "" {
-			name += " (" + ocs.OriginHost + ")"
-		}
-		t.row("OCS", "%s: %s%s", name, ocs.State, t.since(ocs.Since))
-		if ocs.State != status.OCSOpen && ocs.LastError != "" {
-			t.row("OCS", "  %s", ocs.LastError)
-		}
 	}
 }
 

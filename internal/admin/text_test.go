@@ -25,6 +25,7 @@ func TestTextOfAnOutage(t *testing.T) {
 Alarms   CRITICAL ocs_down for 40s
            No OCS is answering.
            Check the OCS and the network to it.
+Restart  these changed keys wait for one: files.max_age
 
 Caught   18,091 records with 72.4 GB of usage since the start
            held for the OCS: 5,000 records, 20,000,000,000 octets
@@ -59,6 +60,9 @@ PGW      127.0.0.1:40112 (pgw1.example.net): open for 2d 3h
 OCS      tcp://192.0.2.21:3868 (ocs1.example.net): down for 2m 5s
            connection refused
          tcp://192.0.2.22:3868: stalled for 40s
+           realm example.net, host ocs2.example.net: stalled, 61 in flight, window 64, delay 12.5 ms, 4,700 kept from it
+Outages  tcp://192.0.2.21:3868 down from 2026-03-03T11:27:55Z for 2m 5s so far: 9,100 subscribers, 9,300 sessions
+         tcp://192.0.2.21:3868 overloaded from 2026-03-02T18:00:00Z for 12m 30s: 1 subscriber, 2 sessions
 Gy       4,900,015 requests, 4,880,006 relayed, 7 in flight, 10 repeats, 11 late answers
          7,008 refused with 3002
          9 refused with 5012
@@ -104,7 +108,7 @@ func FuzzPeerTextCannotSteerATerminal(f *testing.F) {
 	lines := strings.Count(plain.String(), "\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		s.PGWs[0].OriginHost, s.OCS[0].OriginHost, s.OCS[0].LastError, s.Alarms[0].Message = text, text, text+".", text
-		s.Push.Servers[0].LastError = text
+		s.Push.Servers[0].LastError, s.Destinations[0].Realm, s.Destinations[0].Host = text, text, text
 		got := textOf(t, s)
 		if !utf8.ValidString(got) || strings.Count(got, "\n") != lines || strings.ContainsFunc(got, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
 			t.Errorf("%q", got)

@@ -7,7 +7,11 @@ import (
 )
 
 func usage(c status.Caught) string {
-	return count(c.Records, "record") + ", " + count(c.Octets, "octet")
+	text := count(c.Records, "record") + ", " + count(c.Octets, "octet")
+	if c.Seconds > 0 {
+		text += ", " + count(c.Seconds, "second")
+	}
+	return text
 }
 
 func (t *text) caught(s status.Status) {

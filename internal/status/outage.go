@@ -6,7 +6,7 @@ import "time"
 type Outage struct {
 	// OCS is its URL, and Cause the state that it was in at first.
 	OCS   string    `json:"ocs"`
-	Cause OCSState  `json:"cause"`
+	Cause string    `json:"cause"`
 	Start time.Time `json:"start"`
 	// End is left out while the outage lasts.
 	End time.Time `json:"end,omitzero"`
@@ -15,13 +15,7 @@ type Outage struct {
 	Subscribers uint64 `json:"subscribers"`
 	Sessions    uint64 `json:"sessions"`
 
+	Grants         uint64 `json:"grants"`
 	GrantedOctets  uint64 `json:"granted_octets"`
 	GrantedSeconds uint64 `json:"granted_seconds"`
-	// Caught is the usage that the OCS did not take then. Charged, ToBilling and
-	// Held say where it is now. InDoubt is a part of ToBilling.
-	Caught    Caught `json:"caught"`
-	Charged   Caught `json:"charged"`
-	ToBilling Caught `json:"to_billing"`
-	InDoubt   Caught `json:"in_doubt"`
-	Held      Caught `json:"held"`
 }

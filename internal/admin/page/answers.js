@@ -2,8 +2,11 @@
 // returns a tone, a figure and a note, or null if its card has nothing to say.
 
 import { html, show, visible } from './dom.js';
-import { raised, served, servesGy, usesHold } from './facts.js';
+import { paused, raised, served, servesGy, usesHold } from './facts.js';
 import { count, lasting, number, octets, phrases, some, span, sum } from './format.js';
+
+// time goes on from a figure in octets.
+const time = (seconds) => (seconds ? `and ${span(seconds)} ` : '');
 
 function caught(s) {
   if (!servesGy(s)) return null;
@@ -13,9 +16,10 @@ function caught(s) {
   const earlier = s.journal.last_record > s.import.records && 'Records of earlier runs are not counted here';
   if (!records) return ['idle', 'None', earlier || 'No CCR-T has had to be stored'];
   const usage = octets(sum(parts.map((part) => part.octets)));
-  if (!usesHold(s)) return ['caught', usage, `in ${count(records, 'record')}, all to billing`];
+  const within = `${time(sum(parts.map((part) => part.seconds)))}in ${count(records, 'record')}`;
+  if (!usesHold(s)) return ['caught', usage, `${within}, all to billing`];
   return ['caught', usage, phrases(
-    `in ${count(records, 'record')}`,
+    within,
     some(s.hold.held.records, 'held'),
     some(s.hold.settled.records, 'settled'),
     some(sum(toBilling.map((part) => part.records)), 'to billing'))];
@@ -29,16 +33,18 @@ function held(s) {
   const { waiting, sent, seconds_left: left } = hold.catch_up;
   return ['accent', count(hold.requests, 'request'), phrases(
     octets(hold.held.octets),
+    paused(s, 'catch-up') && 'catch-up is paused',
     `oldest ${span(hold.oldest_seconds)}`,
     some(hold.awaiting_answer, 'awaiting a late answer'),
     left > 0 && `${number(sent)} sent, ${number(waiting)} to go, about ${span(left)} left`,
     settled)];
 }
 
-function interim({ interim: i }) {
+function interim(s) {
+  const i = s.interim;
   if (!i.enabled) return null;
-  const granted = i.grants ? `${octets(i.granted_octets)} granted in ${count(i.grants, 'grant')}` : 'No grant has been needed';
-  return [i.sessions ? 'accent' : 'idle', count(i.sessions, 'session'), phrases(granted, some(i.denials, 'denied'))];
+  const granted = i.grants ? `${octets(i.granted_octets)} ${time(i.granted_seconds)}granted in ${count(i.grants, 'grant')}` : 'No grant has been needed';
+  return [i.sessions ? 'accent' : 'idle', count(i.sessions, 'session'), phrases(paused(s, 'interim') && 'Paused', granted, some(i.denials, 'denied'))];
 }
 
 function doubt({ gy }) {
@@ -104,6 +110,8 @@ function alarm(s, a) {
 export function showAnswers(s) {
   const gravestFirst = [...s.alarms].sort((a, b) => (b.severity === 'critical') - (a.severity === 'critical'));
   show('alarms', gravestFirst.map((a) => alarm(s, a)));
+  visible('restart', s.restart_needed.length > 0);
+  show('restart', `These changed keys wait for a restart: ${s.restart_needed.join(', ')}`);
   for (const [id, card] of Object.entries({ caught, held, interim, doubt, imported, files, stream })) {
     const answer = card(s);
     visible(`${id}-card`, answer);

@@ -2,7 +2,7 @@
 
 import { row, show, visible } from './dom.js';
 import { servesGy } from './facts.js';
-import { count, number, octets, phrases } from './format.js';
+import { count, number, octets, phrases, span } from './format.js';
 
 export function showDetails(s) {
   const { gy, sftp, listen, hold, push } = s;
@@ -10,7 +10,7 @@ export function showDetails(s) {
   visible('requests-list', servesGy(s));
   const reasons = { no_ocs: 'No OCS', rejected: 'Rejected', timeout: 'Timeout', link_lost: 'Link lost', unconfirmed: 'Unconfirmed' };
   show('reasons', Object.entries(reasons).map(([key, label]) =>
-    row(label, phrases(count(gy.stored[key].records, 'record'), octets(gy.stored[key].octets)))));
+    row(label, phrases(count(gy.stored[key].records, 'record'), octets(gy.stored[key].octets), gy.stored[key].seconds > 0 && span(gy.stored[key].seconds)))));
   const types = { initial: 'Initial', update: 'Update', termination: 'Termination', event: 'Event', other: 'Other' };
   show('requests', Object.entries(types).map(([key, label]) => row(label, number(gy.requests[key]))));
   const exceptions = [

@@ -1,7 +1,7 @@
 // The stages that a request passes, and the links between them.
 
 import { note, peer, row, show } from './dom.js';
-import { cannotStore, catchingUp, ocsOpen, raised, served, servesGy, usesHold } from './facts.js';
+import { allPaused, cannotStore, catchingUp, isUp, ocsUp, overloaded, raised, served, servesGy, stateTones, usesHold } from './facts.js';
 import { count, lasting, number, phrases, size, sum } from './format.js';
 
 const wire = (id, tone, label, moving = false) => show(`${id}-wire`, label, { tone, moving });
@@ -20,9 +20,8 @@ function gateways(s, rate) {
 }
 
 function charging(s, rate) {
-  const tones = { open: 'good', suspect: 'warn', reopening: 'warn', stalled: 'bad', refusing: 'bad', down: 'bad' };
-  const peers = s.ocs.map((ocs) => peer(ocs.origin_host || ocs.url, tones[ocs.state],
-    phrases(lasting(s, ocs.state, ocs.since), ocs.origin_host && ocs.url), ocs.state !== 'open' && ocs.last_error));
+  const peers = s.ocs.map((ocs) => peer(ocs.origin_host || ocs.url, stateTones[ocs.state],
+    phrases(lasting(s, ocs.state, ocs.since), ocs.origin_host && ocs.url), !isUp(ocs) && ocs.last_error));
   show('ocs-stage', peers);
   show('relay-stage', [
     row('Requests', number(sum(Object.values(s.gy.requests)))),
@@ -30,8 +29,10 @@ function charging(s, rate) {
     row('In flight', number(s.gy.in_flight)),
     usesHold(s) && row('Held', number(s.hold.requests)),
   ]);
-  if (catchingUp(s)) wire('ocs', 'caught', 'catching up', true);
-  else if (ocsOpen(s)) wire('ocs', 'good', 'relaying', rate.requests > 0);
+  if (overloaded(s)) wire('ocs', 'warn', 'limited', true);
+  else if (catchingUp(s)) wire('ocs', 'caught', 'catching up', true);
+  else if (ocsUp(s)) wire('ocs', 'good', 'relaying', rate.requests > 0);
+  else if (allPaused(s)) wire('ocs', 'warn', 'paused');
   else wire('ocs', 'bad', 'down');
 }
 

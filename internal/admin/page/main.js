@@ -6,6 +6,7 @@ import { showDetails } from './details.js';
 import { show } from './dom.js';
 import { showFlow } from './flow.js';
 import { age, phrases, span } from './format.js';
+import { showTables } from './tables.js';
 import { verdict } from './verdict.js';
 
 async function get(path) {
@@ -37,6 +38,7 @@ function showLive({ status, samples }) {
   show('uptime', phrases(status.version, `up ${age(status, status.started_at)}`));
   showAnswers(status);
   showFlow(status, data.at(-1) ?? { requests: 0, caught: 0, journalled: 0 });
+  showTables(status);
   showCharts(status, data);
   showDetails(status);
 }
