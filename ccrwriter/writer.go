@@ -11,53 +11,15 @@
 package ccrwriter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/netip"
 	"time"
 
-	"github.com/rs/zerolog"
-
-	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
-	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/naming"
 )
-
-// Options configure a Writer. Dir, StateDir and Node are required.
-type Options struct {
-	// Dir receives the closed files.
-	Dir string
-	// StateDir holds the cursor, and the open file if it can be renamed from
-	// there into Dir. Otherwise the open file is in Dir/.staging, and a second
-	// writer with the same Dir and Node is refused.
-	StateDir string
-	// MirrorDir holds the cursor's second copy. The default is StateDir.
-	MirrorDir string
-
-	Node       string
-	IPv4, IPv6 netip.Addr
-	Location   *time.Location // default: local time
-	Layout     ccrfile.Layout
-
-	// A file is closed at the first of these limits; zero sets none. It exceeds
-	// MaxBytes only if its one record does. MaxAge is the caller's to act on: see Due.
-	MaxRecords int
-	MaxBytes   int64
-	MaxAge     time.Duration
-
-	// Dropped and Last let Open notice that both copies of the cursor are stale
-	// or gone: the caller has let go of the records up to Dropped, and Last is the
-	// newest that it has ever had.
-	Dropped, Last uint64
-
-	Log zerolog.Logger
-
-	fs  disk.FS
-	now func() time.Time
-}
 
 // Record is one whole Diameter request.
 type Record struct {
@@ -67,24 +29,36 @@ type Record struct {
 	Time time.Time
 	// CCR must be as long as its own header says. Its AVPs are not examined.
 	CCR []byte
+
+	// These go into the manifest, if there is one. Reason says why the request
+	// failed, as a short name such as no_ocs. Result is the OCS's result code, or
+	// 0. InDoubt means that the OCS may have charged it.
+	Reason  string
+	Result  uint32
+	InDoubt bool
+}
+
+// File is a closed file.
+type File struct {
+	Name        string // relative to Dir, with slashes
+	First, Last uint64 // record ids
+	// Apart means that it has only some of the records between those ids: the ones
+	// in doubt if InDoubt, and otherwise the rest.
+	Apart, InDoubt bool
 }
 
 // Writer is for one goroutine at a time.
 type Writer struct {
-	series *series.Writer
-	closed bool
+	apart bool
+	main  *series
+	doubt *series // nil if this run has no use for it
+	// active are the series that follow the records: each takes or skips every one.
+	active     []*series
+	skipsSaved time.Time
+	closed     bool
 }
 
-func (o Options) series() series.Options {
-	return series.Options{
-		Dir: o.Dir, StateDir: o.StateDir, MirrorDir: o.MirrorDir,
-		Node: o.Node, IPv4: o.IPv4, IPv6: o.IPv6, Location: o.Location, Layout: o.Layout,
-		MaxRecords: o.MaxRecords, MaxBytes: o.MaxBytes, MaxAge: o.MaxAge,
-		Dropped: o.Dropped, Last: o.Last,
-		BufferSize: 256 << 10,
-		Log:        o.Log, FS: o.fs, Now: o.now,
-	}
-}
+var errClosed = fmt.Errorf("ccrwriter: %w", fs.ErrClosed)
 
 // Open locks the writer's folders, finishes a publication that a crash
 // interrupted, and discards any file that was still open.
@@ -92,61 +66,107 @@ func Open(o Options) (*Writer, error) {
 	if o.Dir == "" || o.StateDir == "" {
 		return nil, errors.New("ccrwriter: Dir and StateDir are required")
 	}
-	s, err := series.Open(o.series())
+	if err := naming.CheckNode(o.Node); err != nil {
+		return nil, err
+	}
+	w := &Writer{apart: o.Apart}
+	err := w.openAll(o.withDefaults())
+	if err == nil && !o.Lazy {
+		// Append and Rotate try again after any other failure, and report it.
+		if failure := w.Prepare(); errors.Is(failure, ErrSetup) {
+			err = failure
+		}
+	}
 	if err != nil {
-		return nil, wrap(err)
+		w.Close()
+		return nil, err
 	}
-	if err := s.Attach(); errors.As(err, new(series.SetupError)) {
-		s.Close()
-		return nil, wrap(err)
-	}
-	_ = s.Settle() // Append and Rotate try again, and report it
-	return &Writer{series: s}, nil
+	return w, nil
 }
 
-// Position returns the id of the last record in a closed file, but locks and
-// writes nothing. It needs only StateDir and MirrorDir. Writer.Position is the
-// same after Open, unless that file has to be made again.
-func Position(o Options) (uint64, error) { return series.Position(o.series()) }
-
-// Position returns the id of the last record that the writer has, in a closed
-// file or in the open one.
-func (w *Writer) Position() uint64 { return w.series.Position() }
-
-// Published returns the id of the last record in a published file.
-func (w *Writer) Published() uint64 { return w.series.Published() }
-
-// Count returns the running count of the newest closed file, or 0.
-func (w *Writer) Count() uint64 { return w.series.Count() }
-
-// Trouble describes why records are filed again, if any are: the cursor was lost,
-// or a closed file was removed from the staging folder. It says whether those
-// records may be in a published file already.
-func (w *Writer) Trouble() error {
-	found := w.series.Findings()
-	return errors.Join(found.Cursor, found.MaybeTwice, found.Refiled)
+func (w *Writer) openAll(o Options) (err error) {
+	if w.main, err = openSeries(o, false); err != nil {
+		return err
+	}
+	w.active = []*series{w.main}
+	wasApart := w.main.cursor.split
+	if !o.Apart && !wasApart {
+		return nil
+	}
+	if !wasApart {
+		o.Dropped, o.Last = 0, 0 // that series has not been following the records
+	}
+	if w.doubt, err = openSeries(o, true); err != nil {
+		return err
+	}
+	w.active = append(w.active, w.doubt)
+	return nil
 }
 
-// Due returns when Rotate should be called, if at all: when the open file
-// reaches MaxAge, or now if a publication is unfinished.
-func (w *Writer) Due() (time.Time, bool) {
+// Prepare claims Dir, again if it has been replaced, and finishes a publication
+// that was interrupted. Append does so too when it begins a file.
+func (w *Writer) Prepare() error {
 	if w.closed {
-		return time.Time{}, false
+		return errClosed
 	}
-	return w.series.Due()
+	for _, step := range []func(*series) error{(*series).attach, (*series).finishPublishing} {
+		for _, s := range w.active {
+			if err := step(s); err != nil {
+				return err
+			}
+		}
+	}
+	return w.switchMode(w.Position())
 }
 
 // Append adds a record, and closes the file if that fills it. Bytes that are not
 // one whole Diameter message are refused, and change nothing.
 func (w *Writer) Append(r Record) error {
 	if w.closed {
-		return wrap(fs.ErrClosed)
+		return errClosed
+	}
+	if err := w.check(&r); err != nil {
+		return fmt.Errorf("ccrwriter: record %d %w", r.ID, err)
+	}
+	if err := w.switchMode(r.ID - 1); err != nil {
+		return err
+	}
+	target := w.main
+	if r.InDoubt && w.main.cursor.split {
+		target = w.doubt
+	}
+	// After a crash one series may be further on than the other.
+	if r.ID > target.position() {
+		if err := target.take(&r); err != nil {
+			return err
+		}
+	}
+	w.Skip(r.ID)
+	return nil
+}
+
+func (w *Writer) check(r *Record) error {
+	if position := w.Position(); r.ID <= position {
+		return fmt.Errorf("does not come after record %d", position)
+	}
+	if w.main.opt.hasManifests() {
+		return checkReason(r.Reason)
 	}
 	if err := checkMessage(r.CCR); err != nil {
-		return fmt.Errorf("ccrwriter: record %d is not a Diameter message: %w", r.ID, err)
+		return fmt.Errorf("is not a Diameter message: %w", err)
 	}
-	entry := manifest.Entry{RecordID: r.ID, StoredAt: r.Time}
-	return wrap(w.series.Append(&series.Record{Entry: entry, CCR: r.CCR}))
+	return nil
+}
+
+// checkReason refuses what would not fit a manifest's line as it is.
+func checkReason(reason string) error {
+	const longest = len("unconfirmed")
+	for _, c := range []byte(reason) {
+		if len(reason) > longest || c != '_' && (c < 'a' || c > 'z') {
+			return fmt.Errorf("has the reason %q; use up to %d of a to z and _", reason, longest)
+		}
+	}
+	return nil
 }
 
 // checkMessage refuses what a reader of the file would take for damage.
@@ -163,26 +183,78 @@ func checkMessage(msg []byte) error {
 	return nil
 }
 
-// Rotate closes and publishes the open file. With none, it makes none.
+// Skip passes the records up to id, which belong in no file. Position has passed
+// them at once, and Published after the next closed file or RotateDue.
+func (w *Writer) Skip(id uint64) {
+	for _, s := range w.active {
+		s.skip(id)
+	}
+}
+
+// Rotate closes and publishes the open files. With none, it makes none.
 func (w *Writer) Rotate() error {
 	if w.closed {
-		return wrap(fs.ErrClosed)
+		return errClosed
 	}
-	return wrap(w.series.Rotate())
+	// What one series has is published although the other fails.
+	return cmp.Or(w.rotateAll(), w.switchMode(w.Position()))
 }
 
-// Close discards the open file and releases the folders. Call Rotate first to
-// publish it instead. After Close, Append and Rotate fail with fs.ErrClosed.
+func (w *Writer) rotateAll() (err error) {
+	for _, s := range w.active {
+		err = cmp.Or(err, s.rotate())
+	}
+	return err
+}
+
+// saveSkipsEvery bounds the syncs of a series that gets no records.
+const saveSkipsEvery = 500 * time.Millisecond
+
+// RotateDue does only the work that Due has named a time for, if that has come.
+func (w *Writer) RotateDue() (err error) {
+	if w.closed {
+		return errClosed
+	}
+	now := w.main.opt.now()
+	saveSkips := now.Sub(w.skipsSaved) >= saveSkipsEvery
+	for _, s := range w.active {
+		switch due := s.due(); {
+		case !due.IsZero() && !due.After(s.opt.now()):
+			err = cmp.Or(err, s.rotate())
+		case saveSkips && s.hasUnsavedSkips():
+			w.skipsSaved = now
+			err = cmp.Or(err, s.saveSkips())
+		}
+	}
+	return cmp.Or(err, w.switchMode(w.Position()))
+}
+
+// Due returns when Rotate or RotateDue should be called, if at all: when an open file
+// reaches MaxAge, now if a publication is unfinished, or soon after a Skip.
+func (w *Writer) Due() (next time.Time, isSet bool) {
+	if w.closed {
+		return next, false
+	}
+	for _, s := range w.active {
+		due := s.due()
+		if s.hasUnsavedSkips() {
+			due = w.skipsSaved.Add(saveSkipsEvery)
+		}
+		if !due.IsZero() && (!isSet || due.Before(next)) {
+			next, isSet = due, true
+		}
+	}
+	return next, isSet
+}
+
+// Close discards the open files and releases the folders. Call Rotate first to
+// publish them instead. After Close, Append and Rotate fail with fs.ErrClosed.
 func (w *Writer) Close() {
-	if !w.closed {
-		w.closed = true
-		w.series.Close()
+	if w.closed {
+		return
 	}
-}
-
-func wrap(err error) error {
-	if err == nil {
-		return nil
+	w.closed = true
+	for _, s := range w.active {
+		s.close()
 	}
-	return fmt.Errorf("ccrwriter: %w", err)
 }

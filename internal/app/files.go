@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/deliver/filing"
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
 
@@ -21,15 +21,14 @@ type filesPart struct {
 
 // filedThrough returns the last record that the files' cursors know of. It is
 // asked before the journal is open.
-func (a *App) filedThrough() (uint64, error) { return filing.Position(a.seriesOptions()) }
+func (a *App) filedThrough() (uint64, error) { return ccrwriter.Position(a.writerOptions()) }
 
 func (a *App) openFiles() error {
 	// An instance that only imports may have a folder that it cannot write to.
 	onlyImports := a.cfg.Files.Import && len(a.cfg.Gy.Listen) == 0
 	var err error
 	a.filer, err = filing.Open(a.journal, filing.Options{
-		Series:       a.seriesOptions(),
-		Apart:        a.cfg.Files.InDoubt == "apart",
+		Writer:       a.writerOptions(),
 		OnlyOnDemand: onlyImports,
 		OnClosed:     a.ledger.FileClosed,
 	})
@@ -64,9 +63,9 @@ func (a *App) RotateAndWait(ctx context.Context) ([]string, error) {
 	return a.filer.RotateAndWait(ctx)
 }
 
-func (a *App) seriesOptions() series.Options {
+func (a *App) writerOptions() ccrwriter.Options {
 	node, files := a.cfg.Node, a.cfg.Files
-	return series.Options{
+	return ccrwriter.Options{
 		Dir:       string(files.Dir),
 		StateDir:  a.inData(),
 		MirrorDir: a.inData("journal"),
@@ -81,6 +80,7 @@ func (a *App) seriesOptions() series.Options {
 		MaxRecords: files.MaxRecords,
 		MaxBytes:   int64(files.MaxBytes),
 		MaxAge:     time.Duration(files.MaxAge),
+		Apart:      files.InDoubt == "apart",
 		Log:        a.part("files"),
 	}
 }

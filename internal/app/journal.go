@@ -40,7 +40,6 @@ func (a *App) openJournal() error {
 		Witness:     a.inData("cursors", "journal"),
 		After:       max(filed, streamed, booked),
 		SegmentSize: space.SegmentSize(dir, journal.DefaultSegmentSize),
-		Prefault:    true,
 		Room:        func(bytes int) error { return a.guard.Admit(bytes) },
 		Log:         a.part("journal"),
 	})

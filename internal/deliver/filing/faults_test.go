@@ -39,7 +39,7 @@ type pipeline struct {
 
 func newPipeline(t *testing.T, crash bool, hit map[disk.Op]int) *pipeline {
 	p := &pipeline{site: newSite(t), crash: crash, hit: hit, pulled: billing{}, accepted: map[uint64]bool{}}
-	p.opt.Series.FS.Fault = func(op disk.Op, path string) error {
+	p.fs.Fault = func(op disk.Op, path string) error {
 		if p.left--; p.left == -1 {
 			p.faults = append(p.faults, fmt.Sprint(op, " ", path))
 			p.hit[op]++
@@ -57,7 +57,7 @@ func (p *pipeline) crashed() bool { return p.crash && p.left < 0 }
 // run is one process, which is killed at the end. It is sent the requests up to
 // last, also those that an earlier one accepted, as by a gateway that retries.
 func (p *pipeline) run(apart bool, faultAfter int, last uint64) {
-	p.opt.Apart, p.left = apart, faultAfter
+	p.opt.Writer.Apart, p.left = apart, faultAfter
 	if p.tryStart() != nil {
 		return
 	}
@@ -199,7 +199,7 @@ func TestAnEmptiedStagingFolderAfterACrashAtEveryStep(t *testing.T) {
 	unsure, twice := 0, 0
 	for step := 0; ; step++ {
 		p := newPipeline(t, true, map[disk.Op]int{})
-		p.opt.Series.MaxRecords = 3
+		p.opt.Writer.MaxRecords = 3
 		p.run(false, step, 3)
 		p.kill()
 		must(t, os.RemoveAll(p.state("staging")))

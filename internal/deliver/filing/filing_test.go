@@ -13,7 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -37,7 +37,7 @@ func (s *site) wantAfter(d time.Duration, want Status) {
 	time.Sleep(d)
 	synctest.Wait()
 	got := s.Status()
-	got.unwritten = 0
+	got.Unwritten = 0
 	if got != want {
 		s.t.Errorf("status %+v, want %+v", got, want)
 	}
@@ -46,11 +46,11 @@ func (s *site) wantAfter(d time.Duration, want Status) {
 func TestFilesCloseOnRequestAndAtTheEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.opt.Series.MaxRecords = 0
-		s.opt.Series.Location = time.UTC
+		s.opt.Writer.MaxRecords = 0
+		s.opt.Writer.Location = time.UTC
 		stop := s.start().run()
 		s.store(journal.NoOCS, 1)
-		s.wantAfter(time.Second, Status{Written: 1, Open: 1})
+		s.wantAfter(time.Second, Status{Written: 1, Status: ccrwriter.Status{Open: 1}})
 		s.store(journal.NoOCS, 2)
 		names, err := s.RotateAndWait(t.Context())
 		if !slices.Equal(names, []string{"pgw_-_1.20000101_-_0000+0000"}) || err != nil {
@@ -72,10 +72,10 @@ func TestFilesCloseOnRequestAndAtTheEnd(t *testing.T) {
 func TestFilesCloseByAgeAndAfterAFault(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.opt.Series.MaxAge = time.Minute
+		s.opt.Writer.MaxAge = time.Minute
 		stop := s.start().run()
 		s.store(journal.NoOCS, 1)
-		s.wantAfter(59*time.Second, Status{Written: 1, Open: 1})
+		s.wantAfter(59*time.Second, Status{Written: 1, Status: ccrwriter.Status{Open: 1}})
 		s.wantAfter(2*time.Second, Status{Written: 1, Published: 1, Count: 1, Files: 1})
 
 		must(t, errors.Join(os.RemoveAll(s.dir()), os.WriteFile(s.dir(), nil, 0o600)))
@@ -93,7 +93,7 @@ func TestAHungFolderHoldsUpNeitherTheStartNorTheStatus(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
 		mended := make(chan struct{})
-		s.opt.Series.FS.Fault = func(_ disk.Op, path string) error {
+		s.fs.Fault = func(_ disk.Op, path string) error {
 			if strings.HasPrefix(path, s.dir()) {
 				<-mended
 			}
@@ -115,7 +115,7 @@ func TestAHungFolderHoldsUpNeitherTheStartNorTheStatus(t *testing.T) {
 func TestAManifestToTheByte(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.opt.Series.Location = time.FixedZone("", 3600)
+		s.opt.Writer.Location = time.FixedZone("", 3600)
 		s.start()
 		refused := journal.Record{Key: journal.Key{1}, Reason: journal.Rejected, Result: 5002, CCR: sim.CCR{Input: 1, Output: 20}.Message()}
 		late := journal.Record{Key: journal.Key{2}, Reason: journal.Timeout, CCR: sim.CCR{Input: 300, Output: 4000}.Message()}
@@ -140,18 +140,9 @@ func TestAManifestToTheByte(t *testing.T) {
 	})
 }
 
-func TestAFileThatOutgrowsMemoryHasItsManifestToo(t *testing.T) {
-	for _, size := range []int{1, 100, 2000} {
-		s := newSite(t)
-		s.opt.Series.MaxRecords, s.opt.Series.BufferSize = 0, size
-		s.start().file(1, 2, 3, 4, 5)
-		s.wantFiles(billing{"pgw 1": {1, 2, 3, 4, 5}})
-	}
-}
-
 func TestFilingAllocatesNothingForARecord(t *testing.T) {
 	s := newSite(t)
-	s.opt.Series.MaxRecords = 0
+	s.opt.Writer.MaxRecords = 0
 	s.start()
 	r := journal.Record{Reason: journal.Timeout, Time: time.Now(), CCR: sim.CCR{}.Message()}
 	if n := testing.AllocsPerRun(1000, func() {
@@ -175,7 +166,7 @@ func TestWhateverTheJournalHoldsIsFiled(t *testing.T) {
 func TestRecordsInDoubtAreKeptApart(t *testing.T) {
 	for _, node := range []string{"pgw", strings.Repeat("n", 200)} {
 		s := newSite(t)
-		s.opt.Apart, s.opt.Series.Node = true, node
+		s.opt.Writer.Apart, s.opt.Writer.Node = true, node
 		s.start()
 		for n, reason := range []journal.Reason{journal.Timeout, journal.NoOCS, journal.LinkLost, journal.Gateway, journal.Rejected, journal.Unconfirmed} {
 			s.store(reason, uint64(n+1))
@@ -185,18 +176,18 @@ func TestRecordsInDoubtAreKeptApart(t *testing.T) {
 			t.Errorf("%d records are pending", s.Pending())
 		}
 		s.file()
-		doubt := series.DoubtNode(node)
+		doubt := manifest.DoubtNode(node)
 		must(t, naming.CheckNode(doubt))
 		s.wantFiles(billing{node + " 1": {2, 5}, doubt + " 1": {1, 3}, doubt + " 2": {6}})
 	}
-	if long := strings.Repeat("n", 199); series.DoubtNode(long+"1") == series.DoubtNode(long+"2") {
+	if long := strings.Repeat("n", 199); manifest.DoubtNode(long+"1") == manifest.DoubtNode(long+"2") {
 		t.Error("two long node ids share their files in doubt")
 	}
 }
 
 func TestALostCursorOfTheFilesInDoubtIsReported(t *testing.T) {
 	s := newSite(t)
-	s.opt.Apart = true
+	s.opt.Writer.Apart = true
 	s.start().store(journal.Timeout, 1)
 	s.file(2)
 	s.wantFiles(billing{"pgw 1": {2}, "pgw-doubt 1": {1}})
@@ -211,7 +202,7 @@ func TestALostCursorOfTheFilesInDoubtIsReported(t *testing.T) {
 func TestImportedRecordsMoveTheCursorAndLeaveTheFolderAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.opt.OnlyOnDemand, s.opt.Apart = true, true
+		s.opt.OnlyOnDemand, s.opt.Writer.Apart = true, true
 		must(t, s.start().Prepare(time.Second))
 		stop := s.run()
 		for n := range uint64(9) {
@@ -234,7 +225,7 @@ func TestImportedRecordsMoveTheCursorAndLeaveTheFolderAlone(t *testing.T) {
 
 func TestOwedCoversTheFilesAndTheirManifests(t *testing.T) {
 	s := newSite(t)
-	s.opt.Series.MaxRecords = 0
+	s.opt.Writer.MaxRecords = 0
 	s.start()
 	for n := range uint64(50) {
 		s.store(journal.Unconfirmed, n+1)
@@ -244,7 +235,7 @@ func TestOwedCoversTheFilesAndTheirManifests(t *testing.T) {
 	inMemory := s.Owed()
 	s.file()
 	var taken int64
-	must(t, series.Walk(s.dir(), func(path, _ string) {
+	must(t, manifest.Walk(s.dir(), func(path, _ string) {
 		info, err := os.Stat(path)
 		must(t, err)
 		taken += info.Size()

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
@@ -74,7 +75,7 @@ func TestAFileThatBillingDeletedNeverComesBack(t *testing.T) {
 
 func TestARenameThatTookPlaceAndWasReportedAsFailed(t *testing.T) {
 	s := newSite(t)
-	s.opt.Series.FS.Fault = func(op disk.Op, path string) error {
+	s.fs.Fault = func(op disk.Op, path string) error {
 		if op != disk.OpRename || filepath.Dir(path) != s.dir() {
 			return nil
 		}
@@ -187,11 +188,11 @@ func twoSites(t *testing.T, test func(t *testing.T, a, b *site)) {
 		t.Run(volume+" volume", func(t *testing.T) {
 			a, b := newSite(t), newSite(t)
 			if volume == "other" {
-				if a.opt.Series.Dir = t.TempDir(); disk.SameVolume(a.dir(), a.state()) {
+				if a.opt.Writer.Dir = t.TempDir(); disk.SameVolume(a.dir(), a.state()) {
 					t.Skip("there is no second volume")
 				}
 			}
-			b.opt.Series.Dir = a.dir()
+			b.opt.Writer.Dir = a.dir()
 			test(t, a, b)
 		})
 	}
@@ -203,7 +204,7 @@ func TestASecondInstanceIsRefused(t *testing.T) {
 		if err := b.start().Prepare(time.Hour); !errors.Is(err, disk.ErrLocked) || !strings.Contains(err.Error(), "its own node id") {
 			t.Errorf("the second got %v", err)
 		}
-		b.opt.Series.Node = "other"
+		b.opt.Writer.Node = "other"
 		must(t, b.start().Prepare(time.Hour))
 	})
 }
@@ -225,16 +226,18 @@ func TestOurOwnOldLockDelaysTheFilesAndNotTheStart(t *testing.T) {
 
 func TestTwoInstancesThatNoLockSeparatesLoseNothing(t *testing.T) {
 	twoSites(t, func(t *testing.T, a, b *site) {
-		for i, s := range []*site{a, b} {
-			s.opt.Series.Now = func() time.Time { return time.Unix(0, 0) }
-			s.start().store(journal.NoOCS, uint64(i+1))
-			must(t, s.tryPass(false))
-			removeMatching(t, s.dir(".staging", "pgw.lock"))
-		}
-		a.file()
-		removeMatching(t, a.dir(".staging", "pgw.lock"))
-		b.file()
-		a.wantFiles(billing{"pgw 1": {1}, "pgw 2": {2}})
+		synctest.Test(t, func(t *testing.T) { // so that both choose one name
+			a.t, b.t = t, t
+			for i, s := range []*site{a, b} {
+				s.start().store(journal.NoOCS, uint64(i+1))
+				must(t, s.tryPass(false))
+				removeMatching(t, s.dir(".staging", "pgw.lock"))
+			}
+			a.file()
+			removeMatching(t, a.dir(".staging", "pgw.lock"))
+			b.file()
+			a.wantFiles(billing{"pgw 1": {1}, "pgw 2": {2}})
+		})
 	})
 }
 

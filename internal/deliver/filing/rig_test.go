@@ -15,9 +15,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/ccr"
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -51,6 +51,7 @@ func memoryDir(t *testing.T) string {
 type site struct {
 	t    *testing.T
 	opt  Options
+	fs   disk.FS
 	told map[string]ledger.File
 
 	journal *journal.Journal
@@ -63,7 +64,7 @@ func newSite(t *testing.T) *site {
 		dir = t.TempDir()
 	}
 	s := &site{t: t, told: map[string]ledger.File{}}
-	s.opt.Series = series.Options{
+	s.opt.Writer = ccrwriter.Options{
 		Dir: filepath.Join(dir, "gyccr"), StateDir: dir, MirrorDir: filepath.Join(dir, "journal"), Node: "pgw", MaxRecords: 2,
 	}
 	s.opt.OnClosed = func(f ledger.File) { s.told[f.Name] = f }
@@ -72,20 +73,24 @@ func newSite(t *testing.T) *site {
 }
 
 func (s *site) dir(names ...string) string {
-	return filepath.Join(s.opt.Series.Dir, filepath.Join(names...))
+	return filepath.Join(s.opt.Writer.Dir, filepath.Join(names...))
 }
 
 func (s *site) state(names ...string) string {
-	return filepath.Join(s.opt.Series.StateDir, filepath.Join(names...))
+	return filepath.Join(s.opt.Writer.StateDir, filepath.Join(names...))
 }
 
 func (s *site) tryStart() error {
 	s.kill()
-	after, err := Position(s.opt.Series)
+	s.opt.Writer.Fault = nil
+	if fault := s.fs.Fault; fault != nil {
+		s.opt.Writer.Fault = func(change, path string) error { return fault(disk.Op(change), path) }
+	}
+	after, err := ccrwriter.Position(s.opt.Writer)
 	if err != nil {
 		return err
 	}
-	s.journal, err = journal.Open(journal.Options{Dir: s.opt.Series.MirrorDir, After: after, SegmentSize: 200, WindowSize: 64, FS: s.opt.Series.FS})
+	s.journal, err = journal.Open(journal.Options{Dir: s.opt.Writer.MirrorDir, After: after, SegmentSize: 200, WindowSize: 64, FS: s.fs})
 	if err != nil {
 		return err
 	}
@@ -139,7 +144,7 @@ func (s *site) file(numbers ...uint64) {
 
 func (s *site) wantNoFindings() {
 	s.t.Helper()
-	if found := s.Status().Findings; found != (series.Findings{}) {
+	if found := s.Status(); errors.Join(found.Cursor, found.Refiled, found.MaybeTwice) != nil {
 		s.t.Errorf("a false alarm: %+v", found)
 	}
 }
@@ -147,7 +152,7 @@ func (s *site) wantNoFindings() {
 // failRenames makes renames into the served folder fail while *failing is true.
 func (s *site) failRenames() (failing *bool) {
 	failing = new(true)
-	s.opt.Series.FS = disk.FS{Fault: func(op disk.Op, path string) error {
+	s.fs = disk.FS{Fault: func(op disk.Op, path string) error {
 		if *failing && op == disk.OpRename && filepath.Dir(path) == s.dir() {
 			return syscall.EACCES
 		}

@@ -5,8 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
@@ -80,7 +79,7 @@ func (f *Filer) Run(ctx context.Context) error {
 			return err
 		}
 		if err != nil {
-			f.repeats.Event("files", f.opt.Series.Log.Error()).Err(err).Msg("cannot write CCR files; records wait in the journal")
+			f.repeats.Event("files", f.opt.Writer.Log.Error()).Err(err).Msg("cannot write CCR files; records wait in the journal")
 			tasks.Sleep(ctx, retryAfter)
 			continue
 		}
@@ -107,19 +106,17 @@ func (f *Filer) work(rotate bool) (closed []string, due time.Time, err error) {
 	defer f.working.Unlock()
 	f.setBusy()
 	f.closed = nil
-	// Each series may have a file to make again, which is no reason to wait.
-	for range len(f.writers) + 1 {
+	// Each of the two series may have a file to make again, which is no reason to wait.
+	for range 3 {
 		if err = f.pass(rotate); err != nil {
 			f.closeReader()
 		}
-		if !errors.Is(err, series.ErrRewound) {
+		if !errors.Is(err, ccrwriter.ErrRewound) {
 			break
 		}
 	}
 	f.report()
 	f.setIdle(err)
-	if f.lag.storm.Raging() {
-		return f.closed, time.Now().Add(journal.StormSample), err // the storm may end with no record to say so
-	}
-	return f.closed, f.nextDue(), err
+	due, _ = f.writer.Due()
+	return f.closed, due, err
 }

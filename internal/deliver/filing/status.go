@@ -1,11 +1,10 @@
 package filing
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
+	"github.com/gyfallback/gyfallback/ccrwriter"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
@@ -18,18 +17,13 @@ type Status struct {
 	// Written is the record up to which all are in a file or need none. Published
 	// is the same for closed files, and is durable.
 	Written, Published uint64
-	// Open counts the records that are in a file which is not yet published.
-	Open uint64
-	// Count and DoubtCount are the newest running counts of the two series.
-	Count, DoubtCount uint64
+	// Count is the newest running count, apart from that of the files in doubt.
+	Count uint64
 	// Files is the number closed in this run, and DoubtFiles those of them in doubt.
 	Files, DoubtFiles uint64
 	// Err is why files cannot be written, until they can again.
 	Err error
-	// Findings are those of both series.
-	series.Findings
-
-	unwritten int64 // bytes of the open files that are only in memory
+	ccrwriter.Status
 }
 
 // Status returns a snapshot.
@@ -38,7 +32,7 @@ func (f *Filer) Status() Status {
 	defer f.mu.Unlock()
 	s := f.status
 	if !f.busySince.IsZero() && time.Since(f.busySince) > stuckAfter {
-		s.Err = fmt.Errorf("a write to %s or to the data folder has hung for %v", f.opt.Series.Dir, time.Since(f.busySince).Round(time.Second))
+		s.Err = fmt.Errorf("a write to %s or to the data folder has hung for %v", f.opt.Writer.Dir, time.Since(f.busySince).Round(time.Second))
 	}
 	return s
 }
@@ -57,7 +51,7 @@ func (f *Filer) Owed() int64 {
 	// Ids jump after damage, but no record takes fewer bytes than this.
 	const smallestRecord = 64
 	records := min(int64(f.unread(s)), inJournal/smallestRecord)
-	return s.unwritten + inJournal + records*manifest.MaxEntryLen
+	return s.Unwritten + inJournal + records*manifest.MaxEntryLen
 }
 
 func (f *Filer) unread(s Status) uint64 {
@@ -65,38 +59,14 @@ func (f *Filer) unread(s Status) uint64 {
 	return last - min(last, s.Written)
 }
 
-// report copies the writers' progress to where Status finds it.
+// report copies the writer's progress to where Status finds it.
 func (f *Filer) report() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	s := &f.status
-	s.Written = f.position()
-	s.Published = s.Written
-	s.Open, s.unwritten = 0, 0
-	for _, w := range f.writers {
-		records, unwritten := w.Pending()
-		s.Open += records
-		s.unwritten += unwritten
-		s.Published = min(s.Published, w.Published())
-	}
+	s.Written, s.Published, s.Count = f.writer.Position(), f.writer.Published(), f.writer.Count()
 	s.Files, s.DoubtFiles = f.files.all, f.files.doubt
-	s.Count = f.main.Count()
-
-	found := f.main.Findings()
-	if f.doubt != nil {
-		s.DoubtCount = f.doubt.Count()
-		found = mergeFindings(found, f.doubt.Findings())
-	}
-	s.Findings = found
-}
-
-func mergeFindings(a, b series.Findings) series.Findings {
-	merged := series.Findings{Cursor: cmp.Or(a.Cursor, b.Cursor), MaybeTwice: cmp.Or(a.MaybeTwice, b.MaybeTwice)}
-	if b.RefiledAt.After(a.RefiledAt) {
-		a = b
-	}
-	merged.Refiled, merged.RefiledAt = a.Refiled, a.RefiledAt
-	return merged
+	s.Status = f.writer.Status()
 }
 
 // setBusy notes that work has begun, or has made progress.

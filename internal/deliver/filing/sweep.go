@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/deliver/filing/series"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
@@ -35,12 +34,12 @@ const (
 func (f *Filer) Sweep(ctx context.Context) error {
 	var swept time.Time
 	for ctx.Err() == nil {
-		space, _ := disk.SpaceOf(f.opt.Series.Dir) // no size means no shortage
+		space, _ := disk.SpaceOf(f.opt.Writer.Dir) // no size means no shortage
 		short := shortage(space, f.Owed())
 		if short > 0 || time.Since(swept) >= sweepEvery {
 			swept = time.Now()
 			if err := f.sweep(swept, short); err != nil {
-				f.repeats.Event("sweep", f.opt.Series.Log.Warn()).Err(err).Msg("cannot remove old manifests")
+				f.repeats.Event("sweep", f.opt.Writer.Log.Warn()).Err(err).Msg("cannot remove old manifests")
 			}
 			tasks.Sleep(ctx, min(restFactor*time.Since(swept), time.Minute))
 		}
@@ -61,45 +60,42 @@ func shortage(s disk.Space, owed int64) int64 {
 // sweep removes the manifests that have expired, and then the oldest others
 // without a file until it has freed so many bytes.
 func (f *Filer) sweep(now time.Time, bytes int64) error {
-	orphans, err := f.orphans(now)
+	cutoff := f.opt.Clock.Cutoff(keepManifests + refreshAfter)
+	orphans, err := f.orphans(now, cutoff)
 	if err != nil {
 		return err
 	}
 	slices.SortFunc(orphans, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
 	early := 0
 	for _, info := range orphans {
-		if !expired(info, now) {
+		if !info.ModTime().Before(cutoff) {
 			if bytes <= 0 {
 				break
 			}
 			early++
 		}
-		if err := f.opt.Series.FS.Remove(filepath.Join(f.opt.Series.Dir, manifest.Folder, info.Name())); err != nil {
+		if err := (disk.FS{}).Remove(filepath.Join(f.opt.Writer.Dir, manifest.Folder, info.Name())); err != nil {
 			return err
 		}
 		bytes -= info.Size()
 	}
 	if early > 0 {
-		f.repeats.Event("early", f.opt.Series.Log.Warn()).Int("manifests", early).Msg("the volume is nearly full, so manifests of collected files were removed early")
+		f.repeats.Event("early", f.opt.Writer.Log.Warn()).Int("manifests", early).Msg("the volume is nearly full, so manifests of collected files were removed early")
 	}
 	return nil
 }
 
-func expired(info fs.FileInfo, now time.Time) bool {
-	return now.Sub(info.ModTime()) > keepManifests+refreshAfter
-}
-
 // orphans returns the manifests that may be removed, and refreshes those whose
-// file is still there.
-func (f *Filer) orphans(now time.Time) (orphans []fs.FileInfo, err error) {
-	o := &f.opt.Series
+// file is still there. One that was last refreshed before cutoff has expired.
+func (f *Filer) orphans(now, cutoff time.Time) (orphans []fs.FileInfo, err error) {
+	o := &f.opt.Writer
 	// Manifests are listed first, so that only a node's newest can be ahead of its file.
 	manifests, newest, err := listManifests(o.Dir)
 	if err != nil || len(manifests) == 0 {
 		return nil, err
 	}
 	present := map[string]bool{}
-	err = series.Walk(o.Dir, func(path, name string) {
+	err = manifest.Walk(o.Dir, func(path, name string) {
 		if !manifest.Is(path) {
 			present[withoutNode(name)] = true
 		}
@@ -108,13 +104,13 @@ func (f *Filer) orphans(now time.Time) (orphans []fs.FileInfo, err error) {
 		return nil, err
 	}
 	for _, m := range manifests {
-		ours := m.name.Node == o.Node || m.name.Node == series.DoubtNode(o.Node)
+		ours := m.name.Node == o.Node || m.name.Node == manifest.DoubtNode(o.Node)
 		switch {
 		case present[withoutNode(m.file)]:
-			if now.Sub(m.info.ModTime()) > refreshAfter {
+			if now.Sub(m.info.ModTime()).Abs() > refreshAfter {
 				_ = os.Chtimes(manifest.Path(o.Dir, m.file), now, now) // or it goes sooner after its file
 			}
-		case m.name.Count == newest[m.name.Node] && (ours || !expired(m.info, now)):
+		case m.name.Count == newest[m.name.Node] && (ours || !m.info.ModTime().Before(cutoff)):
 			// Ours stays for good, as a record of the running count.
 		default:
 			orphans = append(orphans, m.info)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -32,7 +33,7 @@ func (s *site) wantManifests(counts ...uint64) {
 // collected has five files, of which billing has left 1, marked 2, and deleted the rest.
 func collected(t *testing.T) (s *site, files []string) {
 	s = newSite(t)
-	s.opt.Series.MaxRecords = 1
+	s.opt.Writer.MaxRecords = 1
 	s.start().file(1, 2, 3, 4, 5)
 	files = s.closedFiles()
 	marked := s.dir("renamed", ".done", "done_"+filepath.Base(files[1])+".gz")
@@ -43,22 +44,41 @@ func collected(t *testing.T) (s *site, files []string) {
 	return s, files
 }
 
+// sweepAt sweeps at a time that has truly come.
+func (s *site) sweepAt(now time.Time) {
+	s.t.Helper()
+	s.Filer.opt.Clock = steady.New(func() (time.Time, time.Duration) { return now, 0 })
+	must(s.t, s.sweep(now, 0))
+}
+
+func TestAStepOfTheClockRemovesNoManifest(t *testing.T) {
+	s, _ := collected(t)
+	now, running := time.Now(), time.Duration(0)
+	s.Filer.opt.Clock = steady.New(func() (time.Time, time.Duration) { return now, running })
+	now = now.Add(365 * day)
+	must(t, s.sweep(now, 0))
+	s.wantManifests(1, 2, 3, 4, 5)
+	now, running = now.Add(9*day), 9*day
+	must(t, s.sweep(now, 0))
+	s.wantManifests(1, 2, 5)
+}
+
 func TestAManifestOutlivesItsFileByAWeek(t *testing.T) {
 	s, files := collected(t)
 	now := time.Now()
-	must(t, s.sweep(now.Add(7*day), 0))
+	s.sweepAt(now.Add(7 * day))
 	s.wantManifests(1, 2, 3, 4, 5)
-	must(t, s.sweep(now.Add(30*day), 0))
+	s.sweepAt(now.Add(30 * day))
 	s.wantManifests(1, 2, 5)
 
 	must(t, os.Remove(files[0]))
-	must(t, s.start().sweep(now.Add(37*day), 0))
+	s.start().sweepAt(now.Add(37 * day))
 	s.wantManifests(1, 2, 5)
-	must(t, s.sweep(now.Add(39*day), 0))
+	s.sweepAt(now.Add(39 * day))
 	s.wantManifests(2, 5)
 
-	s.opt.Series.Node = "renamed"
-	must(t, s.start().sweep(now.Add(39*day), 0))
+	s.opt.Writer.Node = "renamed"
+	s.start().sweepAt(now.Add(39 * day))
 	s.wantManifests(2)
 }
 

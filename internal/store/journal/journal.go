@@ -40,8 +40,6 @@ type Options struct {
 	// WindowSize is for how many records a repeat is recognised; a million by
 	// default. Each takes about 45 bytes, as it comes.
 	WindowSize int
-	// Prefault has no effect.
-	Prefault bool
 	// Room, if set, may refuse a batch of so many bytes.
 	Room func(bytes int) error
 	Log  zerolog.Logger

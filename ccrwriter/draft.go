@@ -1,4 +1,4 @@
-package series
+package ccrwriter
 
 import "github.com/gyfallback/gyfallback/internal/sys/disk"
 

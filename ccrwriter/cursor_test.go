@@ -1,10 +1,10 @@
-package series
+package ccrwriter
 
 import "testing"
 
 // FuzzCursor checks that whatever is read is saved again with the same meaning.
 func FuzzCursor(f *testing.F) {
-	file := closedFile{File: File{Name: "name", First: 8, Last: 9}, records: 2, size: 101, staged: "/staging/8.open"}
+	file := closedFile{name: "name", first: 8, last: 9, records: 2, size: 101, staged: "/staging/8.open"}
 	f.Add(cursor{through: 9, count: 4, owner: 1, state: stateRenaming, file: file}.bytes())
 	f.Add(append([]byte{1}, make([]byte, 24)...))
 	f.Fuzz(func(t *testing.T, saved []byte) {

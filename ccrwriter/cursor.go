@@ -1,4 +1,4 @@
-package series
+package ccrwriter
 
 import (
 	"cmp"
@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
@@ -30,17 +31,19 @@ type cursor struct {
 	through uint64 // each record up to here is in a closed file, or was skipped
 	count   uint64
 	owner   uint64 // drawn once; it names the staging folder within Dir
-	split   bool
+	split   bool   // the records in doubt after through belong to the other series
 	state   state
 	file    closedFile // the newest
 }
 
 type closedFile struct {
-	File
-	records uint64
-	size    int64             // 0 if it is not known
-	sum     [sha256.Size]byte // zeros if the file has no manifest
-	staged  string            // where it waits for its rename
+	name        string
+	first, last uint64 // record ids
+	split       bool   // the cursor was split as it was closed
+	records     uint64
+	size        int64             // 0 if it is not known
+	sum         [sha256.Size]byte // zeros if the file has no manifest
+	staged      string            // where it waits for its rename
 }
 
 func (f closedFile) hasManifest() bool { return f.sum != [sha256.Size]byte{} }
@@ -64,9 +67,9 @@ func (c cursor) bytes() []byte {
 	f := c.file
 	b, _ := binary.Append([]byte{cursorVersion}, binary.BigEndian, fieldsV2{ // a fixed size cannot fail
 		Through: c.through, Count: c.count, Owner: c.owner, State: c.state, Split: c.split,
-		First: f.First, Last: f.Last, Records: f.records, Size: f.size, FileSplit: f.Split, Sum: f.sum,
+		First: f.first, Last: f.last, Records: f.records, Size: f.size, FileSplit: f.split, Sum: f.sum,
 	})
-	return append(b, f.Name+"\x00"+f.staged...)
+	return append(b, f.name+"\x00"+f.staged...)
 }
 
 func parseCursor(b []byte) (c cursor, ok bool) {
@@ -79,17 +82,17 @@ func parseCursor(b []byte) (c cursor, ok bool) {
 		var v fieldsV2
 		n, err = binary.Decode(b[1:], binary.BigEndian, &v)
 		c = cursor{through: v.Through, count: v.Count, owner: v.Owner, state: v.State, split: v.Split}
-		c.file = closedFile{File: File{First: v.First, Last: v.Last, Split: v.FileSplit}, records: v.Records, size: v.Size, sum: v.Sum}
+		c.file = closedFile{first: v.First, last: v.Last, split: v.FileSplit, records: v.Records, size: v.Size, sum: v.Sum}
 	} else {
 		var v fieldsV1
 		n, err = binary.Decode(b[1:], binary.BigEndian, &v)
 		c = cursor{through: v.Through, count: v.Count}
-		c.file = closedFile{File: File{First: v.First, Last: v.Through}, records: v.Through - v.First + 1}
+		c.file = closedFile{first: v.First, last: v.Through, records: v.Through - v.First + 1}
 	}
 	if err != nil || c.state > stateRenaming {
 		return cursor{}, false
 	}
-	c.file.Name, c.file.staged, _ = strings.Cut(string(b[1+n:]), "\x00")
+	c.file.name, c.file.staged, _ = strings.Cut(string(b[1+n:]), "\x00")
 	if b[0] < cursorVersion && c.file.staged != "" {
 		c.state = stateUnrecorded
 	}
@@ -101,18 +104,18 @@ func (c cursor) published() uint64 {
 	if c.state == statePublished {
 		return c.through
 	}
-	return c.file.First - 1
+	return c.file.first - 1
 }
 
 // loadCursor also returns the checkpoint's own findings.
-func loadCursor(o Options) (*disk.Checkpoint, cursor, disk.Loaded, error) {
+func loadCursor(o *Options, doubt bool) (*disk.Checkpoint, cursor, disk.Loaded, error) {
 	name := "files"
-	if o.Doubt {
-		name += doubtSuffix
+	if doubt {
+		name += manifest.DoubtSuffix
 	}
 	path := filepath.Join(o.StateDir, "cursors", name)
 	mirror := filepath.Join(cmp.Or(o.MirrorDir, o.StateDir), name+".mirror")
-	checkpoint, loaded, err := disk.OpenCheckpoint(o.FS, path, mirror)
+	checkpoint, loaded, err := disk.OpenCheckpoint(o.files(), path, mirror)
 	b := loaded.Value
 	if err != nil || b == nil {
 		return checkpoint, cursor{}, loaded, err
@@ -127,67 +130,60 @@ func loadCursor(o Options) (*disk.Checkpoint, cursor, disk.Loaded, error) {
 	return checkpoint, c, loaded, nil
 }
 
-// Position returns the last record that the cursor knows of. It locks and writes
-// nothing, and needs only StateDir, MirrorDir and Doubt.
-func Position(o Options) (uint64, error) {
-	_, c, _, err := loadCursor(o)
-	return c.through, err
-}
-
-func (w *Writer) openState() error {
-	err := w.opt.FS.MkdirAll(w.stagingRoot())
-	if err == nil && !w.opt.Doubt {
-		w.stateLock, err = disk.Lock(w.stagingRoot())
+func (s *series) openState() error {
+	err := s.fs.MkdirAll(s.stagingRoot())
+	if err == nil && !s.doubt {
+		s.stateLock, err = disk.Lock(s.stagingRoot())
 	}
 	if err != nil {
 		return err
 	}
 	var loaded disk.Loaded
-	if w.checkpoint, w.cursor, loaded, err = loadCursor(w.opt); err != nil {
+	if s.checkpoint, s.cursor, loaded, err = loadCursor(&s.opt, s.doubt); err != nil {
 		return err
 	}
-	w.hadCursor = loaded.Value != nil
-	w.published = w.cursor.published()
-	w.cursor.owner = cmp.Or(w.cursor.owner, rand.Uint64()|1)
-	w.checkCursor(loaded)
+	s.hadCursor = loaded.Value != nil
+	s.published = s.cursor.published()
+	s.cursor.owner = cmp.Or(s.cursor.owner, rand.Uint64()|1)
+	s.checkCursor(loaded)
 	// A later start would take records with no cursor for a lost cursor. One that
-	// exists is saved by the first Settle, which mends a bad copy.
-	if !w.hadCursor {
-		return w.save()
+	// exists is saved by the first finishPublishing, which mends a bad copy.
+	if !s.hadCursor {
+		return s.save()
 	}
 	return nil
 }
 
 // checkCursor moves the running count past any that a lost cursor may have used.
-func (w *Writer) checkCursor(loaded disk.Loaded) {
-	o, through := &w.opt, w.cursor.through
+func (s *series) checkCursor(loaded disk.Loaded) {
+	o, through := &s.opt, s.cursor.through
 	switch {
-	case !w.hadCursor && o.Last > 0 || o.Dropped > through:
+	case !s.hadCursor && o.Last > 0 || o.Dropped > through:
 		// No more files can have been made than there are records.
-		w.countJump = max(o.Last, through) - through
-		w.cursor.count += w.countJump
-		w.distrustCursor(fmt.Errorf("the cursor of the files of %s is lost or stale: running counts jump ahead, and records after %d are filed again although some may be in earlier files",
-			w.node, max(through, o.Dropped)))
+		s.countJump = max(o.Last, through) - through
+		s.cursor.count += s.countJump
+		s.distrustCursor(fmt.Errorf("the cursor of the files of %s is lost or stale: running counts jump ahead, and records after %d are filed again although some may be in earlier files",
+			s.node, max(through, o.Dropped)))
 	case loaded.Trouble != nil:
 		o.Log.Warn().Err(loaded.Trouble).Msg("one copy of the files cursor was bad; the other is used, and nothing is lost")
 	}
 }
 
-func (w *Writer) distrustCursor(why error) {
-	w.findings.Cursor = why
-	w.opt.Log.Error().Err(why).Msg("the files cursor cannot be trusted")
+func (s *series) distrustCursor(why error) {
+	s.findings.cursor = why
+	s.opt.Log.Error().Err(why).Msg("the files cursor cannot be trusted")
 }
 
 // save makes the cursor durable, unless it is already.
-func (w *Writer) save() error {
-	if w.saved == w.cursor {
+func (s *series) save() error {
+	if s.saved == s.cursor {
 		return nil
 	}
-	w.saved = cursor{} // after an error the checkpoint may hold either
-	if err := w.checkpoint.Save(w.cursor.bytes()); err != nil {
+	s.saved = cursor{} // after an error the checkpoint may hold either
+	if err := s.checkpoint.Save(s.cursor.bytes()); err != nil {
 		return err
 	}
-	w.saved = w.cursor
-	w.published = w.cursor.published()
+	s.saved = s.cursor
+	s.published = s.cursor.published()
 	return nil
 }

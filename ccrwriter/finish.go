@@ -1,4 +1,4 @@
-package series
+package ccrwriter
 
 import (
 	"bytes"
@@ -14,43 +14,46 @@ import (
 	"github.com/gyfallback/gyfallback/naming"
 )
 
-func (w *Writer) closeFile() error {
-	if err := w.finish(); err != nil {
-		w.discard()
+func (s *series) closeFile() error {
+	if err := s.finish(); err != nil {
+		s.discard()
 		return err
 	}
-	return w.Settle()
+	return s.finishPublishing()
 }
 
 // finish makes the open file, its manifest and its witness durable in the
 // staging folder, and makes it the cursor's file.
-func (w *Writer) finish() error {
-	f := w.file
-	name := naming.Name{Node: w.node, Count: w.cursor.count + 1, Time: w.opt.Now().In(w.opt.Location)}
-	for w.nameIsTaken(name.String()) {
-		w.opt.Log.Warn().Stringer("file", name).Msg("another writer has used this name; give each its own node id")
+func (s *series) finish() error {
+	f := s.file
+	name := naming.Name{Node: s.node, Count: s.cursor.count + 1, Time: s.opt.now().In(s.opt.Location)}
+	for s.nameIsTaken(name.String()) {
+		s.opt.Log.Warn().Stringer("file", name).Msg("another writer has used this name; give each its own node id")
 		name.Count++
 	}
 	closed := closedFile{
-		File:    File{Name: name.String(), First: f.first, Last: f.last, Split: w.cursor.split},
+		name:    name.String(),
+		first:   f.first,
+		last:    f.last,
+		split:   s.cursor.split,
 		records: f.totals.Records,
 		size:    f.ccrs.size(),
 		staged:  f.path,
 	}
-	mark, err := w.opt.FS.Create(witness(f.path))
+	mark, err := s.fs.Create(witness(f.path))
 	if err != nil {
 		return err
 	}
 	mark.Close()
-	if closed.sum, err = w.finishCCRs(name); err != nil {
+	if closed.sum, err = s.finishCCRs(name); err != nil {
 		return err
 	}
-	if w.opt.Manifests {
-		if err := w.finishManifest(closed); err != nil {
+	if s.opt.hasManifests() {
+		if err := s.finishManifest(closed); err != nil {
 			return err
 		}
 	}
-	if err := w.opt.FS.SyncDir(filepath.Dir(f.path)); err != nil {
+	if err := s.fs.SyncDir(filepath.Dir(f.path)); err != nil {
 		return err
 	}
 	// It may have been deleted while it was open.
@@ -58,19 +61,19 @@ func (w *Writer) finish() error {
 		return fmt.Errorf("the open file has been removed, so its records are filed again: %w", err)
 	}
 
-	w.cursor.through = w.Position()
-	w.cursor.count = name.Count
-	w.cursor.state = stateWaiting
-	w.cursor.file = closed
-	w.buffers = buffers{ccrs: f.ccrs.buf, lines: f.lines.buf}
-	w.file = nil
+	s.cursor.through = s.position()
+	s.cursor.count = name.Count
+	s.cursor.state = stateWaiting
+	s.cursor.file = closed
+	s.buffers = buffers{ccrs: f.ccrs.buf, lines: f.lines.buf}
+	s.file = nil
 	return nil
 }
 
 // finishCCRs returns the file's SHA-256 if a manifest needs it. That cannot be
 // worked out as records arrive, because the header comes first and is known last.
-func (w *Writer) finishCCRs(name naming.Name) (sum [sha256.Size]byte, err error) {
-	f, o := w.file, &w.opt
+func (s *series) finishCCRs(name naming.Name) (sum [sha256.Size]byte, err error) {
+	f, o := s.file, &s.opt
 	header := ccrfile.Header{
 		FileLength: uint32(f.ccrs.size()),
 		Records:    uint32(f.totals.Records),
@@ -82,7 +85,7 @@ func (w *Writer) finishCCRs(name naming.Name) (sum [sha256.Size]byte, err error)
 		Layout:     o.Layout,
 	}.Append(nil)
 	if !f.ccrs.inMemory() {
-		if err := f.ccrs.finishOnDisk(header); err != nil || !o.Manifests {
+		if err := f.ccrs.finishOnDisk(header); err != nil || !o.hasManifests() {
 			return sum, err
 		}
 		return manifest.SumFile(f.path)
@@ -90,7 +93,7 @@ func (w *Writer) finishCCRs(name naming.Name) (sum [sha256.Size]byte, err error)
 
 	copy(f.ccrs.buf, header)
 	var hashing sync.WaitGroup
-	if o.Manifests {
+	if o.hasManifests() {
 		hashing.Go(func() { sum = sha256.Sum256(f.ccrs.buf) })
 	}
 	err = f.ccrs.file.Overwrite(f.ccrs.buf)
@@ -98,16 +101,16 @@ func (w *Writer) finishCCRs(name naming.Name) (sum [sha256.Size]byte, err error)
 	return sum, err
 }
 
-func (w *Writer) finishManifest(closed closedFile) error {
-	f := w.file
+func (s *series) finishManifest(closed closedFile) error {
+	f := s.file
 	line := manifest.Header{
-		File:          closed.Name,
+		File:          closed.name,
 		SHA256:        hex.EncodeToString(closed.sum[:]),
 		Bytes:         closed.size,
-		NodeID:        w.opt.Node,
-		JournalID:     w.opt.JournalID,
-		FirstRecordID: closed.First,
-		LastRecordID:  closed.Last,
+		NodeID:        s.opt.Node,
+		JournalID:     s.opt.JournalID,
+		FirstRecordID: closed.first,
+		LastRecordID:  closed.last,
 		Totals:        f.totals,
 		InDoubt:       f.inDoubt,
 	}.Line()

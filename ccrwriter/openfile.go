@@ -1,4 +1,4 @@
-package series
+package ccrwriter
 
 import (
 	"fmt"
@@ -28,29 +28,31 @@ type openFile struct {
 // buffers pass from a closed file to the next.
 type buffers struct{ ccrs, lines []byte }
 
-func (w *Writer) add(r *Record) error {
-	if w.file == nil {
-		if err := w.begin(r); err != nil {
+func (s *series) add(r *Record) error {
+	if s.file == nil {
+		if err := s.begin(r); err != nil {
 			return err
 		}
 	}
-	f := w.file
-	r.Offset = f.ccrs.size()
-	if err := f.ccrs.makeRoom(ccrfile.RecordHeaderSize+len(r.CCR), w.opt.BufferSize); err != nil {
+	f := s.file
+	entry := manifest.Entry{Offset: f.ccrs.size(), RecordID: r.ID, StoredAt: r.Time, Reason: r.Reason, Result: r.Result, InDoubt: r.InDoubt}
+	if err := f.ccrs.makeRoom(ccrfile.RecordHeaderSize+len(r.CCR), s.opt.bufferSize); err != nil {
 		return err
 	}
 	f.ccrs.buf = ccrfile.AppendRecord(f.ccrs.buf, r.CCR)
-	f.last = r.RecordID
-	f.newest = r.StoredAt
-	if !w.opt.Manifests {
+	f.last = r.ID
+	if r.Time.After(f.newest) { // the times need not be in order
+		f.newest = r.Time
+	}
+	if !s.opt.hasManifests() {
 		f.totals.Records++
 		return nil
 	}
 
-	if err := f.lines.makeRoom(manifest.MaxEntryLen, w.opt.BufferSize); err != nil {
+	if err := f.lines.makeRoom(manifest.MaxEntryLen, s.opt.bufferSize); err != nil {
 		return err
 	}
-	f.lines.buf = f.encoder.Append(f.lines.buf, &r.Entry)
+	f.lines.buf = f.encoder.Append(f.lines.buf, &entry)
 	req := &f.request
 	req.ParseAmounts(r.CCR)
 	usage := manifest.Totals{Records: 1, InputOctets: req.Input, OutputOctets: req.Output, TotalOctets: req.Total, TimeSeconds: req.Seconds}
@@ -61,45 +63,45 @@ func (w *Writer) add(r *Record) error {
 	return nil
 }
 
-func (w *Writer) begin(r *Record) error {
-	o := &w.opt
-	if err := w.Attach(); err != nil {
+func (s *series) begin(r *Record) error {
+	o := &s.opt
+	if err := s.attach(); err != nil {
 		return err
 	}
-	if err := w.Settle(); err != nil {
+	if err := s.finishPublishing(); err != nil {
 		return err
 	}
-	if err := o.FS.MkdirAll(w.staging); err != nil {
+	if err := s.fs.MkdirAll(s.staging); err != nil {
 		return err
 	}
 	// A file rebuilt after a crash is as old as its first record. From here on the
 	// monotonic clock counts, whatever happens to the time of day.
-	now := o.Now()
-	age := min(max(now.Sub(r.StoredAt), 0), o.MaxAge)
+	now := o.now()
+	age := min(max(now.Sub(r.Time), 0), o.MaxAge)
 	f := &openFile{
-		path:   filepath.Join(w.staging, fmt.Sprintf("%020d%s", r.RecordID, openExt)),
-		first:  r.RecordID,
-		opened: r.StoredAt,
+		path:   filepath.Join(s.staging, fmt.Sprintf("%020d%s", r.ID, openExt)),
+		first:  r.ID,
+		opened: r.Time,
 		due:    now.Add(o.MaxAge - age),
 	}
-	w.file = f
+	s.file = f
 	var err error
-	if f.ccrs, err = newDraft(o.FS, f.path, w.buffers.ccrs, o.Layout.Size()); err != nil {
+	if f.ccrs, err = newDraft(s.fs, f.path, s.buffers.ccrs, o.Layout.Size()); err != nil {
 		return err
 	}
-	if o.Manifests {
-		f.lines, err = newDraft(o.FS, stagedManifest(f.path), w.buffers.lines, manifest.MaxHeaderLen)
+	if o.hasManifests() {
+		f.lines, err = newDraft(s.fs, stagedManifest(f.path), s.buffers.lines, manifest.MaxHeaderLen)
 	}
 	return err
 }
 
 // discard drops the open file, which takes Position back to the cursor.
-func (w *Writer) discard() {
-	w.skipped = 0
-	if f := w.file; f != nil {
+func (s *series) discard() {
+	s.skipped = 0
+	if f := s.file; f != nil {
 		f.ccrs.close()
 		f.lines.close()
-		w.file = nil
-		w.removeLeftovers()
+		s.file = nil
+		s.removeLeftovers()
 	}
 }
