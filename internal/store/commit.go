@@ -14,12 +14,13 @@ import (
 func (s *Store) Commit(jobs []Job) error {
 	p := &s.plan
 	p.reset()
-	usesHold, newBytes := false, 0
+	usesHold, spendsHeld, newBytes := false, false, 0
 	for i := range jobs {
 		job := &jobs[i]
 		job.Outcome = Failed
 		job.RecordID = 0
 		usesHold = usesHold || job.Action != Journal
+		spendsHeld = spendsHeld || job.Action.spendsHeld()
 		if job.Action == Hold || job.Action == SaveAccount {
 			newBytes += hold.Overhead + len(job.Request)
 		}
@@ -31,6 +32,9 @@ func (s *Store) Commit(jobs []Job) error {
 	}
 	if !s.restored {
 		return errors.New("the store has not been restored")
+	}
+	if spendsHeld {
+		s.outdateBackups()
 	}
 	if newBytes > 0 {
 		p.refusal = s.opt.Room(newBytes)

@@ -38,6 +38,9 @@ const (
 	Read
 )
 
+// spendsHeld reports whether the action may get a held request charged or billed.
+func (a Action) spendsHeld() bool { return a == Send || a == Settle || a == Release }
+
 // Outcome is what became of a Job.
 type Outcome uint8
 

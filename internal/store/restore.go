@@ -46,6 +46,9 @@ func (s *Store) Restore(r Restorer) error {
 	if err := s.hold.Walk(restore, r.RestoreAccount); err != nil {
 		return err
 	}
+	if err := s.checkStamp(); err != nil {
+		return err
+	}
 	s.restored = true
 	s.keepUnnoted()
 	if inDoubt {

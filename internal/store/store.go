@@ -78,6 +78,7 @@ type Store struct {
 
 	neededBilling, neededSettled atomic.Uint64
 	damaged, torn, lost          atomic.Int64
+	stamp                        stamping
 }
 
 // Open recovers the hold and the settled journal.
@@ -155,6 +156,7 @@ func (s *Store) keepJournals(needed bool) {
 // the disk, with the damage as of the last Tend. It waits for no disk.
 func (s *Store) Status() status.HoldDisk {
 	return status.HoldDisk{
+		Copied:  s.Copied(),
 		Bytes:   s.hold.Bytes() + s.settled.Behind(0),
 		Damaged: int(s.damaged.Load()),
 		Torn:    int(s.torn.Load()),
@@ -176,7 +178,7 @@ func (s *Store) Tend(settledThrough uint64) error {
 	noteErr := s.noteIfIdle()
 	settledThrough = min(settledThrough, s.settled.Last())
 	settledThrough = min(settledThrough, s.neededSettled.Load())
-	return errors.Join(noteErr, s.hold.Tend(), s.settled.Trim(settledThrough))
+	return errors.Join(noteErr, s.tendStamp(), s.hold.Tend(), s.settled.Trim(settledThrough))
 }
 
 // Close releases the hold and the settled journal. Everything done is already durable.

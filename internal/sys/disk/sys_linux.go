@@ -7,6 +7,7 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/cespare/xxhash/v2"
 	"golang.org/x/sys/unix"
 )
 
@@ -57,4 +58,20 @@ func writersOf(f *os.File) Writers {
 	}
 	_, _ = unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing the file ends it too
 	return NoWriter
+}
+
+func birthTime(path string) uint64 {
+	var stat unix.Statx_t
+	if unix.Statx(unix.AT_FDCWD, path, 0, unix.STATX_BTIME, &stat) != nil || stat.Mask&unix.STATX_BTIME == 0 {
+		return 0
+	}
+	return uint64(stat.Btime.Sec)*1e9 + uint64(stat.Btime.Nsec)
+}
+
+func handleHash(path string) uint64 {
+	handle, _, err := unix.NameToHandleAt(unix.AT_FDCWD, path, 0)
+	if err != nil {
+		return 0
+	}
+	return xxhash.Sum64(handle.Bytes())
 }

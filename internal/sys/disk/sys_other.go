@@ -20,3 +20,7 @@ func blockSize(s *syscall.Statfs_t) uint64 { return uint64(s.Bsize) }
 func changeTime(info fs.FileInfo) int64 { return info.ModTime().UnixNano() }
 
 func writersOf(*os.File) Writers { return WritersUnknown }
+
+func birthTime(string) uint64 { return 0 }
+
+func handleHash(string) uint64 { return 0 }
