@@ -22,7 +22,7 @@ type output struct {
 	counts   *Counts
 	now      func() time.Time
 
-	file, lock   *os.File
+	file         *os.File // locked
 	info         fs.FileInfo
 	size, synced int64
 	written      time.Time // of the last write
@@ -39,10 +39,7 @@ func (o *output) open() (err error) {
 	if info, err := os.Stat(o.path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a regular file", o.path)
 	}
-	if o.file, err = os.OpenFile(o.path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o640); err != nil {
-		return err
-	}
-	o.lock, err = disk.Lock(o.path)
+	o.file, err = disk.CreateLock(o.path)
 	if errors.Is(err, disk.ErrLocked) {
 		return inUse(o.path)
 	}
@@ -137,8 +134,7 @@ func (o *output) sync() error {
 
 func (o *output) closeFile() {
 	o.file.Close()
-	o.lock.Close()
-	o.file, o.lock = nil, nil
+	o.file = nil
 }
 
 func (o *output) close() {

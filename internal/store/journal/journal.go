@@ -56,15 +56,15 @@ const DefaultSegmentSize = 16 << 20
 // Journal is an open log. Trim is for one goroutine at a time; the rest is safe
 // for concurrent use.
 type Journal struct {
-	opt     Options
-	id      uint64
-	lock    *os.File
-	last    atomic.Uint64
-	dropped uint64
-	window  *window
-	tail    appender
-	extent  extentStore
-	isView  bool
+	opt                  Options
+	id                   uint64
+	folderLock, fileLock *os.File
+	last                 atomic.Uint64
+	dropped              uint64
+	window               *window
+	tail                 appender
+	extent               extentStore
+	isView               bool
 
 	keeper  *salvage.Keeper
 	damage  damageCount
@@ -144,5 +144,6 @@ func (j *Journal) Close() {
 	defer j.tail.mu.Unlock()
 	j.tail.close()
 	j.tail.hint.Close()
-	j.lock.Close()
+	j.fileLock.Close()
+	j.folderLock.Close()
 }

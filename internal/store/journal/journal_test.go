@@ -186,6 +186,24 @@ func TestASecondInstanceIsLockedOut(t *testing.T) {
 	}
 }
 
+// Release 0.2 locks only the folder, and another host on NFS meets only the file's lock.
+func TestEitherLockAloneKeepsTwoInstancesApart(t *testing.T) {
+	j := open(t, small(t))
+	for _, path := range []string{j.opt.Dir, filepath.Join(j.opt.Dir, "lock")} {
+		if _, err := disk.Lock(path); !errors.Is(err, disk.ErrLocked) {
+			t.Errorf("beside an open journal, a lock of %s gave %v", path, err)
+		}
+		j.Close()
+		other, err := disk.Lock(path)
+		must(t, err)
+		if _, err := Open(j.opt); !errors.Is(err, disk.ErrLocked) {
+			t.Errorf("beside a lock of %s, Open gave %v", path, err)
+		}
+		other.Close()
+		j = open(t, j.opt)
+	}
+}
+
 func TestTrimKeepsWhatACursorNeeds(t *testing.T) {
 	j := open(t, small(t))
 	store(t, j, 1, 35)

@@ -3,6 +3,7 @@ package journal
 import (
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
@@ -25,8 +26,8 @@ func Open(o Options) (*Journal, error) {
 	}
 	j := &Journal{opt: o, window: newWindow(cmp.Or(o.WindowSize, defaultWindowSize), uptimeOf(o))}
 	if !o.Secondary {
-		var err error
-		if j.lock, err = disk.Lock(o.Dir); err != nil {
+		if err := j.lock(); err != nil {
+			j.Close()
 			return nil, fmt.Errorf("journal: %w; each gyfallback needs a data_dir of its own", err)
 		}
 	}
@@ -38,6 +39,22 @@ func Open(o Options) (*Journal, error) {
 	}
 	return j, nil
 }
+
+// lock takes two locks. That of the folder is the one that earlier releases take, and
+// needs no room. That of a file also keeps out other hosts on NFS.
+func (j *Journal) lock() (err error) {
+	if j.folderLock, err = disk.Lock(j.opt.Dir); err != nil {
+		return err
+	}
+	j.fileLock, err = disk.CreateLock(filepath.Join(j.opt.Dir, lockFile))
+	if err != nil && !errors.Is(err, disk.ErrLocked) {
+		j.opt.Log.Warn().Err(err).Msg("data_dir is locked on this host only; if its volume is shared, make sure that no other host uses it")
+		return nil
+	}
+	return err
+}
+
+const lockFile = "lock"
 
 func uptimeOf(o Options) func() time.Duration {
 	if o.uptime != nil {

@@ -186,6 +186,34 @@ func TestLockExcludesASecondHolder(t *testing.T) {
 	second.Close()
 }
 
+// NFS refuses an exclusive lock on a descriptor that is only open for reading.
+func TestALockedFileIsOpenForWriting(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "lock")
+	for _, lock := range []func(string) (*os.File, error){CreateLock, Lock} {
+		file, err := lock(path)
+		must(t, err)
+		if _, err := file.WriteString("x"); err != nil {
+			t.Error(err)
+		}
+		if _, err := Lock(path); !errors.Is(err, ErrLocked) {
+			t.Errorf("a second lock gave %v", err)
+		}
+		file.Close()
+	}
+}
+
+func TestAnIdentityComparesWhatBothKnow(t *testing.T) {
+	original := Identity{Inode: 5, Born: 100}
+	for other, want := range map[Identity]bool{original: true, {Inode: 5, Handle: 9}: true, {Inode: 5, Born: 101}: false, {Inode: 6, Born: 100}: false} {
+		if original.Matches(other) != want {
+			t.Errorf("%+v matches: %v", other, !want)
+		}
+	}
+	if (Identity{Inode: 5, Handle: 8}).Matches(Identity{Inode: 5, Handle: 9}) {
+		t.Error("an inode that is used again matches")
+	}
+}
+
 func FuzzCheckpoint(f *testing.F) {
 	f.Add(testrig.Hex(f, "47594643 0001 0002 0000000000000001 6869 AC027127"))
 	f.Fuzz(func(t *testing.T, b []byte) {

@@ -2,31 +2,10 @@ package disk
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"syscall"
 )
-
-// ErrLocked means that another process holds a lock.
-var ErrLocked = errors.New("in use by another process")
-
-// Lock takes an exclusive lock on a file or folder, until the result is closed
-// or the process ends. It writes nothing, so it works on a full disk.
-func Lock(path string) (*os.File, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		file.Close()
-		if errors.Is(err, syscall.EWOULDBLOCK) {
-			err = ErrLocked
-		}
-		return nil, fmt.Errorf("lock %s: %w", path, err)
-	}
-	return file, nil
-}
 
 // Space is the size of a volume in bytes. Free leaves out root's own reserve.
 type Space struct{ Free, Total int64 }
