@@ -70,7 +70,7 @@ type Report struct {
 	groups map[key]*totals
 	all    totals
 
-	// counted has each request, by its fingerprint.
+	// counted has each request, by its BareKey, or by its Key if a request of another run has taken that.
 	counted map[[16]byte]countedRequest
 	// tellsDoubt is false if no file says which records are in doubt.
 	tellsDoubt bool
@@ -81,6 +81,9 @@ type Report struct {
 type countedRequest struct {
 	key     unique.Handle[key]
 	inDoubt bool
+	// run and anyRun say which run of the gateway sent it: see ccr.Summary.
+	run    ccr.ShortKey
+	anyRun bool
 }
 
 // Build reads the set. Days are those of zone.
@@ -114,11 +117,18 @@ func (r *Report) Notes() (notes []string) {
 
 // add counts a request under its first record. It is in doubt if any of its records is.
 func (r *Report) add(record archive.Record, req *ccr.Request) {
-	fingerprint := ccr.Fingerprint(record.Message)
+	summary := ccr.Summarize(record.Message)
+	fingerprint := summary.BareKey
 	first, isRepeat := r.counted[fingerprint]
+	if isRepeat && !first.anyRun && !summary.RepeatsShort(first.run) {
+		// The gateway has restarted, and reports the same amount for the same Session-Id.
+		fingerprint = summary.Key
+		first, isRepeat = r.counted[fingerprint]
+	}
 	if isRepeat {
 		r.repeats++
 	} else {
+		first.run, first.anyRun = ccr.Shorten(summary.Key), summary.AnyRun
 		first.key = unique.Make(r.keyOf(record, req))
 		r.spread(first.key.Value(), req, func(t *totals) *usage { return &t.usage })
 		if !record.File.TellsDoubt() {
