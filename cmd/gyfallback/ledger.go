@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,7 +14,6 @@ import (
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
-	"github.com/gyfallback/gyfallback/internal/sys/typed"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
 
@@ -25,7 +23,10 @@ const ledgerPatience = 3 * time.Second
 type ledgerFlags struct {
 	config, format string
 	since, until   string
+	outages        bool
 	filter         ledgerreport.Filter
+	// These become parts of the filter.
+	records, outcomes []string
 }
 
 func newLedgerCommand() *cobra.Command {
@@ -33,16 +34,22 @@ func newLedgerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ledger [flags] [JSON...]",
 		Short: "Say where each caught record went",
-		Long: `Ledger adds up the records and octets that were caught: charged by the OCS after
-all, held, or given to billing, and whether billing has collected those. With
---imsi, --msisdn, --subscriber, --session-id or --record it prints a line for
-each record. It works whether or not the instance runs.
+		Long: `Ledger adds up the records, octets and seconds that were caught: charged by the
+OCS after all, free, refused, held, or given to billing, and whether billing has
+collected those. It works whether or not the instance runs.
+
+With --imsi, --msisdn, --subscriber, --session-id, --record, --outcome or
+--in-doubt it prints a line for each record. Each may be repeated, and
+subscribers and outcomes may be listed with commas. With --outages it prints a
+line for each outage of an OCS.
 
 Given the JSON outputs of several nodes, or - for standard input, it adds them up.
 
 The exit status is 1 if damage or a stall has left a hole in the period.`,
 		Example: `  gyfallback ledger --config gyfallback.yaml --since yesterday --until today
   gyfallback ledger --config gyfallback.yaml --imsi 001010000000042
+  gyfallback ledger --config gyfallback.yaml --in-doubt --since 02:00
+  gyfallback ledger --config gyfallback.yaml --outages
   gyfallback ledger pgw1.json pgw2.json`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if err := checkOutputFormat(f.format); err != nil {
@@ -57,44 +64,18 @@ The exit status is 1 if damage or a stall has left a hole in the period.`,
 	addConfigFlag(cmd, &f.config)
 	addOutputFormat(cmd, &f.format)
 	flags := cmd.Flags()
-	flags.StringVar(&f.since, "since", "", "only records caught from this `TIME`, such as 2026-12-18, \"2026-12-18 14:30\", yesterday or 2h")
+	flags.StringVar(&f.since, "since", "", "only records caught from this `TIME`, such as 2026-12-18, 02:00, \"yesterday 14:00\" or 2h")
 	flags.StringVar(&f.until, "until", "", "only records caught before this `TIME`")
-	flags.StringVar(&f.filter.IMSI, "imsi", "", "list the records of this `IMSI`")
-	flags.StringVar(&f.filter.MSISDN, "msisdn", "", "list the records of this `MSISDN`")
-	flags.StringVar(&f.filter.Subscriber, "subscriber", "", "list the records of this `NAME`: an IMSI, MSISDN, SIP URI or NAI")
-	flags.StringVar(&f.filter.SessionID, "session-id", "", "list the records of this Session-Id `TEXT`")
-	flags.Uint64Var(&f.filter.Record, "record", 0, "list the record with this `ID`")
+	flags.StringArrayVar(&f.filter.IMSIs, "imsi", nil, "list the records of this `IMSI`")
+	flags.StringArrayVar(&f.filter.MSISDNs, "msisdn", nil, "list the records of this `MSISDN`")
+	flags.StringArrayVar(&f.filter.Subscribers, "subscriber", nil, "list the records of this `NAME`: an IMSI, MSISDN, SIP URI or NAI")
+	flags.StringArrayVar(&f.filter.SessionIDs, "session-id", nil, "list the records of this Session-Id `TEXT`")
+	flags.StringArrayVar(&f.records, "record", nil, "list the record with this `ID`")
+	flags.StringArrayVar(&f.outcomes, "outcome", nil, "list the records behind this `FIGURE` of the totals, such as held, to_billing or usage_refused")
+	flags.BoolVar(&f.filter.InDoubt, "in-doubt", false, "list the records, held or with billing, that the OCS may have charged")
+	flags.BoolVar(&f.outages, "outages", false, "list the outages, with what was granted and caught in each")
+	_ = cmd.RegisterFlagCompletionFunc("outcome", cobra.FixedCompletions(ledgerreport.SelectorNames(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
-}
-
-// selectingFlags choose the records of a data folder.
-func selectingFlags() []string {
-	return []string{"since", "until", "imsi", "msisdn", "subscriber", "session-id", "record"}
-}
-
-func (f *ledgerFlags) query(cmd *cobra.Command) (q ledgerreport.Query, err error) {
-	// An unset shell variable must not turn a look-up into the totals of everyone.
-	for _, name := range selectingFlags() {
-		if flag := cmd.Flags().Lookup(name); flag.Changed && strings.TrimSpace(flag.Value.String()) == flag.DefValue {
-			return q, fmt.Errorf("--%s needs a value other than %q", name, flag.Value)
-		}
-	}
-	q.Filter = f.filter.Tidy()
-	now := time.Now()
-	if f.since != "" {
-		if q.Since, err = typed.Time(f.since, now); err != nil {
-			return q, fmt.Errorf("--since: %w", err)
-		}
-	}
-	if f.until != "" {
-		if q.Until, err = typed.Time(f.until, now); err != nil {
-			return q, fmt.Errorf("--until: %w", err)
-		}
-		if !q.Since.Before(q.Until) {
-			return q, errors.New("--until must be later than --since; a date means the start of that day")
-		}
-	}
-	return q, nil
 }
 
 func readLedger(cmd *cobra.Command, f ledgerFlags) error {
@@ -108,27 +89,55 @@ func readLedger(cmd *cobra.Command, f ledgerFlags) error {
 	// files.dir is listed before the flush, so that the ledger has a note for each file that is gone.
 	if cfg, err := config.Load(f.config, os.Environ()); err == nil {
 		q.ConfiguredNode = cfg.Node.ID
-		q.Listing = listServed(string(cfg.Files.Dir))
+		if q.Listing = listServed(string(cfg.Files.Dir)); q.Listing != nil {
+			q.FilesDir = string(cfg.Files.Dir)
+		}
 	}
 	flushLedger(cmd, q.DataDir)
 
-	if !q.Filter.IsSet() {
-		totals, err := ledgerreport.Total(cmd.Context(), q)
-		if err != nil {
-			return withDataDirHint(err)
-		}
-		return writeLedger(cmd, f.format, totals, totals.Nodes)
+	switch {
+	case f.outages:
+		return listOutages(cmd, q, f.format)
+	case q.Filter.IsSet():
+		return listRecords(cmd, q, f.format)
 	}
-	lines, node, err := ledgerreport.Find(cmd.Context(), q)
+	totals, err := ledgerreport.Total(cmd.Context(), q)
 	if err != nil {
 		return withDataDirHint(err)
 	}
-	err = writeLedger(cmd, f.format, lines, []ledgerreport.Node{node})
-	if len(lines) == 0 {
-		fmt.Fprintln(cmd.ErrOrStderr(), "No record matched. The ledger has only requests that failed, not those that the OCS took in time.")
+	return writeLedger(cmd, f.format, totals, totals.Nodes)
+}
+
+func listRecords(cmd *cobra.Command, q ledgerreport.Query, format string) error {
+	found, err := ledgerreport.Find(cmd.Context(), q)
+	if err != nil {
+		return withDataDirHint(err)
 	}
-	if caveat := node.Caveat(); caveat != "" {
-		fmt.Fprintln(cmd.ErrOrStderr(), caveat)
+	remarks := found.Unmatched
+	if len(found.Lines) == 0 {
+		remarks = append(remarks, "No record matched. The ledger has only requests that failed, not those that the OCS took in time.")
+	}
+	return writeLedgerList(cmd, format, found.Lines, found.Node, remarks)
+}
+
+func listOutages(cmd *cobra.Command, q ledgerreport.Query, format string) error {
+	outages, node, err := ledgerreport.FindOutages(cmd.Context(), q)
+	if err != nil {
+		return withDataDirHint(err)
+	}
+	var remarks []string
+	if len(outages) == 0 {
+		remarks = append(remarks, "The ledger has no outage in this period. Releases up to 0.2 noted none.")
+	}
+	return writeLedgerList(cmd, format, outages, node, remarks)
+}
+
+func writeLedgerList(cmd *cobra.Command, format string, list formattable, node ledgerreport.Node, remarks []string) error {
+	err := writeLedger(cmd, format, list, []ledgerreport.Node{node})
+	for _, remark := range append(remarks, node.Caveat()) {
+		if remark != "" {
+			fmt.Fprintln(cmd.ErrOrStderr(), remark)
+		}
 	}
 	return err
 }

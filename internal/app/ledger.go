@@ -12,10 +12,14 @@ import (
 
 // ledgerPart follows the journals into the ledger, which the other parts tell what they do.
 type ledgerPart struct {
-	ledger *ledger.Ledger
+	ledger    *ledger.Ledger
+	clockPart // it is the first part to give things up by age
 }
 
 func (a *App) openLedger() error {
+	if err := a.openClock(); err != nil {
+		return err
+	}
 	filed, err := a.filedThrough()
 	if err != nil {
 		return err
@@ -33,6 +37,7 @@ func (a *App) openLedger() error {
 		Sessions: sessions,
 		List:     func() (ledger.Listing, error) { return ListWaiting(string(a.cfg.Files.Dir)) },
 		Keep:     time.Duration(a.cfg.Ledger.Keep),
+		Clock:    a.clock,
 		MaxBytes: int64(a.cfg.Ledger.MaxBytes),
 		PartSize: space.SegmentSize(a.inData(), ledger.DefaultPartSize),
 		Log:      a.part("ledger"),
@@ -48,7 +53,7 @@ func (a *App) openLedger() error {
 	a.settledFollowers = append(a.settledFollowers, func() uint64 { return a.ledger.Needed(ledger.Settled) })
 	a.chores = append(a.chores, func(s survey) {
 		a.ledger.Filed(a.publishedThrough())
-		a.ledger.Measured(s.space.Journal.Free, s.space.Tight)
+		a.ledger.Measured(s.space.Tight)
 	})
 	a.reporters = append(a.reporters, func(s *status.Status) { s.Ledger = a.ledger.Status() })
 	return nil

@@ -17,7 +17,7 @@ func BenchmarkEntry(b *testing.B) {
 	var f follower
 	var e Entry
 	var scratch ccr.Request
-	var sum summary
+	var sum subtotal
 	b.ReportAllocs()
 	for b.Loop() {
 		record.ID++
@@ -34,7 +34,7 @@ func BenchmarkLookUp(b *testing.B) {
 	const records = 2_000_000
 	dir := b.TempDir()
 	var frame frameBuilder
-	var sum summary
+	var sum subtotal
 	var size int
 	content := partBytes(0, sum)
 	for id, number := uint64(1), uint64(1); id <= records; id++ {
@@ -58,7 +58,7 @@ func BenchmarkLookUp(b *testing.B) {
 		reader, err := NewReader(dir, nil)
 		must(b, err)
 		found := 0
-		_, err = reader.Entries(Hint{Text: []byte(imsi)}, noScan, func(e *Entry) {
+		_, err = reader.Entries(Hint{Texts: [][]byte{[]byte(imsi)}}, noScan, func(e *Entry) {
 			if string(e.Who[IMSI]) == imsi {
 				found++
 			}

@@ -1,7 +1,9 @@
 package ledger
 
 import (
+	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
@@ -31,6 +33,14 @@ const (
 
 const maxText = 512
 
+// Clone returns a copy that shares no text.
+func (who *Identity) Clone() (clone Identity) {
+	for i, text := range who {
+		clone[i] = bytes.Clone(text)
+	}
+	return clone
+}
+
 // Cut returns as much of a text as the ledger keeps.
 func Cut(text []byte) []byte { return text[:min(len(text), maxText)] }
 
@@ -59,13 +69,23 @@ type Entry struct {
 	Octets  uint64
 	Key     ShortKey
 	Who     Identity
+
+	// Brief means that it is of version 1, which lacks the next three.
+	Brief   bool
+	Seconds uint64
+	Number  uint32 // CC-Request-Number
+	// SeveralUnits means that an OCS could have charged some of its usage and not the rest.
+	SeveralUnits bool
+
+	// Units are the request's in an entry that Set made. A frame does not keep them.
+	Units []ccr.Unit
 	// ImportedFrom is the file's name in an entry that Set made. A frame leaves that to a note.
 	ImportedFrom []byte
 
 	unusedBefore uint64 // ids that the journal skipped just before this one, with no loss
 }
 
-// Caught returns when the request failed, to the second if it was held.
+// Caught returns when the request failed.
 func (e *Entry) Caught() time.Time { return e.Stored.Add(-e.HeldFor) }
 
 // Set makes e the entry of a record. Its texts belong to scratch.
@@ -83,13 +103,27 @@ func (e *Entry) Set(source Source, r *journal.Record, scratch *ccr.Request) {
 		Who:          identityOf(scratch),
 		ImportedFrom: r.File,
 	}
+	e.Complete(scratch)
+}
+
+// Complete gives e, from its request, what a Brief entry lacks.
+func (e *Entry) Complete(r *ccr.Request) {
+	e.Brief, e.Seconds, e.Number, e.SeveralUnits, e.Units = false, r.Seconds, r.Number, len(r.Units) > 1, r.Units
+}
+
+// Clone returns a copy that shares no text with e, and has its own list of Units.
+func (e *Entry) Clone() *Entry {
+	clone := *e
+	clone.Who, clone.Units, clone.ImportedFrom = e.Who.Clone(), slices.Clone(e.Units), bytes.Clone(e.ImportedFrom)
+	return &clone
 }
 
 // An entry in a frame: milliseconds since the entry before it (signed, and from
 // 1970 for the first), seconds held, reason, result, octets, the 8 bytes of the
 // key, and for each text the length that it shares with that of the entry before
-// it, and the rest. The frame's index has two bytes of the CRC-32C of each text
-// that is not empty.
+// it, and the rest. There version 1 ends. Then come the seconds, and twice the
+// request number plus 1 for SeveralUnits. The frame's index has two bytes of the
+// CRC-32C of each text that is not empty.
 const maxFrameEntries = 1024
 
 func indexKey(text []byte) uint16 { return uint16(checksum(text)) }
@@ -138,6 +172,11 @@ func (b *frameBuilder) add(e *Entry) {
 			h.index = binary.BigEndian.AppendUint16(h.index, indexKey(text))
 		}
 	}
+	number := uint64(e.Number) << 1
+	if e.SeveralUnits {
+		number |= 1
+	}
+	b.body = appendNumbers(b.body, e.Seconds, number)
 }
 
 // sharedLen returns the length of the start that two texts share.
@@ -148,10 +187,10 @@ func sharedLen(a, b []byte) (n int) {
 	return n
 }
 
-// finish appends the frame, if it has entries, adds it to sum, and begins the next.
-func (b *frameBuilder) finish(dst []byte, sum *summary) []byte {
+// finish appends the frame, if it has entries, advances sum past it, and begins the next.
+func (b *frameBuilder) finish(dst []byte, sum *subtotal) []byte {
 	if b.head.count > 0 {
-		sum.add(&b.head)
+		sum.advance(&b.head)
 		dst = appendFrame(dst, &b.head, b.body)
 	}
 	b.head, b.body, b.stored = head{index: b.head.index[:0]}, b.body[:0], 0
@@ -164,12 +203,12 @@ func (b *frameBuilder) finish(dst []byte, sum *summary) []byte {
 // parseEntries gives visit each entry of a frame, and reports whether the body had them all.
 func parseEntries(h *head, body []byte, visit func(*Entry)) bool {
 	f := fields{rest: body}
-	e := Entry{Source: Source(h.kind)}
+	var e Entry
 	var stored int64
 	for n := range uint64(h.count) {
 		zigzag := f.number()
 		stored += int64(zigzag>>1) ^ -int64(zigzag&1)
-		e.ID = h.first + n
+		e = Entry{Source: Source(h.kind), ID: h.first + n, Brief: h.version1, Who: e.Who}
 		e.Stored = time.UnixMilli(stored)
 		e.HeldFor = time.Duration(f.number()) * time.Second
 		e.Reason = journal.Reason(f.number())
@@ -182,6 +221,11 @@ func parseEntries(h *head, body []byte, visit func(*Entry)) bool {
 				return false
 			}
 			e.Who[i] = append(e.Who[i][:shared], f.text()...)
+		}
+		if !h.version1 {
+			e.Seconds = f.number()
+			number := f.number()
+			e.Number, e.SeveralUnits = uint32(number>>1), number&1 != 0
 		}
 		if f.failed {
 			return false

@@ -26,15 +26,15 @@ func (r *rig) work() (named uint64) {
 	if r.pass(0); r.Status().Err == nil {
 		named = 10
 	}
-	r.pass(settle)
-	r.Measured(0, true)
-	r.pass(settle)
+	r.pass(followTime)
+	r.Measured(true)
+	r.pass(followTime)
 	return named
 }
 
 func (r *rig) expectNamed(got reading, through uint64) {
 	r.t.Helper()
-	for id := got.GivenUp[Billing].Records + 1; id <= through; id++ {
+	for id := got.GivenUp.ToBilling.Records + 1; id <= through; id++ {
 		if file, _ := got.FileOf(&Entry{ID: id}); file == nil {
 			r.t.Fatalf("record %d has lost its file", id)
 		}
@@ -106,7 +106,7 @@ func (r *rig) crashAt(step int, powerLoss bool) (reached bool) {
 	r.opt.FS.Fault = nil
 	r.open()
 	r.store(Billing, 1)
-	r.pass(settle)
+	r.pass(followTime)
 	must(r.t, r.Status().Err)
 	r.expectNamed(r.expectAll(noScan), named)
 	return steps >= step
@@ -120,7 +120,7 @@ func TestDamageAnywhereIsSaidAndSparesTheRest(t *testing.T) {
 			r.store(Billing, 1)
 			r.FileClosed(File{Name: fmt.Sprint("F", id), First: id, Last: id, Holds: All})
 			r.FileEvent(fmt.Sprint("F", id), Pushed, "b", time.Now())
-			r.pass(settle)
+			r.pass(followTime)
 		}
 		r.Filed(3)
 		r.Close()
@@ -150,7 +150,7 @@ func TestItGoesOnAfterDamageAndMissingParts(t *testing.T) {
 		for id := uint64(1); id <= 4; id++ {
 			r.store(Billing, 1)
 			r.FileClosed(File{Name: fmt.Sprint("F", id), First: id, Last: id, Holds: All})
-			r.pass(settle)
+			r.pass(followTime)
 		}
 		r.Close()
 		entries, notes := r.parts(recordsExt), r.parts(notesExt)
@@ -161,10 +161,10 @@ func TestItGoesOnAfterDamageAndMissingParts(t *testing.T) {
 
 		r.open()
 		r.store(Billing, 1)
-		r.pass(settle)
+		r.pass(followTime)
 		must(r.t, r.Status().Err)
 		got := r.read(noScan)
-		if got.tally[Billing] != (Tally{Records: 4, Octets: 13}) || len(got.Gaps) != 1 || got.Gaps[0].Range != (Range{2, 2}) {
+		if got.tally[Billing] != (Tally{Records: 4, Octets: 13, Seconds: 240}) || len(got.Gaps) != 1 || got.Gaps[0].Range != (Range{2, 2}) {
 			r.t.Errorf("got %v with gaps %v", got.tally, got.Gaps)
 		}
 		if len(got.Losses) != 1 || got.Losses[0].Path != notes[2].path {
@@ -206,10 +206,10 @@ func TestAFolderDeletedUnderItIsBegunAgain(t *testing.T) {
 		for range 3 {
 			r.store(Billing, 20)
 		}
-		r.pass(settle)
+		r.pass(followTime)
 		must(r.t, os.RemoveAll(r.opt.Dir))
 		r.store(Billing, 1)
-		r.pass(2 * settle)
+		r.pass(2 * followTime)
 		must(r.t, r.Status().Err)
 		if got := r.read(noScan); len(got.Gaps) != 1 || got.Gaps[0].Last+got.tally[Billing].Records != 61 {
 			r.t.Errorf("got %v with gaps %v", got.tally, got.Gaps)
@@ -235,7 +235,7 @@ func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T)
 			}
 			r.open()
 			r.store(Billing, 5)
-			r.pass(settle)
+			r.pass(followTime)
 
 			sick.Store(true)
 			began := time.Now()
@@ -253,12 +253,12 @@ func TestAStalledLedgerLetsGoOnlyOfATightVolumeAndSaysWhatItMissed(t *testing.T)
 			}
 			r.expectAll(r.scan)
 
-			r.Measured(0, true)
-			r.pass(settle)
-			r.Measured(0, false)
+			r.Measured(true)
+			r.pass(followTime)
+			r.Measured(false)
 			sick.Store(false)
 			close(cured)
-			r.pass(settle)
+			r.pass(followTime)
 			must(r.t, r.Status().Err)
 			got := r.read(noScan)
 			if len(got.Gaps) != 1 || got.Gaps[0].First != 6 || got.tally[Billing].Records != 5+105-got.Gaps[0].Last {
@@ -293,7 +293,7 @@ func TestARunThatEndsStalledIsSaidToHaveLostItsNotes(t *testing.T) {
 		sick.Store(false)
 		r.open()
 		r.FileEvent("F", Vanished, "", time.Now())
-		r.pass(settle)
+		r.pass(followTime)
 		got := r.read(noScan)
 		if _, fate := got.FileOf(&Entry{ID: 1}); fate != Unknown || len(got.Losses) != 1 || isMarkedStalled(r.opt.Dir) {
 			r.t.Errorf("the file is %v, with the losses %v", fate, got.Losses)
@@ -317,11 +317,11 @@ func TestNotesPastTheQueuesLimitAreSaidToBeLost(t *testing.T) {
 
 func TestALedgerThatItMustNotWriteIsLeftAlone(t *testing.T) {
 	t.Parallel()
-	newer := partBytes(0, summary{})
+	newer := partBytes(0, subtotal{})
 	newer[partHeaderLen-1] = formatVersion + 1
 	for want, content := range map[string][]byte{
-		"format version 2":  newer,
-		"its journal ends ": partBytes(0, summary{position: [sources]uint64{Billing: 9}}),
+		"format version 3":  newer,
+		"its journal ends ": partBytes(0, subtotal{position: [sources]uint64{Billing: 9}}),
 	} {
 		inRig(t, func(r *rig) {
 			path := partPath(r.opt.Dir, 1, recordsExt)
@@ -329,7 +329,7 @@ func TestALedgerThatItMustNotWriteIsLeftAlone(t *testing.T) {
 			must(r.t, os.WriteFile(path, content, 0o600))
 			r.open()
 			r.store(Billing, 1)
-			r.pass(settle)
+			r.pass(followTime)
 			after, _ := os.ReadFile(path)
 			if err := r.Status().Err; err == nil || !strings.Contains(err.Error(), want) || string(after) != string(content) {
 				r.t.Errorf("got %v, want %q", err, want)

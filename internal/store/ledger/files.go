@@ -32,8 +32,13 @@ type Happening struct {
 // History is what the notes say of one file.
 type History struct {
 	Name string
-	// Collection is when it was pushed, or else first read whole.
+	// Collection is when it was pushed, or else first read whole, or else viewed.
+	// Fate says whether that counts.
 	Collection Happening
+	// AlsoRead is when a file that was pushed was first read whole too.
+	AlsoRead Happening
+	// Doubt is the last push that may or may not have delivered it.
+	Doubt Happening
 	// Removal is why it no longer waits in the served folder.
 	Removal Happening
 
@@ -41,6 +46,7 @@ type History struct {
 	closed  time.Time
 	sending bool   // it has been on its way in this run
 	unsure  bool   // it may have been collected without a note
+	taken   bool   // it was deleted or marked, and not restored
 	part    uint64 // the first that names it
 }
 
@@ -60,7 +66,11 @@ func (h Holding) includes(reason journal.Reason) bool {
 // Fate returns the fate of the file's records.
 func (h *History) Fate() Fate {
 	switch {
-	case h.Collection.What != 0:
+	case h.delivered():
+		return Collected
+	case h.Doubt.What != 0:
+		return Unknown
+	case h.Collection.What == Viewed && !h.taken:
 		return Collected
 	case h.Removal.What == 0:
 		return Waiting
@@ -69,6 +79,9 @@ func (h *History) Fate() Fate {
 	}
 	return RemovedUnread
 }
+
+// delivered reports whether it is collected, whatever happens to it later.
+func (h *History) delivered() bool { return h.Collection.What == Read || h.Collection.What == Pushed }
 
 // readable reports whether billing could still read the file.
 func (h *History) readable() bool { return h.Removal.What == 0 || h.Removal.What == Marked }
@@ -92,7 +105,7 @@ func (f *histories) apply(n *note, part uint64) bool {
 	case noteFile:
 		return f.closed(f.named(n.name, part), n)
 	case noteEvent:
-		return f.happened(f.named(n.name, part), Happening{What: Event(n.code), Where: n.where, At: n.at})
+		return f.happened(f.named(n.name, part), Happening{What: n.event, Where: n.where, At: n.at})
 	case noteStarted, noteStopped:
 		f.filedBefore = n.ids.Last
 		for _, h := range f.sending {
@@ -125,7 +138,7 @@ func (f *histories) named(name string, part uint64) *History {
 }
 
 func (f *histories) closed(h *History, n *note) bool {
-	s := span{Range: n.ids, holds: Holding(n.code)}
+	s := span{Range: n.ids, holds: n.holds}
 	if slices.Contains(h.spans, s) {
 		return false
 	}
@@ -142,26 +155,41 @@ func (f *histories) closed(h *History, n *note) bool {
 func (f *histories) happened(h *History, event Happening) bool {
 	switch event.What {
 	case Sending:
-		if h.sending || h.Fate() == Collected {
+		if h.sending || h.delivered() {
 			return false
 		}
 		h.sending = true
 		f.sending = append(f.sending, h)
-	case Read, Pushed:
-		if h.Collection.What == Pushed || h.Collection.What == event.What {
-			return false
-		}
-		h.Collection = event
+	case Read, Pushed, Viewed:
+		return h.collect(event)
+	case Unconfirmed:
+		h.Doubt = event
 	case Restored:
 		if h.Removal.What == 0 {
 			return false
 		}
-		h.Removal = Happening{}
+		h.Removal, h.taken = Happening{}, false
 	default:
 		if h.Removal.What == event.What || h.Removal.What != 0 && event.What == Vanished {
 			return false
 		}
 		h.Removal = event
+		h.taken = h.taken || event.What == Deleted || event.What == Marked
+	}
+	return true
+}
+
+// collect keeps the first of each way in which the file was read, and reports whether event is one.
+func (h *History) collect(event Happening) bool {
+	switch had := h.Collection.What; {
+	case had == 0, had == Viewed && event.What != Viewed:
+		h.Collection = event
+	case had == Read && event.What == Pushed:
+		h.Collection, h.AlsoRead = event, h.Collection
+	case had == Pushed && event.What == Read && h.AlsoRead.What == 0:
+		h.AlsoRead = event
+	default:
+		return false
 	}
 	return true
 }
@@ -190,9 +218,9 @@ func (f *histories) compare(l Listing) (notes []note) {
 		case len(h.spans) == 0 || h.Fate() == Collected || !h.closed.Before(l.Begun.Truncate(time.Millisecond)):
 			continue
 		case h.Removal.What == 0 && !l.Names[name]:
-			n.code = uint32(Vanished)
+			n.event = Vanished
 		case h.Removal.What == Vanished && l.Names[name]:
-			n.code = uint32(Restored)
+			n.event = Restored
 		default:
 			continue
 		}

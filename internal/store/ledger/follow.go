@@ -3,8 +3,6 @@ package ledger
 import (
 	"path"
 	"time"
-
-	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 // Nobody waits for the entries, since a Reader's user takes the newest records
@@ -14,9 +12,6 @@ const (
 	followLag   = 1 << 15
 	// maxBatch bounds the bytes of one write, and so the time that a note waits behind it.
 	maxBatch = 1 << 20
-
-	// maxStormLag is how many bytes of the journal the ledger falls behind in a storm.
-	maxStormLag = 512 << 20
 )
 
 // follower is the writer's state for reading the journals.
@@ -25,15 +20,11 @@ type follower struct {
 	caughtUp time.Time
 	frame    frameBuilder
 	batch    []byte
-	storm    journal.Storm
 }
 
 // follow writes a batch from each journal if that is due, and reports whether
 // it has left records for which it was.
 func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
-	if !stopping && w.givesWay(now) {
-		return false, nil
-	}
 	overdue := stopping || w.tight.Load() || now.Sub(w.caughtUp) >= followEvery
 	for source := range sources {
 		j := w.journals[source]
@@ -57,12 +48,13 @@ func (w *writer) follow(stopping bool, now time.Time) (more bool, err error) {
 	return more, nil
 }
 
-// givesWay reports whether there is a storm, and room for the journal to keep it.
-func (w *writer) givesWay(now time.Time) bool {
-	billing := w.journals[Billing]
-	raging := w.storm.Observe(billing.Last(), now)
-	allowed := min(maxStormLag, w.free.Load()/8)
-	return raging && !w.tight.Load() && billing.Behind(w.records.sum.position[Billing]) < allowed
+// followSettled is for a Flush: only the ledger's entries say that a record's notes are all there.
+func (w *writer) followSettled() error {
+	if j := w.journals[Settled]; j == nil || j.Last() <= w.records.sum.position[Settled] {
+		return nil
+	}
+	_, err := w.writeBatch(Settled)
+	return err
 }
 
 func (w *writer) writeBatch(source Source) (full bool, err error) {
@@ -82,6 +74,7 @@ func (w *writer) writeBatch(source Source) (full bool, err error) {
 			w.batch = w.frame.finish(w.batch, &sum)
 		}
 		w.frame.add(e)
+		sum.count(e)
 		w.noteImport(e)
 		full = len(w.batch)+len(w.frame.body)+len(w.frame.head.index) >= room
 	}
@@ -89,6 +82,8 @@ func (w *writer) writeBatch(source Source) (full bool, err error) {
 	if err != nil || len(w.batch) == 0 {
 		return false, err
 	}
+	// A note is told before its record is stored, so an entry on disk has its notes there too.
+	w.takeNotes(time.Now())
 	if err := w.writeNotes(time.Now()); err != nil {
 		return false, err
 	}
@@ -112,7 +107,7 @@ func (w *writer) noteImport(e *Entry) {
 		return
 	}
 	ids := Range{First: e.ID, Last: e.ID}
-	w.unwritten = append(w.unwritten, note{kind: noteFile, at: time.Now(), name: name, ids: ids, code: uint32(Imported)})
+	w.unwritten = append(w.unwritten, note{kind: noteFile, at: time.Now(), name: name, ids: ids, holds: Imported})
 }
 
 func (f *follower) closeTails() {

@@ -10,7 +10,7 @@ import (
 // A frame, big-endian:
 //
 //	0  the marker                      31  length of the index (2)
-//	4  kind                            33  length of the body (4)
+//	4  kind, plus 16 in version 2      33  length of the body (4)
 //	5  newest time, Unix milliseconds  37  CRC-32C of the body
 //	13 first record id                 41  ids before the first that were never used (4)
 //	21 number of records (2)           45  the index, a CRC-32C of all so far, the body
@@ -22,6 +22,7 @@ const (
 	frameMarker   = "\xf7LG\xf1"
 	frameFixedLen = 45
 	maxBodyLen    = 16 << 20
+	version2Bit   = 0x10
 )
 
 // frameKind values are part of the format. That of records is their Source.
@@ -44,6 +45,7 @@ type head struct {
 	unused uint64
 	index  []byte
 
+	version1    bool // its body is of that format, which is only read
 	afterDamage bool // set by a reader that had to search for the frame
 }
 
@@ -56,7 +58,7 @@ func checksum(b []byte) uint32 { return crc32.Checksum(b, crc32.MakeTable(crc32.
 func appendFrame(dst []byte, h *head, body []byte) []byte {
 	start := len(dst)
 	dst = append(dst, frameMarker...)
-	dst = append(dst, byte(h.kind))
+	dst = append(dst, byte(h.kind)|version2Bit)
 	dst = binary.BigEndian.AppendUint64(dst, uint64(h.newest))
 	dst = binary.BigEndian.AppendUint64(dst, h.first)
 	dst = binary.BigEndian.AppendUint16(dst, h.count)
@@ -110,13 +112,15 @@ func (r *frameReader) frameAt(at int64, h *head) (body []byte, end int64, ok boo
 		return nil, 0, false
 	}
 	*h = head{
-		kind:   frameKind(b[4]),
+		kind:   frameKind(b[4] &^ version2Bit),
 		newest: int64(binary.BigEndian.Uint64(b[5:])),
 		first:  binary.BigEndian.Uint64(b[13:]),
 		count:  binary.BigEndian.Uint16(b[21:]),
 		octets: binary.BigEndian.Uint64(b[23:]),
 		unused: uint64(binary.BigEndian.Uint32(b[41:])),
 		index:  append(h.index[:0], b[frameFixedLen:headLen-4]...),
+
+		version1: b[4]&version2Bit == 0,
 	}
 	bodyLen := int64(binary.BigEndian.Uint32(b[33:]))
 	bodySum := binary.BigEndian.Uint32(b[37:])

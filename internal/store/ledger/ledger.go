@@ -3,7 +3,7 @@
 // It follows the two journals, in large batches, and keeps an entry for each
 // record. The journals keep what it has not synced yet, so a crash costs it no
 // record. Beside the entries it keeps notes of what it is told: which file has
-// which records, and what became of the file.
+// which records, what became of the file, which groups an OCS refused, and outages.
 //
 // No answer to a gateway waits for the ledger, and no fault of its own stops
 // anything else. What it has given up or missed, a Reader can tell.
@@ -21,6 +21,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 )
 
 const (
@@ -54,6 +55,8 @@ type Options struct {
 	// Keep and MaxBytes bound the ledger; zero sets no bound.
 	Keep     time.Duration
 	MaxBytes int64
+	// Clock says what is older than Keep. If it is nil, the wall clock is believed.
+	Clock *steady.Clock
 	// PartSize is the most that is given up at once.
 	PartSize int64
 
@@ -67,23 +70,33 @@ type Ledger struct {
 	journals [sources]*journal.Journal
 	position [sources]atomic.Uint64 // synced
 	tight    atomic.Bool
-	free     atomic.Int64
 	wake     chan struct{}
 	stop     chan struct{}
 	stopOnce sync.Once
 	stopped  chan struct{}
 
+	opened time.Time
+	// settledAtOpen is the last record that an earlier run has settled.
+	settledAtOpen uint64
+	firstRead     chan struct{} // closed once the folder has been read, or has failed to be
+
 	mu        sync.Mutex
 	inbox     inbox
+	requests  requests
+	outages   outages
 	progress  Progress
 	status    status.Ledger
 	busySince time.Time // zero between turns
 }
 
-// inbox is what the writer has yet to take.
+// inbox is the notes that the writer has yet to take.
 type inbox struct {
-	notes   []note
-	lost    uint32
+	notes []note
+	lost  uint32
+}
+
+// requests are for the writer's next turn.
+type requests struct {
 	waiters []chan struct{}
 	flush   bool // save the progress too
 	shed    bool // the volume has been found tight
@@ -97,12 +110,17 @@ func Open(o Options) *Ledger {
 		o.PartSize = min(o.PartSize, o.MaxBytes/partsPerLimit)
 	}
 	l := &Ledger{
-		opt:      o,
-		journals: [sources]*journal.Journal{Billing: o.Billing, Settled: o.Settled},
-		wake:     make(chan struct{}, 1),
-		stop:     make(chan struct{}),
-		stopped:  make(chan struct{}),
-		progress: Progress{Node: o.Node, JournalID: o.Billing.ID()},
+		opt:       o,
+		journals:  [sources]*journal.Journal{Billing: o.Billing, Settled: o.Settled},
+		wake:      make(chan struct{}, 1),
+		stop:      make(chan struct{}),
+		stopped:   make(chan struct{}),
+		progress:  Progress{Node: o.Node, JournalID: o.Billing.ID()},
+		opened:    time.Now(),
+		firstRead: make(chan struct{}),
+	}
+	if o.Settled != nil {
+		l.settledAtOpen = o.Settled.Last()
 	}
 	l.note(note{kind: noteStarted, at: time.Now(), ids: Range{Last: o.Filed}})
 	l.noteLostEnds()
@@ -119,7 +137,7 @@ func (l *Ledger) noteLostEnds() {
 	for source, j := range l.journals {
 		if j != nil && j.LastLost() > j.Last() {
 			ids := Range{First: j.Last() + 1, Last: j.Next() - 1}
-			l.note(note{kind: noteJournalLost, at: time.Now(), ids: ids, code: uint32(source)})
+			l.note(note{kind: noteJournalLost, at: time.Now(), ids: ids, source: Source(source)})
 		}
 	}
 }
@@ -168,12 +186,11 @@ func (l *Ledger) Needed(source Source) uint64 {
 
 // Measured takes each new measurement of the volume. While that is about to
 // fill, the ledger gives up its oldest parts, faster with each call.
-func (l *Ledger) Measured(free int64, tight bool) {
-	l.free.Store(free)
+func (l *Ledger) Measured(tight bool) {
 	l.tight.Store(tight)
 	if tight {
 		l.mu.Lock()
-		l.inbox.shed = true
+		l.requests.shed = true
 		l.mu.Unlock()
 		l.wakeWriter()
 	}
@@ -182,7 +199,7 @@ func (l *Ledger) Measured(free int64, tight bool) {
 // Flush waits until a Reader would see all that the ledger has been told.
 func (l *Ledger) Flush() {
 	l.mu.Lock()
-	l.inbox.flush = true
+	l.requests.flush = true
 	l.mu.Unlock()
 	l.wait()
 }
@@ -190,6 +207,11 @@ func (l *Ledger) Flush() {
 func (l *Ledger) note(n note) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.queue(n)
+}
+
+// queue needs the lock.
+func (l *Ledger) queue(n note) {
 	if len(l.inbox.notes) >= maxQueued {
 		l.inbox.lost++
 		return
@@ -205,7 +227,7 @@ func (l *Ledger) wait() {
 		l.mu.Unlock()
 		return
 	}
-	l.inbox.waiters = append(l.inbox.waiters, synced)
+	l.requests.waiters = append(l.requests.waiters, synced)
 	l.mu.Unlock()
 	l.wakeWriter()
 	select {

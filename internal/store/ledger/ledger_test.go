@@ -28,7 +28,7 @@ func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
 				r.t.Fatal("the ledger has not waited for a batch to gather")
 			}
 			r.expectAll(r.scan)
-			r.pass(settle)
+			r.pass(followTime)
 			r.expectAll(noScan)
 		}
 		r.store(Billing, 3)
@@ -40,24 +40,6 @@ func TestEachRecordCountsOnceWhileTheLedgerLags(t *testing.T) {
 	})
 }
 
-func TestItGivesWayToAStormWhileThereIsRoom(t *testing.T) {
-	t.Parallel()
-	for free, givesWay := range map[int64]bool{1 << 30: true, 1 << 20: false} {
-		inRig(t, func(r *rig) {
-			r.open()
-			r.Measured(free, false)
-			r.pass(followEvery - turnEvery)
-			r.store(Billing, journal.StormRate/4+1)
-			r.pass(turnEvery)
-			if lags := r.Needed(Billing) == 0; lags != givesWay {
-				r.t.Errorf("with %d bytes free it is at %d", free, r.Needed(Billing))
-			}
-			r.pass(turnEvery)
-			r.expectAll(noScan)
-		})
-	}
-}
-
 func TestARecordThatMovesDuringAReadingCountsOnce(t *testing.T) {
 	t.Parallel()
 	inRig(t, func(r *rig) {
@@ -66,12 +48,12 @@ func TestARecordThatMovesDuringAReadingCountsOnce(t *testing.T) {
 			for range 4 {
 				r.store(Billing, 20)
 			}
-			r.expectAll(func(source Source, after uint64, visit func(*Entry)) error {
+			r.expectAll(func(source Source, ids Range, visit func(*Entry)) error {
 				if trimFirst {
-					r.pass(settle)
+					r.pass(followTime)
 				}
-				defer r.pass(settle)
-				return r.scan(source, after, visit)
+				defer r.pass(followTime)
+				return r.scan(source, ids, visit)
 			})
 		}
 	})
@@ -85,11 +67,11 @@ func TestAHintSkipsFramesAndLosesNoMatch(t *testing.T) {
 		for range 10 {
 			lastBegun = time.Now()
 			r.store(Billing, 10)
-			r.pass(settle)
+			r.pass(followTime)
 		}
 		reader := r.read(noScan)
 		wanted := sim.CCR{Subscriber: 95}
-		for _, hint := range []Hint{{Text: []byte(wanted.IMSI())}, {Text: []byte(wanted.Session())}, {Record: 95}, {Since: lastBegun}} {
+		for _, hint := range []Hint{{Texts: [][]byte{[]byte(wanted.IMSI())}}, {Texts: [][]byte{[]byte("none"), []byte(wanted.Session())}}, {Records: []uint64{999, 95}}, {Since: lastBegun}} {
 			var ids []uint64
 			extent, err := reader.Entries(hint, noScan, func(e *Entry) { ids = append(ids, e.ID) })
 			if err != nil || len(ids) != 10 || !slices.Contains(ids, 95) || len(extent.Gaps) > 0 {
@@ -115,6 +97,7 @@ func TestRepeatedNotesCountOnce(t *testing.T) {
 			r.Acknowledged(1, "a", 12)
 			r.ChargedTwice(2, 2001, time.Now())
 			r.UsageRefused(request, []RefusedUsage{{RatingGroup: 10, Result: 5031, Octets: 77}}, time.Now())
+			r.RelayedTwice(request, 2001, time.Now())
 			r.pass(time.Second)
 			r.Close()
 		}
@@ -129,8 +112,12 @@ func TestRepeatedNotesCountOnce(t *testing.T) {
 		if twice := got.ChargedTwice; len(twice) != 1 || twice[2].Result != 2001 || !twice[2].At.Equal(first) {
 			r.t.Errorf("charged twice: %v", twice)
 		}
-		if len(got.Refusals) != 1 || string(got.Refusals[0].Who[IMSI]) != "001010000000009" || got.Refusals[0].Usage[0].Octets != 77 {
+		_, relayed := Pair(nil, got.Refusals[sim.CCR{Subscriber: 9}.Session()])
+		if len(relayed) != 1 || string(relayed[0].Who[IMSI]) != "001010000000009" || relayed[0].Usage[0].Octets != 77 {
 			r.t.Errorf("refused: %+v", got.Refusals)
+		}
+		if twice := got.RelayedTwice; len(twice) != 1 || twice[0].Number != 2 || twice[0].Seconds != 60 || !twice[0].At.Equal(first) {
+			r.t.Errorf("relayed twice: %+v", twice)
 		}
 	})
 }
@@ -145,7 +132,7 @@ func TestARecordIsInTheFileOfItsKind(t *testing.T) {
 		r.FileClosed(File{Name: "doubt", First: 3, Last: 30, Holds: InDoubt})
 		r.FileClosed(File{Name: "short", First: 11, Last: 12, Holds: NotInDoubt})
 		r.FileClosed(File{Name: "mixed", First: 31, Last: 40, Holds: All})
-		r.pass(settle)
+		r.pass(followTime)
 		r.FileClosed(File{Name: "again", First: 40, Last: 41, Holds: All})
 		r.Filed(50)
 		r.Flush()
@@ -174,41 +161,54 @@ func TestARecordIsInTheFileOfItsKind(t *testing.T) {
 
 func TestTheFateOfAFile(t *testing.T) {
 	steps := map[string]note{
-		"closed":   {kind: noteFile, name: "F", ids: Range{First: 5, Last: 9}, code: uint32(All)},
-		"imported": {kind: noteFile, name: "F", ids: Range{First: 5, Last: 9}, code: uint32(Imported)},
+		"closed":   {kind: noteFile, name: "F", ids: Range{First: 5, Last: 9}, holds: All},
+		"imported": {kind: noteFile, name: "F", ids: Range{First: 5, Last: 9}, holds: Imported},
 		"start":    {kind: noteStarted},
 		"upgrade":  {kind: noteStarted, ids: Range{Last: 9}},
 		"stop":     {kind: noteStopped},
 		"lost":     {kind: noteLost},
 	}
-	for e := Sending; e <= Vanished; e++ {
-		steps[e.String()] = note{kind: noteEvent, name: "F", code: uint32(e)}
+	for e := Sending; e <= Viewed; e++ {
+		steps[e.String()] = note{kind: noteEvent, name: "F", event: e}
 	}
 	for story, want := range map[string]Fate{
-		"closed":                               Waiting,
-		"closed sending":                       Waiting,
-		"closed sending read":                  Collected,
-		"closed sending read start deleted":    Collected,
-		"closed sending pushed deleted closed": Collected,
-		"sending read deleted closed":          Collected,
-		"closed marked sending read":           Collected,
-		"closed marked restored":               Waiting,
-		"closed marked":                        RemovedUnread,
-		"closed deleted":                       RemovedUnread,
-		"closed expired":                       RemovedUnread,
-		"closed start vanished":                RemovedUnread,
-		"closed vanished closed":               RemovedUnread,
-		"closed sending deleted start":         RemovedUnread,
-		"closed sending stop start deleted":    RemovedUnread,
-		"closed sending start":                 Waiting,
-		"closed sending start deleted":         Unknown,
-		"closed sending start vanished":        Unknown,
-		"closed marked sending start":          Unknown,
-		"closed sending start read deleted":    Collected,
-		"closed lost deleted":                  Unknown,
-		"upgrade closed vanished":              Unknown,
-		"imported vanished":                    Unknown,
-		"imported deleted":                     RemovedUnread,
+		"closed":                                 Waiting,
+		"closed sending":                         Waiting,
+		"closed sending read":                    Collected,
+		"closed sending read start deleted":      Collected,
+		"closed sending pushed deleted closed":   Collected,
+		"sending read deleted closed":            Collected,
+		"closed marked sending read":             Collected,
+		"closed marked restored":                 Waiting,
+		"closed marked":                          RemovedUnread,
+		"closed deleted":                         RemovedUnread,
+		"closed expired":                         RemovedUnread,
+		"closed start vanished":                  RemovedUnread,
+		"closed vanished closed":                 RemovedUnread,
+		"closed sending deleted start":           RemovedUnread,
+		"closed sending stop start deleted":      RemovedUnread,
+		"closed sending start":                   Waiting,
+		"closed sending start deleted":           Unknown,
+		"closed sending start vanished":          Unknown,
+		"closed marked sending start":            Unknown,
+		"closed sending start read deleted":      Collected,
+		"closed lost deleted":                    Unknown,
+		"upgrade closed vanished":                Unknown,
+		"imported vanished":                      Unknown,
+		"closed sending unconfirmed":             Unknown,
+		"closed unconfirmed stop start vanished": Unknown,
+		"closed unconfirmed viewed deleted":      Unknown,
+		"closed unconfirmed pushed deleted":      Collected,
+		"closed unconfirmed read":                Collected,
+		"closed viewed":                          Collected,
+		"closed viewed expired":                  Collected,
+		"closed viewed deleted":                  RemovedUnread,
+		"closed viewed marked expired":           RemovedUnread,
+		"closed viewed marked restored":          Collected,
+		"closed viewed read deleted":             Collected,
+		"closed pushed viewed deleted":           Collected,
+		"closed viewed sending start deleted":    Unknown,
+		"imported deleted":                       RemovedUnread,
 	} {
 		files := newHistories()
 		for step := range strings.FieldsSeq(story) {

@@ -21,7 +21,7 @@ func (w *writer) load(now time.Time) error {
 	if len(w.unwritten) > 0 && w.unwritten[0].kind == noteStarted && earlier.JournalID != 0 {
 		w.unwritten[0].ids.Last = earlier.Filed // more exact than Options.Filed
 	}
-	if err := w.records.open(w.origin(now), now); err != nil {
+	if err := w.records.open(w.origin(now), w.settledAtOpen, now); err != nil {
 		return err
 	}
 	for source, j := range w.journals {
@@ -33,14 +33,22 @@ func (w *writer) load(now time.Time) error {
 		}
 		w.position[source].Store(position)
 	}
-	if err := w.notes.open(summary{}, now); err != nil {
+	if err := w.notes.open(subtotal{}, 0, now); err != nil {
 		return err
 	}
 	w.files = newHistories()
-	damaged, err := readNotes(w.notes.parts, w.files, func(*note) {})
+	var onDisk outages
+	damaged, err := readNotes(w.notes.parts, w.files, func(n *note) {
+		if n.kind == noteOutage {
+			onDisk.put(*n.outage)
+			onDisk.forgetOld()
+		}
+	})
 	if err != nil {
 		return err
 	}
+	w.recallOutages(onDisk)
+	w.noteUnfollowed(now)
 	for _, d := range damaged {
 		w.repeats.Event("damage", w.opt.Log.Error()).Str("file", d.Path).Msg("the ledger is damaged; what the damage hides is shown as unknown")
 	}
@@ -48,8 +56,17 @@ func (w *writer) load(now time.Time) error {
 	return nil
 }
 
+// noteUnfollowed notes the settled records that the last run left without entries.
+// Their notes may have died with it.
+func (w *writer) noteUnfollowed(now time.Time) {
+	if position := w.records.sum.position[Settled]; !w.unfollowedNoted && position < w.settledAtOpen {
+		w.unwritten = append(w.unwritten, note{kind: noteUnfollowed, at: now, ids: Range{First: position + 1, Last: w.settledAtOpen}})
+	}
+	w.unfollowedNoted = true
+}
+
 // origin is where a new ledger begins: with what the journals still have.
-func (w *writer) origin(now time.Time) (origin summary) {
+func (w *writer) origin(now time.Time) (origin subtotal) {
 	for source, j := range w.journals {
 		if j != nil && j.Dropped() > 0 {
 			origin.position[source] = j.Dropped()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 )
 
 // partLog appends frames to the last of a run of parts, and removes the first.
@@ -15,13 +16,14 @@ type partLog struct {
 	dir, ext string
 
 	parts []part // oldest first, and never none
-	sum   summary
+	sum   subtotal
 	file  *disk.File // of the last part; nil until cutTail
 }
 
 // open finds the log's end, or begins a log that has had origin. What it finds
 // is synced before it counts, since a killed process may have left it unsynced.
-func (l *partLog) open(origin summary, now time.Time) (err error) {
+// lastSettled is the last record that earlier runs have settled.
+func (l *partLog) open(origin subtotal, lastSettled uint64, now time.Time) (err error) {
 	if l.parts, err = listParts(l.dir, l.ext); err != nil {
 		return err
 	}
@@ -34,8 +36,11 @@ func (l *partLog) open(origin summary, now time.Time) (err error) {
 			return err
 		}
 	}
-	if l.sum, err = readEnd(l.parts); err != nil {
+	if l.sum, err = readEnd(l.parts, true); err != nil {
 		return err
+	}
+	if l.last().version1 {
+		l.sum.lastOldSettled = lastSettled
 	}
 	if last := l.last(); last.damaged {
 		return l.begin(last.number+1, now)
@@ -80,7 +85,7 @@ func (l *partLog) cutTail() error {
 }
 
 // append writes and syncs frames, with which the log sums up to sum.
-func (l *partLog) append(frames []byte, sum summary) error {
+func (l *partLog) append(frames []byte, sum subtotal) error {
 	if err := l.cutTail(); err != nil {
 		return err
 	}
@@ -100,6 +105,14 @@ func (l *partLog) append(frames []byte, sum summary) error {
 	last.size = last.end
 	l.sum = sum
 	return nil
+}
+
+// upgrade seals a last part of version 1, so that a release which knows no other refuses the log by name.
+func (l *partLog) upgrade(now time.Time) error {
+	if !l.last().version1 {
+		return nil
+	}
+	return l.roll(now)
 }
 
 // roll seals the last part, and begins another.
@@ -135,14 +148,18 @@ func (l *partLog) dropFirst() error {
 	return l.fs.SyncDir(l.dir)
 }
 
-// firstEnds returns the newest time in the oldest part, if that part is sealed.
-func (l *partLog) firstEnds() (millis int64, sealed bool) {
+// firstEnds returns the newest time in the oldest part, if that part is sealed. One
+// that is far ahead was stamped by a wrong clock, and a later part's stands in for it.
+func (l *partLog) firstEnds(now time.Time) (millis int64, sealed bool) {
 	for _, later := range l.parts[1:] {
 		if later.opened {
-			return later.before.newest, true
+			millis, sealed = later.before.newest, true
+			if !time.UnixMilli(millis).After(now.Add(steady.MaxDowntime)) {
+				break
+			}
 		}
 	}
-	return 0, false
+	return millis, sealed
 }
 
 func (l *partLog) close() {

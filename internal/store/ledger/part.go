@@ -10,66 +10,24 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 // A part is one file of a log, named after its number: the magic, the format
 // version (4 bytes, big-endian), an opening frame, and then the other frames.
+// A part of version 1 is never changed: the next write begins a new part.
 const (
 	partMagic     = "GYFL"
-	formatVersion = 1
+	formatVersion = 2
 	partHeaderLen = 8
 	recordsExt    = ".records"
 	notesExt      = ".notes"
 )
 
-// Tally counts records and their octets.
-type Tally struct {
-	Records uint64 `json:"records"`
-	Octets  uint64 `json:"octets"`
-}
-
-// Add adds another tally. The octets saturate.
-func (t *Tally) Add(other Tally) {
-	t.Records += other.Records
-	t.Octets = ccr.Sum(t.Octets, other.Octets)
-}
-
-// summary sums up a log to some point. A part opens with that of all the parts
-// before it, so those can be given up.
-type summary struct {
-	newest   int64 // Unix milliseconds, or 0
-	position [sources]uint64
-	tally    [sources]Tally
-}
-
-func (s *summary) add(h *head) {
-	s.newest = max(s.newest, h.newest)
-	if h.hasRecords() && h.first > s.position[h.kind] {
-		s.position[h.kind] = h.ids().Last
-		s.tally[h.kind].Add(Tally{Records: uint64(h.count), Octets: h.octets})
-	}
-}
-
 // partBytes returns an empty part. The time of its opening frame is when it was begun.
-func partBytes(begun int64, before summary) []byte {
-	body := appendNumbers(nil, uint64(before.newest))
-	for source := range sources {
-		body = appendNumbers(body, before.position[source], before.tally[source].Records, before.tally[source].Octets)
-	}
+func partBytes(begun int64, before subtotal) []byte {
 	b := binary.BigEndian.AppendUint32([]byte(partMagic), formatVersion)
-	return appendFrame(b, &head{kind: frameOpening, newest: begun}, body)
-}
-
-func parseOpening(body []byte) (before summary) {
-	f := fields{rest: body}
-	before.newest = int64(f.number())
-	for source := range sources {
-		before.position[source] = f.number()
-		before.tally[source] = Tally{Records: f.number(), Octets: f.number()}
-	}
-	return before
+	return appendFrame(b, &head{kind: frameOpening, newest: begun}, before.append(nil))
 }
 
 // part is what reading one has found.
@@ -78,9 +36,10 @@ type part struct {
 	path   string
 	size   int64
 
-	opened bool // its opening is sound, and gave the next two
-	begun  int64
-	before summary
+	opened   bool // its opening is sound, and gave the next three
+	version1 bool
+	begun    int64
+	before   subtotal
 
 	start, end int64 // of its frames after the opening
 	damaged    bool  // before end, or a read failed
@@ -131,6 +90,7 @@ func (p *part) read(skip func(*head) bool, visit func(h *head, body []byte)) err
 	body, ok := r.next(&h)
 	r.skip = skip
 	if p.opened = ok && h.kind == frameOpening; p.opened {
+		p.version1 = h.version1
 		p.begun, p.before, p.start = h.newest, parseOpening(body), r.end
 	} else {
 		r.end = partHeaderLen
@@ -146,8 +106,8 @@ func (p *part) read(skip func(*head) bool, visit func(h *head, body []byte)) err
 	return nil
 }
 
-// readEnd sums up a whole log from its last parts.
-func readEnd(parts []part) (sum summary, err error) {
+// readEnd sums up a whole log from its last parts. It is quicker if it need not count.
+func readEnd(parts []part, count bool) (sum subtotal, err error) {
 	from := len(parts)
 	for from > 0 {
 		from--
@@ -159,8 +119,13 @@ func readEnd(parts []part) (sum summary, err error) {
 			break
 		}
 	}
+	add := func(h *head, body []byte) {
+		if sum.advance(h) && count {
+			parseEntries(h, body, sum.count)
+		}
+	}
 	for i := from; i < len(parts); i++ {
-		if err := parts[i].read(nil, func(h *head, _ []byte) { sum.add(h) }); err != nil {
+		if err := parts[i].read(nil, add); err != nil {
 			return sum, err
 		}
 	}
@@ -171,6 +136,6 @@ func readEnd(parts []part) (sum summary, err error) {
 // or 0 where it cannot tell. It locks and writes nothing.
 func Positions(dir string) (billing, settled uint64) {
 	parts, _ := listParts(dir, recordsExt) // whoever opens the ledger meets these errors again
-	sum, _ := readEnd(parts)
+	sum, _ := readEnd(parts, false)
 	return sum.position[Billing], sum.position[Settled]
 }

@@ -7,6 +7,8 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
+const progressVersion = 1
+
 // Progress is what changes too often for notes. Only its latest value is kept.
 type Progress struct {
 	Node      string
@@ -53,7 +55,7 @@ func (p *Progress) raiseTo(earlier *Progress) {
 // bytes returns the value of its checkpoint: the format version, and then the
 // fields in order, with those of each session to the end.
 func (p *Progress) bytes() []byte {
-	b := appendText([]byte{formatVersion}, p.Node)
+	b := appendText([]byte{progressVersion}, p.Node)
 	b = appendNumbers(b, p.JournalID, p.Filed)
 	for _, s := range p.Sessions {
 		b = appendNumbers(b, uint64(s.ID))
@@ -71,8 +73,8 @@ func openProgress(fs disk.FS, dir string) (*disk.Checkpoint, Progress, error) {
 		return nil, Progress{}, err
 	}
 	p, version := parseProgress(loaded.Value)
-	if version > formatVersion {
-		return nil, Progress{}, &disk.VersionError{Path: path, Found: int(version), Know: formatVersion}
+	if version > progressVersion {
+		return nil, Progress{}, &disk.VersionError{Path: path, Found: int(version), Know: progressVersion}
 	}
 	return checkpoint, p, nil
 }

@@ -4,14 +4,15 @@ import (
 	"errors"
 	"io/fs"
 	"math"
+	"slices"
 	"time"
 )
 
 // Hint lets Entries leave out what is not wanted. It may still give other entries.
 type Hint struct {
-	Since  time.Time // no entry that was caught before it is wanted
-	Text   []byte    // if set, a wanted entry has it in its Identity
-	Record uint64    // if set, it is the wanted entry's id
+	Since   time.Time // no entry that was caught before it is wanted
+	Texts   [][]byte  // if set, a wanted entry has one of them in its Identity
+	Records []uint64  // if set, a wanted entry has one of these ids
 }
 
 // Gap is records that the ledger never got, or has lost to damage.
@@ -27,13 +28,43 @@ type Extent struct {
 	// Since is the time before which records are given up or were never followed, if any are.
 	Since time.Time
 	// GivenUp counts the entries that it once had.
-	GivenUp [sources]Tally
+	GivenUp GivenUp
 	// Gaps are those after Since.
 	Gaps []Gap
 }
 
-// Scan gives visit the records of a journal after an id, in order.
-type Scan func(source Source, after uint64, visit func(*Entry)) error
+// Scan gives visit the records that a journal has of a range, in order.
+type Scan func(source Source, ids Range, visit func(*Entry)) error
+
+// readPositions finds how far the entries go, and how far those of version 1.
+func (r *Reader) readPositions() error {
+	parts, err := listParts(r.dir, recordsExt)
+	if err != nil {
+		return err
+	}
+	end, _ := readEnd(parts, false) // Entries meets these errors again
+	r.positions, r.lastOldSettled = end.position, end.lastOldSettled
+	if len(parts) == 0 {
+		return nil
+	}
+	if parts[len(parts)-1].version1 {
+		r.lastOldSettled = math.MaxUint64
+	}
+	if first := &parts[0]; first.read(nil, nil) != nil || !first.version1 {
+		return nil
+	}
+	last := end.position
+	for i := range parts {
+		if p := &parts[i]; p.read(nil, nil) == nil && p.opened && !p.version1 {
+			last = p.before.position
+			break
+		}
+	}
+	for source := range sources {
+		r.brief[source] = Range{First: parts[0].before.position[source] + 1, Last: last[source]}
+	}
+	return nil
+}
 
 // Entries gives visit each record once, in no order: those that the journals
 // have and the ledger lacks from scan, and the rest from the ledger.
@@ -41,11 +72,18 @@ type Scan func(source Source, after uint64, visit func(*Entry)) error
 // The journals are read first. One drops a record only after the ledger has it,
 // so a daemon that runs meanwhile cannot make a record slip between the two.
 func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, error) {
-	w := walk{hint: hint, key: indexKey(hint.Text), visit: visit}
-	var after [sources]uint64
-	after[Billing], after[Settled] = Positions(r.dir)
+	w := walk{hint: hint, visit: visit}
+	for _, text := range hint.Texts {
+		w.keys = append(w.keys, indexKey(text))
+	}
 	for source := range sources {
-		if err := scan(source, after[source], w.fromJournal); err != nil {
+		// A journal has more of a record than an entry of version 1.
+		if ids := r.brief[source]; ids.Last > 0 && ids.First <= ids.Last {
+			if err := scan(source, ids, w.fromJournal); err != nil {
+				return Extent{}, err
+			}
+		}
+		if err := scan(source, Range{First: r.positions[source] + 1, Last: math.MaxUint64}, w.fromJournal); err != nil {
 			return Extent{}, err
 		}
 	}
@@ -54,7 +92,7 @@ func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, erro
 	if err != nil {
 		return Extent{}, err
 	}
-	var before *summary
+	var before *subtotal
 	for i := range parts {
 		p := &parts[i]
 		switch err := p.read(w.skips, w.fromFrame); {
@@ -66,7 +104,7 @@ func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, erro
 		}
 	}
 	if before == nil {
-		before = new(summary)
+		before = new(subtotal)
 	}
 	return w.extent(before, r.lostEnds), nil
 }
@@ -74,7 +112,7 @@ func (r *Reader) Entries(hint Hint, scan Scan, visit func(*Entry)) (Extent, erro
 // walk is one call of Entries.
 type walk struct {
 	hint  Hint
-	key   uint16
+	keys  []uint16 // of hint.Texts
 	visit func(*Entry)
 
 	seen   [sources]Ranges
@@ -99,8 +137,8 @@ func (w *walk) fromJournal(e *Entry) {
 func (w *walk) skips(h *head) bool {
 	return !h.hasRecords() ||
 		time.UnixMilli(h.newest).Before(w.hint.Since) ||
-		w.hint.Record != 0 && !h.ids().Has(w.hint.Record) ||
-		len(w.hint.Text) > 0 && !indexHas(h.index, w.key)
+		len(w.hint.Records) > 0 && !slices.ContainsFunc(w.hint.Records, h.ids().Has) ||
+		len(w.keys) > 0 && !slices.ContainsFunc(w.keys, func(key uint16) bool { return indexHas(h.index, key) })
 }
 
 func (w *walk) fromFrame(h *head, body []byte) {
@@ -118,8 +156,8 @@ func (w *walk) fromFrame(h *head, body []byte) {
 	}
 }
 
-func (w *walk) extent(before *summary, lostEnds []Gap) Extent {
-	extent := Extent{GivenUp: before.tally}
+func (w *walk) extent(before *subtotal, lostEnds []Gap) Extent {
+	extent := Extent{GivenUp: before.counted}
 	if before.newest > 0 {
 		extent.Since = time.UnixMilli(before.newest)
 	}

@@ -37,7 +37,7 @@ func readNotes(parts []part, files *histories, visit func(*note)) (losses []Loss
 				lost = p.path
 			}
 			endLoss(time.UnixMilli(h.newest))
-			sound := parseNotes(body, func(n *note) {
+			sound := parseNotes(h, body, func(n *note) {
 				files.apply(n, p.number)
 				visit(n)
 			})
@@ -63,11 +63,12 @@ type Twice struct {
 	At     time.Time
 }
 
-// Refusal is the usage that an OCS refused of one request.
-type Refusal struct {
-	At    time.Time
-	Who   Identity
-	Usage []RefusedUsage
+// RelayedTwice is a request that two OCSs accepted, and that is no record.
+type RelayedTwice struct {
+	Twice
+	Who    Identity
+	Number uint32
+	Usage
 }
 
 // Reader reads a ledger, whether or not a daemon writes it. It locks and writes nothing.
@@ -75,7 +76,10 @@ type Reader struct {
 	Progress
 	Skipped      map[uint8]Ranges // by CRANE session
 	ChargedTwice map[uint64]Twice // by record id
-	Refusals     []Refusal
+	// Refusals are by Session-Id, oldest first. Pair says which are of records.
+	Refusals     map[string][]Refusal
+	RelayedTwice []RelayedTwice
+	Outages      []Outage // oldest first
 	Losses       []Loss
 	// NotesSince is the time before which notes have been given up, if any have.
 	NotesSince time.Time
@@ -85,13 +89,24 @@ type Reader struct {
 	spans []placedSpan
 	// lostEnds are the ids that the journals may have lost from their ends.
 	lostEnds []Gap
+
+	// These say how to read a settled record: see Shares and mayLackNote.
+	lastOldSettled uint64
+	unfollowed     Ranges
+	// positions are the journals' last records that had entries before the notes were read.
+	positions [sources]uint64
+	// brief has the ids whose entries are of version 1.
+	brief [sources]Range
 }
 
 // NewReader reads all but the entries. If the served folder was listed before,
 // the files that are not in that listing count as gone.
 func NewReader(dir string, listing *Listing) (*Reader, error) {
-	r := &Reader{dir: dir, files: newHistories(), Skipped: map[uint8]Ranges{}, ChargedTwice: map[uint64]Twice{}}
-	var err error
+	r := &Reader{dir: dir, files: newHistories(), Skipped: map[uint8]Ranges{}, ChargedTwice: map[uint64]Twice{}, Refusals: map[string][]Refusal{}}
+	err := r.readPositions()
+	if err != nil {
+		return nil, err
+	}
 	if _, r.Progress, err = openProgress(disk.FS{}, dir); err != nil {
 		return nil, err
 	}
@@ -102,8 +117,8 @@ func NewReader(dir string, listing *Listing) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	refused := map[refusalKey]bool{}
-	damaged, err := readNotes(parts, r.files, func(n *note) { r.take(n, refused) })
+	relayedTwice := map[requestKey]bool{}
+	damaged, err := readNotes(parts, r.files, func(n *note) { r.take(n, relayedTwice) })
 	if err != nil {
 		return nil, err
 	}
@@ -126,34 +141,38 @@ func NewReader(dir string, listing *Listing) (*Reader, error) {
 	return r, nil
 }
 
-// refusalKey is the same for a note and its repeat.
-type refusalKey struct {
-	who    [len(Identity{})]string
-	number uint32
+// requestKey is the same for a note about a request and its repeat.
+type requestKey struct {
+	session string
+	number  uint32
+	usage   Usage
 }
 
-func (r *Reader) take(n *note, refused map[refusalKey]bool) {
+func (r *Reader) take(n *note, relayedTwice map[requestKey]bool) {
 	switch n.kind {
 	case noteSkipped:
-		ranges := r.Skipped[uint8(n.code)]
+		ranges := r.Skipped[n.session]
 		ranges.Add(n.ids)
-		r.Skipped[uint8(n.code)] = ranges
+		r.Skipped[n.session] = ranges
 	case noteChargedTwice:
 		if _, known := r.ChargedTwice[n.ids.First]; !known {
-			r.ChargedTwice[n.ids.First] = Twice{Result: n.code, At: n.at}
+			r.ChargedTwice[n.ids.First] = Twice{Result: n.result, At: n.at}
 		}
 	case noteRefused:
-		key := refusalKey{number: n.code}
-		for i, text := range n.who {
-			key.who[i] = string(text)
+		session := string(n.who[SessionID])
+		r.Refusals[session] = append(r.Refusals[session], Refusal{At: n.at, Who: n.who, Number: n.number, Usage: n.refused})
+	case noteRelayedTwice:
+		if key := (requestKey{session: string(n.who[SessionID]), number: n.number, usage: n.usage}); !relayedTwice[key] {
+			relayedTwice[key] = true
+			r.RelayedTwice = append(r.RelayedTwice, RelayedTwice{Twice: Twice{Result: n.result, At: n.at}, Who: n.who, Number: n.number, Usage: n.usage})
 		}
-		if !refused[key] {
-			refused[key] = true
-			r.Refusals = append(r.Refusals, Refusal{At: n.at, Who: n.who, Usage: n.refused})
-		}
+	case noteOutage:
+		(*outages)(&r.Outages).put(*n.outage)
+	case noteUnfollowed:
+		r.unfollowed.Add(n.ids)
 	case noteLost:
 		r.Losses = append(r.Losses, Loss{Until: n.at})
 	case noteJournalLost:
-		r.lostEnds = append(r.lostEnds, Gap{Source: Source(n.code), Range: n.ids, Until: n.at})
+		r.lostEnds = append(r.lostEnds, Gap{Source: n.source, Range: n.ids, Until: n.at})
 	}
 }

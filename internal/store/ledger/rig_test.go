@@ -76,7 +76,7 @@ func (r *rig) store(source Source, count int) {
 		e.Reason = journal.NoOCS
 		e.CCR = sim.CCR{Subscriber: r.stored, Input: r.stored}.Message()
 		copy(e.Key[:], fmt.Sprintf("%08d%08d", r.stored, r.stored))
-		r.want[source].Add(Tally{Records: 1, Octets: r.stored})
+		r.want[source].Add(Tally{Records: 1, Octets: r.stored, Seconds: 60})
 	}
 	must(r.t, r.journal(source).Append(batch))
 }
@@ -95,22 +95,22 @@ func (r *rig) pass(d time.Duration) {
 	}
 }
 
-// settle is long enough for the ledger to catch up, and to try again after an error.
-const settle = followEvery + retryAfter + 2*turnEvery
+// followTime is long enough for the ledger to catch up, and to try again after an error.
+const followTime = followEvery + retryAfter + 2*turnEvery
 
-func (r *rig) scan(source Source, after uint64, visit func(*Entry)) error {
-	tail := NewTail(source, r.journal(source).Reader(after), after)
+func (r *rig) scan(source Source, ids Range, visit func(*Entry)) error {
+	tail := NewTail(source, r.journal(source).Reader(ids.First-1), ids.First-1)
 	defer tail.Close()
 	for {
 		e, err := tail.Next()
-		if e == nil {
+		if e == nil || e.ID > ids.Last {
 			return err
 		}
 		visit(e)
 	}
 }
 
-func noScan(Source, uint64, func(*Entry)) error { return nil }
+func noScan(Source, Range, func(*Entry)) error { return nil }
 
 // reading is what a Reader finds.
 type reading struct {
@@ -126,7 +126,7 @@ func (r *rig) read(scan Scan) (got reading) {
 	got.Reader, err = NewReader(r.opt.Dir, nil)
 	must(r.t, err)
 	got.Extent, err = got.Entries(Hint{}, scan, func(e *Entry) {
-		got.tally[e.Source].Add(Tally{Records: 1, Octets: e.Octets})
+		got.tally[e.Source].Add(Tally{Records: 1, Octets: e.Octets, Seconds: e.Seconds})
 		if want := (sim.CCR{Subscriber: e.Octets}); string(e.Who[IMSI]) != want.IMSI() || string(e.Who[SessionID]) != want.Session() {
 			r.t.Errorf("record %d has %d octets, and is of %q", e.ID, e.Octets, e.Who)
 		}
@@ -144,9 +144,9 @@ func (r *rig) expectAll(scan Scan) reading {
 	r.t.Helper()
 	got := r.read(scan)
 	all := got.tally
-	for source := range sources {
-		all[source].Add(got.GivenUp[source])
-	}
+	all[Billing].Add(got.GivenUp.ToBilling)
+	all[Settled].Add(got.GivenUp.Charged)
+	all[Settled].Add(got.GivenUp.Otherwise)
 	if all != r.want || len(got.Gaps) > 0 || len(got.Losses) > 0 {
 		r.t.Fatalf("got %v with gaps %v and losses %v, want %v", all, got.Gaps, got.Losses, r.want)
 	}

@@ -28,16 +28,16 @@ func TestAJournalThatHasLostItsNewestRecordsDoesNotStallTheLedger(t *testing.T) 
 	inRig(t, func(r *rig) {
 		r.open()
 		r.store(Billing, 5)
-		r.pass(settle)
+		r.pass(followTime)
 		r.Close()
 		r.loseTheJournal()
 		r.open()
-		r.pass(settle)
+		r.pass(followTime)
 		if status := r.Status(); status.Err != nil {
 			t.Fatal(status.Err)
 		}
 		r.store(Billing, 1)
-		r.pass(settle)
+		r.pass(followTime)
 		if got, want := r.Needed(Billing), r.opt.Billing.Last(); got != want {
 			t.Errorf("the ledger is at record %d, and the journal at %d", got, want)
 		}
@@ -56,7 +56,7 @@ func TestRecordsLostFromTheEndOfTheJournalAreAGapAtOnce(t *testing.T) {
 
 		r.open()
 		for stored := range uint64(2) {
-			r.pass(settle)
+			r.pass(followTime)
 			got := r.read(r.scan)
 			if len(got.Gaps) != 1 || got.Gaps[0].Range != want || got.fates[Unknown] != 2 || got.fates[Waiting] != stored {
 				r.t.Errorf("after %d more records the gaps are %v, and the fates %v", stored, got.Gaps, got.fates)

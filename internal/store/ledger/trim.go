@@ -16,14 +16,14 @@ const (
 func (w *writer) trim(shed bool, now time.Time) error {
 	err := w.expire(now)
 	for err == nil && w.sealed() && w.full() {
-		err = w.dropOldest("it is full")
+		err = w.dropOldest("it is full", now)
 	}
 	if !w.tight.Load() {
 		w.shedParts = 1
 	}
 	if shed {
 		for i := 0; err == nil && w.sealed() && i < max(1, w.shedParts); i++ {
-			err = w.dropOldest("the volume is about to fill")
+			err = w.dropOldest("the volume is about to fill", now)
 		}
 		w.shedParts = min(2*max(1, w.shedParts), partsPerLimit)
 	}
@@ -47,7 +47,7 @@ func (w *writer) rollIfDue(log *partLog, now time.Time) error {
 		span = min(span, w.opt.Keep/partsPerLimit)
 	}
 	last := log.last()
-	if log.empty() || last.size < w.opt.PartSize && now.Sub(time.UnixMilli(last.begun)) < span {
+	if log.empty() || last.size < w.opt.PartSize && now.Sub(time.UnixMilli(last.begun)).Abs() < span {
 		return nil
 	}
 	return log.roll(now)
@@ -56,15 +56,15 @@ func (w *writer) rollIfDue(log *partLog, now time.Time) error {
 func (w *writer) expire(now time.Time) error {
 	const why = "it is older than ledger.keep"
 	expired := func(log *partLog) bool {
-		ends, sealed := log.firstEnds()
-		return sealed && w.opt.Keep > 0 && now.Sub(time.UnixMilli(ends)) > w.opt.Keep
+		ends, sealed := log.firstEnds(now)
+		return sealed && w.opt.Keep > 0 && time.UnixMilli(ends).Before(w.opt.Clock.Cutoff(w.opt.Keep))
 	}
 	for expired(&w.records) {
 		if err := w.drop(&w.records, why); err != nil {
 			return err
 		}
 	}
-	for expired(&w.notes) && w.oldestNotesAreSpent() {
+	for expired(&w.notes) && w.oldestNotesAreSpent(now) {
 		if err := w.drop(&w.notes, why); err != nil {
 			return err
 		}
@@ -74,15 +74,15 @@ func (w *writer) expire(now time.Time) error {
 
 // oldestNotesAreSpent reports whether the oldest part of the notes is sealed,
 // and older than every entry. A note is never older than its records.
-func (w *writer) oldestNotesAreSpent() bool {
-	ends, sealed := w.notes.firstEnds()
+func (w *writer) oldestNotesAreSpent(now time.Time) bool {
+	ends, sealed := w.notes.firstEnds(now)
 	noEntries := len(w.records.parts) == 1 && w.records.empty()
 	return sealed && (noEntries || ends < w.records.parts[0].before.newest)
 }
 
 // dropOldest needs a sealed part. Entries go before the notes about them.
-func (w *writer) dropOldest(why string) error {
-	if w.oldestNotesAreSpent() || len(w.records.parts) == 1 {
+func (w *writer) dropOldest(why string, now time.Time) error {
+	if w.oldestNotesAreSpent(now) || len(w.records.parts) == 1 {
 		return w.drop(&w.notes, why)
 	}
 	return w.drop(&w.records, why)

@@ -13,7 +13,7 @@ func (r *rig) fileAndPush(count int) {
 	name := fmt.Sprintf("%0100d", first)
 	r.FileClosed(File{Name: name, First: first, Last: r.opt.Billing.Last(), Holds: All})
 	r.FileEvent(name, Pushed, "b", time.Now())
-	r.pass(settle)
+	r.pass(followTime)
 }
 
 func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
@@ -29,7 +29,7 @@ func TestItStaysWithinMaxBytesAndKeepsTheNotesOfItsRecords(t *testing.T) {
 		}
 		got := r.expectAll(noScan)
 		kept := got.tally[Billing].Records
-		if kept < 100 || got.GivenUp[Billing].Records == 0 || got.fates[Collected] != kept {
+		if kept < 100 || got.GivenUp.ToBilling.Records == 0 || got.fates[Collected] != kept {
 			r.t.Errorf("it keeps %d records with the fates %v", kept, got.fates)
 		}
 		if s := r.Status(); got.Since.IsZero() || !s.Since.Equal(got.Since) || s.FilesCollected >= 40 {
@@ -67,15 +67,15 @@ func TestItMakesRoomOnATightVolume(t *testing.T) {
 			r.fileAndPush(30)
 		}
 		before := r.bytesOnDisk()
-		r.Measured(0, false)
-		r.pass(settle)
-		r.Measured(0, true)
+		r.Measured(false)
+		r.pass(followTime)
+		r.Measured(true)
 		r.pass(0)
 		if freed := before - r.bytesOnDisk(); freed <= 0 || freed > 2*r.opt.PartSize {
 			r.t.Errorf("one tight measurement freed %d bytes", freed)
 		}
 		for range 4 {
-			r.Measured(0, true)
+			r.Measured(true)
 			r.pass(0)
 		}
 		if left := r.bytesOnDisk(); left > 2*r.opt.PartSize {

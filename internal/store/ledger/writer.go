@@ -3,6 +3,7 @@ package ledger
 import (
 	"bytes"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -20,6 +21,10 @@ const (
 type writer struct {
 	*Ledger
 	repeats logs.Repeats
+
+	firstReadOnce sync.Once
+	// unfollowedNoted means that this run has looked for what the last one left unfollowed.
+	unfollowedNoted bool
 
 	loaded  bool
 	retryAt time.Time
@@ -77,21 +82,17 @@ func (w *writer) turn(stopping bool) (more bool) {
 	}
 	w.mu.Lock()
 	w.busySince = now
-	in := w.inbox
-	w.inbox = inbox{}
-	if len(w.unwritten) >= maxQueued {
-		w.inbox.notes, w.inbox.lost = in.notes, in.lost
-		in.notes, in.lost = nil, 0
-	}
-	// Taken with the notes, so that Filed is never saved before the files' names.
+	in := w.requests
+	w.requests = requests{}
+	// Taken before the notes, so that Filed is never saved before the files' names.
 	progress := w.progress.clone()
 	w.mu.Unlock()
 
-	w.unwritten = append(w.unwritten, in.notes...)
-	if in.lost > 0 {
-		w.unwritten = append(w.unwritten, note{kind: noteLost, at: now, code: in.lost})
-	}
+	w.takeNotes(now)
 	err := w.keepNotes(progress, in.flush || stopping, now)
+	if err == nil && in.flush {
+		err = w.followSettled()
+	}
 	for _, waiter := range in.waiters {
 		close(waiter)
 	}
@@ -104,6 +105,21 @@ func (w *writer) turn(stopping bool) (more bool) {
 	}
 	w.report(err, in.flush || stopping, now)
 	return more && err == nil
+}
+
+// takeNotes empties the inbox, unless as many notes are unwritten as it can hold.
+func (w *writer) takeNotes(now time.Time) {
+	if len(w.unwritten) >= maxQueued {
+		return
+	}
+	w.mu.Lock()
+	in := w.inbox
+	w.inbox = inbox{}
+	w.mu.Unlock()
+	w.unwritten = append(w.unwritten, in.notes...)
+	if in.lost > 0 {
+		w.unwritten = append(w.unwritten, note{kind: noteLost, at: now, dropped: in.lost})
+	}
 }
 
 // report ends a turn.
@@ -126,9 +142,14 @@ func (w *writer) report(err error, recount bool, now time.Time) {
 
 func (w *writer) keepNotes(progress Progress, flush bool, now time.Time) error {
 	if !w.loaded {
-		if err := w.load(now); err != nil {
+		err := w.load(now)
+		w.firstReadOnce.Do(func() { close(w.firstRead) })
+		if err != nil {
 			return err
 		}
+	}
+	if err := errors.Join(w.records.upgrade(now), w.notes.upgrade(now)); err != nil {
+		return err
 	}
 	if err := w.writeNotes(now); err != nil {
 		return err
@@ -164,7 +185,7 @@ func (w *writer) writeNotes(now time.Time) error {
 	}
 	if len(frames) > 0 {
 		sum := w.notes.sum
-		sum.add(&h)
+		sum.newest = h.newest // not the highest so far, which a wrong clock may have set
 		if err := w.notes.append(frames, sum); err != nil {
 			return err
 		}
@@ -180,6 +201,6 @@ func (w *writer) cutSkip(n *note) bool {
 	if n.kind != noteSkipped {
 		return true
 	}
-	n.ids.First = max(n.ids.First, w.earlier.through(uint8(n.code))+1)
+	n.ids.First = max(n.ids.First, w.earlier.through(n.session)+1)
 	return n.ids.First <= n.ids.Last
 }

@@ -1,5 +1,5 @@
 // Package ledgerreport is the ledger command: the totals of a data folder, the
-// lines of single records, and the sum of several nodes.
+// lines of single records, the outages, and the sum of several nodes.
 //
 // It reads the hold, the journals and the ledger, in the order in which a record
 // passes them, so each record counts once whether or not a daemon is moving it.
@@ -12,11 +12,9 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
-	"github.com/gyfallback/gyfallback/internal/store"
-	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
@@ -28,6 +26,8 @@ type Query struct {
 	ConfiguredNode string
 	// Listing, if set, is the served folder as it was before the query.
 	Listing *ledger.Listing
+	// FilesDir, if set, may have the requests of records whose entries lack their seconds.
+	FilesDir string
 	// The period is that in which a record was caught: from Since, and before Until. Either may be zero.
 	Since, Until time.Time
 	Filter       Filter
@@ -37,22 +37,27 @@ func (q *Query) covers(t time.Time) bool {
 	return !t.Before(q.Since) && (q.Until.IsZero() || t.Before(q.Until))
 }
 
-// Outcome is where a record is.
-type Outcome string
-
-// The outcomes. UsageRefused is no record: it is part of a request that the OCS accepted.
-const (
-	Held         Outcome = "held"
-	ChargedByOCS Outcome = "charged_by_ocs"
-	ToBilling    Outcome = "to_billing"
-	UsageRefused Outcome = "usage_refused"
-)
-
-// record is a caught request, wherever it is.
+// record is a caught request, wherever it is. One that the OCS divided is a record for each share.
 type record struct {
 	*ledger.Entry
 	outcome Outcome
 	inDoubt bool
+	share   ledger.Share
+	// isLaterShare means that the request has been counted with an earlier share.
+	isLaterShare bool
+
+	// These are for ToBilling.
+	file  *ledger.History
+	fate  ledger.Fate
+	twice ledger.Twice
+}
+
+func (r *record) tally() ledger.Tally {
+	t := ledger.Tally{Records: 1, Octets: r.share.Octets, Seconds: r.share.Seconds}
+	if r.isLaterShare {
+		t.Records = 0
+	}
+	return t
 }
 
 // books is one reading of a data folder.
@@ -60,16 +65,16 @@ type books struct {
 	Query
 	*ledger.Reader
 	journalID uint64
+	names     nameFilters
+	filed     filedRequests
+	// needsNames is false if only totals are wanted.
+	needsNames bool
 
 	// Set by each.
 	extent         ledger.Extent
 	unreadableHeld int
-}
-
-// heldRecord is a record of the hold that matches the query.
-type heldRecord struct {
-	entry   ledger.Entry
-	inDoubt bool
+	// relayed are the selected refusals of requests that are no records.
+	relayed []ledger.Refusal
 }
 
 // ErrNoData means that no instance has ever used a folder.
@@ -87,62 +92,116 @@ func open(q Query) (*books, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &books{Query: q, Reader: reader, journalID: view.ID()}, nil
+	return &books{Query: q, Reader: reader, journalID: view.ID(), names: q.Filter.names(), filed: filedRequests{dir: q.FilesDir}}, nil
 }
 
 // each gives visit every record that the query selects. It is valid during the call.
-func (b *books) each(ctx context.Context, visit func(record)) error {
+func (b *books) each(ctx context.Context, visit func(*record)) error {
 	held, err := b.readHold(ctx)
 	if err != nil {
 		return err
 	}
-	hint := ledger.Hint{Since: b.Since, Text: b.Filter.hint(), Record: b.Filter.Record}
-	scan := func(source ledger.Source, after uint64, visit func(*ledger.Entry)) error {
-		return b.scanJournal(ctx, source, after, visit)
+	// A session with refusals waits until all its records are known.
+	unpaired := map[string][]record{}
+	var current record
+	take := func(r record) {
+		if !b.hasRefusals(r.Entry) {
+			current = r
+			b.divide(&current, nil, visit)
+			return
+		}
+		session := string(r.Who[ledger.SessionID])
+		r.Entry = r.Clone()
+		unpaired[session] = append(unpaired[session], r)
+	}
+
+	hint := ledger.Hint{Since: b.Since, Texts: b.names.hint(), Records: b.Filter.Records}
+	if len(b.Refusals) > 0 && !b.Since.IsZero() {
+		hint.Since = b.Since.Add(-ledger.PairWithin)
+	}
+	scan := func(source ledger.Source, ids ledger.Range, visit func(*ledger.Entry)) error {
+		return b.scanJournal(ctx, source, ids, visit)
 	}
 	b.extent, err = b.Entries(hint, scan, func(e *ledger.Entry) {
-		// A journal takes a record before the hold lets go of it.
-		if h := held[e.Key]; h != nil && !e.Stored.Before(h.entry.Stored) {
-			delete(held, e.Key)
-		}
+		held.left(e)
 		switch {
-		case !b.selects(e):
+		case !b.needs(e):
 		case e.Source == ledger.Settled:
-			visit(record{Entry: e, outcome: ChargedByOCS})
+			take(record{Entry: e})
 		default:
-			visit(record{Entry: e, outcome: ToBilling, inDoubt: e.Reason.InDoubt()})
+			take(b.billed(e))
 		}
 	})
 	if err != nil {
 		return err
 	}
-	for _, h := range held {
-		visit(record{Entry: &h.entry, outcome: Held, inDoubt: h.inDoubt})
+	for _, records := range held {
+		for _, r := range records {
+			take(r)
+		}
+	}
+	for session, refusals := range b.Refusals {
+		b.pair(unpaired[session], refusals, visit)
 	}
 	return ctx.Err()
 }
 
-func (b *books) selects(e *ledger.Entry) bool {
-	isWanted := b.Filter.Record == 0 || e.Source == ledger.Billing && e.ID == b.Filter.Record
-	return isWanted && b.Filter.matches(&e.Who) && b.covers(e.Caught())
+func (b *books) hasRefusals(e *ledger.Entry) bool {
+	return len(b.Refusals[string(e.Who[ledger.SessionID])]) > 0
 }
 
-func (b *books) readHold(ctx context.Context) (held map[ledger.ShortKey]*heldRecord, err error) {
-	held = map[ledger.ShortKey]*heldRecord{}
-	var scratch ccr.Request
-	b.unreadableHeld, err = store.ListHeld(b.DataDir, func(e hold.Entry, request []byte) error {
-		var entry ledger.Entry
-		entry.Set(ledger.Billing, &journal.Record{Time: e.Time, Reason: e.Reason, Result: e.Result, Key: e.Key, CCR: request}, &scratch)
-		if e.IsRecord && b.selects(&entry) {
-			entry.Who = b.Filter.keep(&entry.Who)
-			held[entry.Key] = &heldRecord{entry: entry, inDoubt: e.State == hold.Sent || e.Reason.InDoubt()}
+// needs reports whether the query selects a record, or a refusal that may be the record's.
+func (b *books) needs(e *ledger.Entry) bool {
+	hasID := len(b.Filter.Records) == 0 || e.Source == ledger.Billing && slices.Contains(b.Filter.Records, e.ID)
+	return hasID && b.names.match(&e.Who) && (b.covers(e.Caught()) || b.hasRefusals(e))
+}
+
+func (b *books) billed(e *ledger.Entry) record {
+	r := record{Entry: e, outcome: ToBilling, inDoubt: e.Reason.InDoubt(), twice: b.ChargedTwice[e.ID]}
+	r.file, r.fate = b.FileOf(e)
+	if e.Brief {
+		b.filed.complete(e, r.file)
+	}
+	return r
+}
+
+// pair visits the records of one session with their refusals, and keeps the other refusals.
+func (b *books) pair(records []record, refusals []ledger.Refusal, visit func(*record)) {
+	entries := make([]*ledger.Entry, len(records))
+	for i := range records {
+		entries[i] = records[i].Entry
+	}
+	notes, relayed := ledger.Pair(entries, refusals)
+	for i := range records {
+		if b.covers(records[i].Caught()) {
+			b.divide(&records[i], notes[i], visit)
 		}
-		return ctx.Err()
-	})
-	return held, err
+	}
+	for _, r := range relayed {
+		if b.selectsRelayed(&r.Who, r.At) {
+			b.relayed = append(b.relayed, r)
+		}
+	}
 }
 
-func (b *books) scanJournal(ctx context.Context, source ledger.Source, after uint64, visit func(*ledger.Entry)) error {
+func (b *books) selectsRelayed(who *ledger.Identity, at time.Time) bool {
+	return len(b.Filter.Records) == 0 && b.names.match(who) && b.covers(at)
+}
+
+// divide visits each share of a settled record. Any other is whole, whatever an OCS once said of it.
+func (b *books) divide(r *record, note *ledger.Refusal, visit func(*record)) {
+	if r.Source != ledger.Settled {
+		r.share = ledger.Share{Usage: ledger.Usage{Octets: r.Octets, Seconds: r.Seconds}, SecondsUnknown: r.Brief, Result: r.Result}
+		visit(r)
+		return
+	}
+	for i, share := range b.Shares(r.Entry, note) {
+		r.outcome, r.share, r.isLaterShare = outcomeOf(share.Charge), share, i > 0
+		visit(r)
+	}
+}
+
+func (b *books) scanJournal(ctx context.Context, source ledger.Source, ids ledger.Range, visit func(*ledger.Entry)) error {
 	folder := "journal"
 	if source == ledger.Settled {
 		folder = "settled"
@@ -154,24 +213,14 @@ func (b *books) scanJournal(ctx context.Context, source ledger.Source, after uin
 	if err != nil {
 		return err
 	}
-	tail := ledger.NewTail(source, view.Reader(after), after)
+	tail := ledger.NewTail(source, view.Reader(ids.First-1), ids.First-1)
 	defer tail.Close()
 	for ctx.Err() == nil {
 		e, err := tail.Next()
-		if e == nil {
+		if e == nil || e.ID > ids.Last {
 			return err
 		}
 		visit(e)
 	}
 	return ctx.Err()
-}
-
-// refusals returns those that the query selects.
-func (b *books) refusals() (selected []ledger.Refusal) {
-	for _, r := range b.Refusals {
-		if b.Filter.Record == 0 && b.Filter.matches(&r.Who) && b.covers(r.At) {
-			selected = append(selected, r)
-		}
-	}
-	return selected
 }

@@ -7,8 +7,6 @@ import (
 	"io"
 	"strings"
 	"time"
-
-	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
 
 // periodSlack is how far the periods of two nodes may differ without a warning:
@@ -32,16 +30,21 @@ func (f *Fleet) Add(source, text string) error {
 	const remedy = "make it with gyfallback ledger --format json, and no filter"
 	decoder := json.NewDecoder(strings.NewReader(text))
 	for n := 0; ; n++ {
-		var t Totals
-		err := decoder.Decode(&t)
+		var raw json.RawMessage
+		err := decoder.Decode(&raw)
 		if errors.Is(err, io.EOF) && n > 0 {
 			return nil
 		}
-		if err != nil || len(t.Nodes) == 0 {
+		var t Totals
+		if err != nil || json.Unmarshal(raw, &t) != nil || len(t.Nodes) == 0 {
 			return fmt.Errorf("%s is not the totals of a ledger, or is cut short; %s", source, remedy)
 		}
 		if !t.balanced() {
 			return fmt.Errorf("the figures in %s do not add up; %s", source, remedy)
+		}
+		if isOfOldRelease(raw) {
+			t.SecondsUnknown, t.RelayedRefused = t.Caught, t.UsageRefused
+			f.Warnings = append(f.Warnings, source+" is of release 0.2, which counts no seconds, and counts as charged what the OCS refused or called free")
 		}
 		if err := f.add(source, &t); err != nil {
 			return err
@@ -49,14 +52,14 @@ func (f *Fleet) Add(source, text string) error {
 	}
 }
 
-func (t *Totals) balanced() bool {
-	sum := func(tallies ...ledger.Tally) (total ledger.Tally) {
-		for _, tally := range tallies {
-			total.Add(tally)
-		}
-		return total
+// isOfOldRelease reports whether text is the output of release 0.2, which counted no seconds.
+func isOfOldRelease(text json.RawMessage) bool {
+	var fields struct {
+		Caught struct {
+			Seconds *uint64 `json:"seconds"`
+		} `json:"caught"`
 	}
-	return t.Caught == sum(t.ChargedByOCS, t.Held, t.ToBilling) && t.ToBilling == sum(t.Collected, t.Waiting, t.RemovedUnread, t.Unknown)
+	return json.Unmarshal(text, &fields) == nil && fields.Caught.Seconds == nil
 }
 
 func (f *Fleet) add(source string, t *Totals) error {

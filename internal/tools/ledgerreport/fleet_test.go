@@ -11,7 +11,7 @@ import (
 
 // output is the JSON of a node with one record, of 9007199254740993 octets: more than a float64 holds.
 func output(node, journal, more string) string {
-	const one = `{"records":1,"octets":9007199254740993}`
+	const one = `{"records":1,"octets":9007199254740993,"seconds":2}`
 	return fmt.Sprintf(`{"caught":%[1]s,"to_billing":%[1]s,"waiting":%[1]s,"in_doubt":%[1]s,
 		"refused_rating_groups":[{"rating_group":7,"result_code":5031,"octets":5}],"crane":[{"node_id":%[2]q,"id":1}],
 		"nodes":[{"node_id":%[2]q,"journal_id":%[3]q%[4]s}]}`, one, node, journal, more)
@@ -23,12 +23,21 @@ func TestNodesAddUpAndSoDoTheirSums(t *testing.T) {
 	three := NewFleet()
 	must(t, three.Add("sum", written(t, two.WriteJSON)))
 	must(t, three.Add("c", output("c", "3", "")))
-	want := ledger.Tally{Records: 3, Octets: 27021597764222979}
+	want := ledger.Tally{Records: 3, Octets: 27021597764222979, Seconds: 6}
 	if three.Caught != want || three.InDoubt != want || len(three.Nodes) != 3 || len(three.CRANE) != 3 || len(three.Warnings) > 0 {
 		t.Errorf("got %+v, %v", three.Totals, three.Warnings)
 	}
 	if !slices.Equal(three.RefusedGroups, []ledger.RefusedUsage{{RatingGroup: 7, Result: 5031, Octets: 15}}) {
 		t.Errorf("refused: %v", three.RefusedGroups)
+	}
+}
+
+func TestTheOutputOfTheLastReleaseAddsUpWithAWarning(t *testing.T) {
+	fleet := NewFleet()
+	must(t, fleet.Add("new", output("a", "1", "")))
+	must(t, fleet.Add("old", strings.ReplaceAll(output("b", "2", ""), `,"seconds":2`, "")))
+	if fleet.Caught.Records != 2 || fleet.Caught.Seconds != 2 || fleet.SecondsUnknown.Records != 1 || !strings.Contains(strings.Join(fleet.Warnings, ""), "old is of release 0.2") {
+		t.Errorf("got %+v, %v", fleet.Totals, fleet.Warnings)
 	}
 }
 

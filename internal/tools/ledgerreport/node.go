@@ -29,6 +29,8 @@ type Node struct {
 type GivenUp struct {
 	ChargedByOCS ledger.Tally `json:"charged_by_ocs"`
 	ToBilling    ledger.Tally `json:"to_billing"`
+	// Other is the records that the OCS refused or called free, whole or in part.
+	Other ledger.Tally `json:"other"`
 }
 
 // Missed is a run of records. Only the ids of those to billing are record ids.
@@ -59,7 +61,7 @@ func (b *books) node() Node {
 		JournalID: strconv.FormatUint(b.journalID, 10),
 		Since:     optional(b.Since),
 		Until:     optional(b.Until),
-		GivenUp:   GivenUp{ChargedByOCS: b.extent.GivenUp[ledger.Settled], ToBilling: b.extent.GivenUp[ledger.Billing]},
+		GivenUp:   GivenUp{ChargedByOCS: b.extent.GivenUp.Charged, ToBilling: b.extent.GivenUp.ToBilling, Other: b.extent.GivenUp.Otherwise},
 		Missed:    []Missed{},
 		Faults:    []string{},
 	}
@@ -75,7 +77,7 @@ func (b *books) node() Node {
 		what := "the ledger lacks records " + rangeText(gap.Range)
 		if gap.Source == ledger.Settled {
 			missed.Outcome = ChargedByOCS
-			what = fmt.Sprintf("the ledger lacks up to %s that the OCS charged", plural.Of(gap.Last-gap.First+1, "record"))
+			what = fmt.Sprintf("the ledger lacks up to %s that the OCS took", plural.Of(gap.Last-gap.First+1, "record"))
 		}
 		fault(gap.Until, what)
 		if !gap.Until.Before(b.Since) {

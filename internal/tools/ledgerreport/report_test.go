@@ -38,10 +38,11 @@ type nothingHeld struct{ store.Restorer }
 
 // site is a data folder that is in use.
 type site struct {
-	t      *testing.T
-	dir    string
-	store  *store.Store
-	ledger *ledger.Ledger
+	t       *testing.T
+	dir     string
+	store   *store.Store
+	billing *journal.Journal
+	ledger  *ledger.Ledger
 }
 
 func (s *site) commit(job store.Job) store.Job {
@@ -68,21 +69,34 @@ func (s *site) catch(n uint64, action store.Action, reason journal.Reason) store
 	})
 }
 
-// inSite runs a test on a folder with one record of each kind. The last two are
-// not in the ledger yet.
-func inSite(t *testing.T, test func(*site)) {
+// inEmptySite runs a test on a new folder, with a fake clock.
+func inEmptySite(t *testing.T, test func(*site)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		s := &site{t: t, dir: t.TempDir()}
-		billing, err := journal.Open(journal.Options{Dir: filepath.Join(s.dir, "journal"), WindowSize: 64})
+		var err error
+		s.billing, err = journal.Open(journal.Options{Dir: filepath.Join(s.dir, "journal"), WindowSize: 64})
 		must(t, err)
-		defer billing.Close()
-		s.store, err = store.Open(store.Options{Billing: billing, DataDir: s.dir})
+		defer s.billing.Close()
+		s.store, err = store.Open(store.Options{Billing: s.billing, DataDir: s.dir})
 		must(t, err)
 		defer s.store.Close()
 		must(t, s.store.Restore(nothingHeld{}))
-		s.ledger = ledger.Open(ledger.Options{Dir: filepath.Join(s.dir, "ledger"), Billing: billing, Settled: s.store.Settled(), Node: "pgw1"})
-		defer s.ledger.Close()
+		s.openLedger()
+		defer func() { s.ledger.Close() }()
+		test(s)
+	})
+}
+
+func (s *site) openLedger() {
+	s.ledger = ledger.Open(ledger.Options{Dir: filepath.Join(s.dir, "ledger"), Billing: s.billing, Settled: s.store.Settled(), Node: "pgw1"})
+	synctest.Wait()
+}
+
+// inSite runs a test on a folder with one record of each kind. The last is not in the ledger yet.
+func inSite(t *testing.T, test func(*site)) {
+	t.Helper()
+	inEmptySite(t, func(s *site) {
 		l := s.ledger
 
 		s.catch(1, store.Journal, journal.NoOCS)
@@ -118,9 +132,9 @@ func (s *site) total(q Query) *Totals {
 
 func (s *site) find(f Filter) Lines {
 	s.t.Helper()
-	lines, _, err := Find(s.t.Context(), Query{DataDir: s.dir, Filter: f.Tidy()})
+	found, err := Find(s.t.Context(), Query{DataDir: s.dir, Filter: f})
 	must(s.t, err)
-	return lines
+	return found.Lines
 }
 
 func written(t *testing.T, write func(io.Writer) error) string {
@@ -140,48 +154,57 @@ func expectText(t *testing.T, write func(io.Writer) error, want string) {
 func TestTheTotalsAreTheSameBeforeAndAfterTheLedgerCatchesUp(t *testing.T) {
 	const text = `Node pgw1, all records
 
- records octets
-caught 5 11,111
- charged by the OCS 1 100
- held 1 10,000
- to billing 3 1,011
- collected 1 1
- waiting 1 1,000
- removed unread 1 10
-to billing, in doubt 1 1,000
-to billing, and charged too 1 1,000
-not caught: usage refused 1 55
+ records octets seconds
+caught 5 11,111 300
+ charged by the OCS 1 100 60
+ held 1 10,000 60
+ to billing 3 1,011 180
+ collected 1 1 60
+ waiting 1 1,000 60
+ removed unread 1 10 60
+to billing, in doubt 1 1,000 60
+to billing, and charged too 1 1,000 60
+not caught: usage refused 1 55 0
+
+Rating groups that the OCS refused, which nobody bills
  rating group 7: 55 octets refused with 5031
 
 CRANE session 1 "fraud" of pgw1
- acknowledged 1 1 1
- skipped 1 10 2
- waiting 1 1,000 3
+ acknowledged 1 1 60 1
+ skipped 1 10 60 2
+ waiting 1 1,000 60 3
 
 Files that went without being collected
- F2 removed unread (deleted 2000-01-01 00:01:00Z), 1 record, 10 octets
+ F2 removed unread (deleted 2000-01-01 00:01:00Z), 1 record, 10 octets and 60 s
 
 The ledger of pgw1 is complete for this period.
 `
-	const csv = `item,records,octets,node_id,of,detail
-caught,5,11111,,,
-charged_by_ocs,1,100,,,
-held,1,10000,,,
-to_billing,3,1011,,,
-collected,1,1,,,
-waiting,1,1000,,,
-removed_unread,1,10,,,
-unknown,0,0,,,
-in_doubt,1,1000,,,
-charged_twice,1,1000,,,
-usage_refused,1,55,,,
-refused_rating_group,,55,,7,5031
-file_removed_unread,1,10,pgw1,F2,deleted 2000-01-01T00:01:00Z
-crane_acknowledged,1,1,pgw1,1,1..1
-crane_skipped,1,10,pgw1,1,2..2
-crane_waiting,1,1000,pgw1,1,3..3
-given_up,0,0,pgw1,,
-complete_from,,,pgw1,,
+	const csv = `item,records,octets,node_id,of,detail,seconds
+caught,5,11111,,,,300
+charged_by_ocs,1,100,,,,60
+free,0,0,,,,0
+refused_by_ocs,0,0,,,,0
+charge_unknown,0,0,,,,0
+held,1,10000,,,,60
+to_billing,3,1011,,,,180
+collected,1,1,,,,60
+waiting,1,1000,,,,60
+removed_unread,1,10,,,,60
+unknown,0,0,,,,0
+in_doubt,1,1000,,,,60
+charged_twice,1,1000,,,,60
+pulled_and_pushed,0,0,,,,0
+seconds_unknown,0,0,,,,0
+relayed_twice,0,0,,,,0
+relayed_refused,1,55,,,,0
+usage_refused,1,55,,,,0
+refused_rating_group,,55,,7,5031,0
+file_removed_unread,1,10,pgw1,F2,deleted 2000-01-01T00:01:00Z,60
+crane_acknowledged,1,1,pgw1,1,1..1,60
+crane_skipped,1,10,pgw1,1,2..2,60
+crane_waiting,1,1000,pgw1,1,3..3,60
+given_up,0,0,pgw1,,,0
+complete_from,,,pgw1,,,
 `
 	inSite(t, func(s *site) {
 		expectText(s.t, s.total(Query{}).WriteText, text)
@@ -209,11 +232,11 @@ func TestAPeriodIsOfTheTimeOfCatching(t *testing.T) {
 func TestARecordThatIsInTheHoldAndInAJournalCountsOnce(t *testing.T) {
 	inSite(t, func(s *site) {
 		// It is settled between the readings of the hold and of the journals.
-		entry := journal.Entry{Record: journal.Record{Reason: journal.Timeout, Key: journal.Key{5}, CCR: sim.CCR{Subscriber: 5, Input: 10000}.Message()}}
+		entry := journal.Entry{Record: journal.Record{Reason: journal.Timeout, Result: 2001, Key: journal.Key{5}, CCR: sim.CCR{Subscriber: 5, Input: 10000}.Message()}}
 		b, err := open(Query{DataDir: s.dir})
 		must(s.t, err)
 		var outcomes []Outcome
-		must(s.t, b.each(s.t.Context(), func(r record) {
+		must(s.t, b.each(s.t.Context(), func(r *record) {
 			if entry.ID == 0 {
 				batch := []journal.Entry{entry}
 				must(s.t, s.store.Settled().Append(batch))
@@ -240,15 +263,16 @@ func TestAFileThatIsNoLongerListedHasGoneUnread(t *testing.T) {
 
 func TestTheLinesOfASubscriber(t *testing.T) {
 	inSite(t, func(s *site) {
-		lines := s.find(Filter{MSISDN: " +999 000-000001"})
-		expectText(s.t, lines.WriteText, `CAUGHT SESSION OCTETS REASON IN DOUBT OUTCOME RECORD FILE COLLECTED
-2000-01-01 00:00:00Z pgw.test.example;1;000000000001 1 no_ocs no to_billing 1 F1 2000-01-01 00:00:00Z by billing
-2000-01-01 00:04:00Z =s 55 - no usage_refused - - rating group 7: 55 octets refused with 5031
+		lines := s.find(Filter{MSISDNs: []string{" +999 000-000001"}})
+		expectText(s.t, lines.WriteText, `CAUGHT SUBSCRIBER SESSION REQUEST OCTETS SECONDS REASON RESULT IN DOUBT OUTCOME RECORD FILE COLLECTED
+2000-01-01 00:00:00Z 001010000000001 pgw.test.example;1;000000000001 0 1 60 no_ocs - no to_billing 1 F1 2000-01-01 00:00:00Z by billing
+2000-01-01 00:04:00Z 001010000000001 =s 0 55 0 - - no usage_refused - - rating group 7: 55 octets refused with 5031
 `)
 		expectText(s.t, lines[:1].WriteJSON, `{"node_id":"pgw1","caught":"2000-01-01T00:00:00Z","session_id":"pgw.test.example;1;000000000001",`+
 			`"subscriber":"001010000000001","imsi":"001010000000001","msisdn":"999000000001","octets":1,"failure_reason":"no_ocs","result_code":null,`+
 			`"in_doubt":false,"outcome":"to_billing","record_id":1,"file":"F1","delivery":"collected","collected":"2000-01-01T00:00:00Z","collected_by":"billing",`+
-			`"removed":null,"removed_by":null,"charged_twice":null,"crane":{"1":"acknowledged"},"refused_rating_groups":null}`+"\n")
+			`"removed":null,"removed_by":null,"charged_twice":null,"crane":{"1":"acknowledged"},"refused_rating_groups":null,`+
+			`"seconds":60,"request_number":0,"also_pulled":null,"also_pulled_by":null}`+"\n")
 
 		header, rows, _ := strings.Cut(written(s.t, lines.WriteCSV), "\n")
 		var keys []string
@@ -256,8 +280,8 @@ func TestTheLinesOfASubscriber(t *testing.T) {
 			keys = append(keys, key[1])
 		}
 		const want = "pgw1,2000-01-01T00:00:00Z,pgw.test.example;1;000000000001,001010000000001,001010000000001,999000000001,1,no_ocs,,false,to_billing," +
-			"1,F1,collected,2000-01-01T00:00:00Z,billing,,,,1:acknowledged,\n" +
-			"pgw1,2000-01-01T00:04:00Z,'=s,001010000000001,001010000000001,999000000001,55,,,false,usage_refused,,,,,,,,,,7:5031:55\n"
+			"1,F1,collected,2000-01-01T00:00:00Z,billing,,,,1:acknowledged,,60,0,,\n" +
+			"pgw1,2000-01-01T00:04:00Z,'=s,001010000000001,001010000000001,999000000001,55,,,false,usage_refused,,,,,,,,,,7:5031:55,0,0,,\n"
 		if header != strings.Join(keys, ",") || rows != want {
 			s.t.Errorf("got\n%s\n%s", header, rows)
 		}
@@ -267,19 +291,20 @@ func TestTheLinesOfASubscriber(t *testing.T) {
 func TestEachFilterFindsItsRecord(t *testing.T) {
 	inSite(t, func(s *site) {
 		for range 2 {
-			for filter, want := range map[Filter]string{
-				{Record: 2}:                                   "10 rejected no to_billing 2 F2 removed unread (deleted 2000-01-01 00:01:00Z); skipped by CRANE session 1\n",
-				{IMSI: "001010000000003"}:                     "100 timeout no charged_by_ocs - - -\n",
-				{Subscriber: "999000000004"}:                  "1,000 timeout yes to_billing 3 F3 waiting; the OCS charged it too, at 2000-01-01 00:04:00Z\n",
-				{SessionID: sim.CCR{Subscriber: 5}.Session()}: "10,000 timeout yes held - - -\n",
-				{Record: 1}:                                   "1 no_ocs no to_billing 1 F1 2000-01-01 00:00:00Z by billing\n",
+			one := func(text string) []string { return []string{text} }
+			for want, filter := range map[string]Filter{
+				"10 60 rejected - no to_billing 2 F2 removed unread (deleted 2000-01-01 00:01:00Z); skipped by CRANE session 1\n": {Records: []uint64{2}},
+				"100 60 timeout 2001 no charged_by_ocs - - -\n":                                                                   {IMSIs: one("imsi-001010000000003")},
+				"1,000 60 timeout - yes to_billing 3 F3 waiting; the OCS charged it too, at 2000-01-01 00:04:00Z\n":               {Subscribers: one("00999000000004")},
+				"10,000 60 timeout - yes held - - -\n":                                                                            {SessionIDs: one(sim.CCR{Subscriber: 5}.Session())},
+				"1 60 no_ocs - no to_billing 1 F1 2000-01-01 00:00:00Z by billing\n":                                              {Records: []uint64{1, 4}},
 			} {
 				lines := s.find(filter)
 				if got := written(s.t, lines.WriteText); len(lines) != 1 || !strings.HasSuffix(got, want) {
 					s.t.Errorf("%+v gave\n%s", filter, got)
 				}
 			}
-			for _, filter := range []Filter{{Record: 4}, {IMSI: "00101"}, {IMSI: "999000000004"}, {IMSI: "001010000000001", Record: 2}} {
+			for _, filter := range []Filter{{Records: []uint64{4}}, {IMSIs: one("00101")}, {IMSIs: one("999000000004")}, {IMSIs: one("001010000000001"), Records: []uint64{2}}} {
 				if lines := s.find(filter); len(lines) > 0 {
 					s.t.Errorf("%+v gave %+v", filter, lines)
 				}

@@ -12,22 +12,13 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
 
-// Totals is the JSON of the command, a promised interface. Caught is
-// ChargedByOCS + Held + ToBilling, and that is Collected + Waiting +
-// RemovedUnread + Unknown.
+// Totals is the JSON of the command, a promised interface.
 type Totals struct {
-	Caught        ledger.Tally `json:"caught"`
-	ChargedByOCS  ledger.Tally `json:"charged_by_ocs"`
-	Held          ledger.Tally `json:"held"`
-	ToBilling     ledger.Tally `json:"to_billing"`
-	Collected     ledger.Tally `json:"collected"`
-	Waiting       ledger.Tally `json:"waiting"`
-	RemovedUnread ledger.Tally `json:"removed_unread"`
-	Unknown       ledger.Tally `json:"unknown"`
-	// InDoubt and ChargedTwice are parts of ToBilling.
-	InDoubt      ledger.Tally `json:"in_doubt"`
-	ChargedTwice ledger.Tally `json:"charged_twice"`
-	// UsageRefused counts requests that were not caught, and their refused octets.
+	Figures
+	// These count requests that were relayed, and not caught.
+	RelayedRefused ledger.Tally `json:"relayed_refused"`
+	RelayedTwice   ledger.Tally `json:"relayed_twice"`
+	// UsageRefused has the usage of RefusedByOCS and RelayedRefused, and counts each request that has some.
 	UsageRefused ledger.Tally `json:"usage_refused"`
 
 	// CompleteFrom is the latest of the nodes'.
@@ -48,27 +39,12 @@ type Uncollected struct {
 	ledger.Tally
 }
 
-// figure is one of the tallies of Totals.
-type figure struct {
-	name, label string
-	tally       *ledger.Tally
-	always      bool // the text shows it even if it is zero
-}
-
 func (t *Totals) figures() []figure {
-	return []figure{
-		{name: "caught", label: "caught", tally: &t.Caught, always: true},
-		{name: "charged_by_ocs", label: "  charged by the OCS", tally: &t.ChargedByOCS, always: true},
-		{name: "held", label: "  held", tally: &t.Held, always: true},
-		{name: "to_billing", label: "  to billing", tally: &t.ToBilling, always: true},
-		{name: "collected", label: "    collected", tally: &t.Collected, always: true},
-		{name: "waiting", label: "    waiting", tally: &t.Waiting, always: true},
-		{name: "removed_unread", label: "    removed unread", tally: &t.RemovedUnread, always: true},
-		{name: "unknown", label: "    unknown", tally: &t.Unknown},
-		{name: "in_doubt", label: "to billing, in doubt", tally: &t.InDoubt, always: true},
-		{name: "charged_twice", label: "to billing, and charged too", tally: &t.ChargedTwice},
-		{name: "usage_refused", label: "not caught: usage refused", tally: &t.UsageRefused},
-	}
+	return append(t.Figures.figures(),
+		figure{name: "relayed_twice", label: "not caught: charged twice", tally: &t.RelayedTwice},
+		figure{name: "relayed_refused", label: "not caught: usage refused", tally: &t.RelayedRefused},
+		figure{name: "usage_refused", tally: &t.UsageRefused},
+	)
 }
 
 func newTotals() *Totals {
@@ -94,23 +70,20 @@ func Total(ctx context.Context, q Query) (*Totals, error) {
 
 	node := b.node()
 	c.Nodes, c.CompleteFrom = []Node{node}, node.CompleteFrom
-	for _, refusal := range b.refusals() {
-		c.UsageRefused.Add(ledger.Tally{Records: 1, Octets: refusedOctets(refusal.Usage)})
-		c.addRefused(refusal.Usage)
-	}
+	c.countRelayed()
 	for i, s := range b.Sessions {
 		c.CRANE[i].describe(node.ID, s, b, c.ids)
 	}
 	byRemoval := func(a, b *ledger.History) int {
-		return cmp.Or(a.Removal.At.Compare(b.Removal.At), cmp.Compare(a.Name, b.Name))
+		return cmp.Or(departure(a).At.Compare(departure(b).At), cmp.Compare(a.Name, b.Name))
 	}
 	for _, file := range slices.SortedFunc(maps.Keys(c.gone), byRemoval) {
 		c.Uncollected = append(c.Uncollected, Uncollected{
 			Node:      node.ID,
 			File:      file.Name,
 			Delivery:  file.Fate().String(),
-			Removed:   file.Removal.At.UTC(),
-			RemovedBy: file.Removal.What.String(),
+			Removed:   departure(file).At.UTC(),
+			RemovedBy: departure(file).What.String(),
 			Tally:     c.gone[file],
 		})
 	}
@@ -125,57 +98,55 @@ type counter struct {
 	gone  map[*ledger.History]ledger.Tally
 }
 
-func (c *counter) count(r record) {
-	one := ledger.Tally{Records: 1, Octets: r.Octets}
-	c.Caught.Add(one)
-	switch r.outcome {
-	case Held:
-		c.Held.Add(one)
-	case ChargedByOCS:
-		c.ChargedByOCS.Add(one)
-	default:
-		c.countToBilling(r, one)
+func (c *counter) count(r *record) {
+	c.Figures.count(r)
+	if r.outcome == UsageRefused {
+		c.countRefused(r.share)
 	}
-}
-
-func (c *counter) countToBilling(r record, one ledger.Tally) {
-	c.ToBilling.Add(one)
+	if r.outcome != ToBilling {
+		return
+	}
+	one := r.tally()
 	c.ids = ledger.Range{First: min(c.ids.First, r.ID), Last: max(c.ids.Last, r.ID)}
-	if r.inDoubt {
-		c.InDoubt.Add(one)
-	}
-	if _, twice := c.books.ChargedTwice[r.ID]; twice {
-		c.ChargedTwice.Add(one)
-	}
 	for i, s := range c.books.Sessions {
 		c.CRANE[i].tally(c.books.streamed(s, r.ID)).Add(one)
 	}
-
-	file, fate := c.books.FileOf(r.Entry)
-	switch fate {
-	case ledger.Collected:
-		c.Collected.Add(one)
-		return
-	case ledger.Waiting:
-		c.Waiting.Add(one)
-		return
-	case ledger.RemovedUnread:
-		c.RemovedUnread.Add(one)
-	case ledger.Unknown:
-		c.Unknown.Add(one)
-	}
-	if file != nil {
-		tally := c.gone[file]
+	if r.file != nil && (r.fate == ledger.RemovedUnread || r.fate == ledger.Unknown) {
+		tally := c.gone[r.file]
 		tally.Add(one)
-		c.gone[file] = tally
+		c.gone[r.file] = tally
 	}
 }
 
-func refusedOctets(usage []ledger.RefusedUsage) (octets uint64) {
-	for _, u := range usage {
-		octets = ccr.Sum(octets, u.Octets)
+func (c *counter) countRefused(share ledger.Share) {
+	c.UsageRefused.Add(request(share.Usage))
+	c.addRefused(share.Groups)
+}
+
+func (c *counter) countRelayed() {
+	for _, refusal := range c.books.relayed {
+		if share, ok := refusal.Refused(); ok {
+			c.RelayedRefused.Add(request(share.Usage))
+			c.countRefused(share)
+		}
 	}
-	return octets
+	for _, twice := range c.books.RelayedTwice {
+		if c.books.selectsRelayed(&twice.Who, twice.At) {
+			c.RelayedTwice.Add(request(twice.Usage))
+		}
+	}
+}
+
+func request(u ledger.Usage) ledger.Tally {
+	return ledger.Tally{Records: 1, Octets: u.Octets, Seconds: u.Seconds}
+}
+
+// departure returns when and why a file stopped waiting. What is 0 if it has not.
+func departure(file *ledger.History) ledger.Happening {
+	if file.Doubt.What != 0 && file.Fate() == ledger.Unknown {
+		return file.Doubt
+	}
+	return file.Removal
 }
 
 // addRefused keeps RefusedGroups in order, with one for each rating group and result.
@@ -186,6 +157,7 @@ func (t *Totals) addRefused(usage []ledger.RefusedUsage) {
 		})
 		if known {
 			t.RefusedGroups[i].Octets = ccr.Sum(t.RefusedGroups[i].Octets, u.Octets)
+			t.RefusedGroups[i].Seconds = ccr.Sum(t.RefusedGroups[i].Seconds, u.Seconds)
 		} else {
 			t.RefusedGroups = slices.Insert(t.RefusedGroups, i, u)
 		}

@@ -18,7 +18,9 @@ import (
 )
 
 // WriteJSON writes an object a line.
-func (lines Lines) WriteJSON(out io.Writer) error {
+func (lines Lines) WriteJSON(out io.Writer) error { return writeJSONLines(out, lines) }
+
+func writeJSONLines[T Line | *Outage](out io.Writer, lines []T) error {
 	buffered := bufio.NewWriter(out)
 	encoder := json.NewEncoder(buffered)
 	for _, line := range lines {
@@ -32,7 +34,8 @@ func (lines Lines) WriteJSON(out io.Writer) error {
 // WriteCSV writes the fields of the JSON as columns. Null is empty.
 func (lines Lines) WriteCSV(out io.Writer) error {
 	const columns = "node_id caught session_id subscriber imsi msisdn octets failure_reason result_code in_doubt outcome " +
-		"record_id file delivery collected collected_by removed removed_by charged_twice crane refused_rating_groups"
+		"record_id file delivery collected collected_by removed removed_by charged_twice crane refused_rating_groups " +
+		"seconds request_number also_pulled also_pulled_by"
 	w := sheet.NewWriter(out)
 	_ = w.Write(strings.Fields(columns)...) // Flush has the error
 	for _, l := range lines {
@@ -48,6 +51,7 @@ func (lines Lines) WriteCSV(out io.Writer) error {
 			cell(l.Reason), cell(l.Result), strconv.FormatBool(l.InDoubt), string(l.Outcome),
 			cell(l.RecordID), cell(l.File), cell(l.Delivery), stamp(l.Collected), cell(l.CollectedBy),
 			stamp(l.Removed), cell(l.RemovedBy), stamp(l.ChargedTwice), strings.Join(sessions, " "), strings.Join(refused, " "),
+			cell(l.Seconds), cell(l.Number), stamp(l.AlsoPulled), cell(l.AlsoPulledBy),
 		)
 	}
 	return w.Flush()
@@ -73,22 +77,27 @@ func (lines Lines) WriteText(out io.Writer) error {
 		return nil
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "CAUGHT\tSESSION\tOCTETS\tREASON\tIN DOUBT\tOUTCOME\tRECORD\tFILE\tCOLLECTED")
+	fmt.Fprintln(table, "CAUGHT\tSUBSCRIBER\tSESSION\tREQUEST\tOCTETS\tSECONDS\tREASON\tRESULT\tIN DOUBT\tOUTCOME\tRECORD\tFILE\tCOLLECTED")
 	for _, l := range lines {
 		doubt := "no"
 		if l.InDoubt {
 			doubt = "yes"
 		}
-		cells := []string{
-			clock(l.Caught), l.SessionID, number(l.Octets), cell(l.Reason), doubt,
-			string(l.Outcome), cell(l.RecordID), cell(l.File), strings.Join(l.remarks(), "; "),
+		seconds := "?"
+		if l.Seconds != nil {
+			seconds = number(*l.Seconds)
 		}
-		for i := range cells {
-			cells[i] = cmp.Or(cells[i], "-")
-		}
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
+		writeRow(table, clock(l.Caught), l.Subscriber, l.SessionID, cmp.Or(cell(l.Number), "?"), number(l.Octets), seconds,
+			cell(l.Reason), cell(l.Result), doubt, string(l.Outcome), cell(l.RecordID), cell(l.File), strings.Join(l.remarks(), "; "))
 	}
 	return table.Flush()
+}
+
+func writeRow(table io.Writer, cells ...string) {
+	for i := range cells {
+		cells[i] = cmp.Or(cells[i], "-")
+	}
+	fmt.Fprintln(table, strings.Join(cells, "\t"))
 }
 
 // remarks says whether billing has the record, and whatever else needs a look.
@@ -101,7 +110,15 @@ func (l *Line) remarks() (remarks []string) {
 	case l.Delivery != nil:
 		remarks = append(remarks, *l.Delivery)
 	}
-	if l.ChargedTwice != nil {
+	if l.AlsoPulled != nil {
+		remarks = append(remarks, fmt.Sprintf("also pulled %s by %s", clock(*l.AlsoPulled), *l.AlsoPulledBy))
+	}
+	switch {
+	case l.Outcome == ChargeUnknown:
+		remarks = append(remarks, "the ledger cannot know which of its rating groups the OCS charged")
+	case l.Outcome == RelayedTwice:
+		remarks = append(remarks, "two OCSs accepted it")
+	case l.ChargedTwice != nil:
 		remarks = append(remarks, "the OCS charged it too, at "+clock(*l.ChargedTwice))
 	}
 	for _, id := range slices.Sorted(maps.Keys(l.CRANE)) {
@@ -118,5 +135,16 @@ func (l *Line) remarks() (remarks []string) {
 func words(name string) string { return strings.ReplaceAll(name, "_", " ") }
 
 func refusedText(u ledger.RefusedUsage) string {
-	return fmt.Sprintf("rating group %d: %s octets refused with %d", u.RatingGroup, number(u.Octets), u.Result)
+	verdict := "refused"
+	if u.Result == ledger.ResultFree {
+		verdict = "free"
+	}
+	return fmt.Sprintf("rating group %d: %s %s with %d", u.RatingGroup, usageText(u.Octets, u.Seconds), verdict, u.Result)
+}
+
+func usageText(octets, seconds uint64) string {
+	if seconds == 0 {
+		return number(octets) + " octets"
+	}
+	return fmt.Sprintf("%s octets and %s s", number(octets), number(seconds))
 }

@@ -31,14 +31,17 @@ func (t *Totals) WriteText(out io.Writer) error {
 		fmt.Fprintf(w, "Node %s, %s\n", n.ID, n.period())
 	}
 	row := func(label string, tally ledger.Tally, more string) {
-		line := fmt.Sprintf("%-28s %13s %23s  %s", label, number(tally.Records), number(tally.Octets), more)
+		line := fmt.Sprintf("%-28s %13s %23s %15s  %s", label, number(tally.Records), number(tally.Octets), number(tally.Seconds), more)
 		fmt.Fprintln(w, strings.TrimRight(line, " "))
 	}
-	fmt.Fprintf(w, "\n%-28s %13s %23s\n", "", "records", "octets")
+	fmt.Fprintf(w, "\n%-28s %13s %23s %15s\n", "", "records", "octets", "seconds")
 	for _, f := range t.figures() {
-		if f.always || f.tally.Records > 0 {
+		if f.always || f.label != "" && *f.tally != (ledger.Tally{}) {
 			row(f.label, *f.tally, "")
 		}
+	}
+	if len(t.RefusedGroups) > 0 {
+		fmt.Fprintln(w, "\nRating groups that the OCS refused, which nobody bills")
 	}
 	for _, u := range t.RefusedGroups {
 		fmt.Fprintf(w, "  %s\n", refusedText(u))
@@ -56,6 +59,12 @@ func (t *Totals) WriteText(out io.Writer) error {
 	}
 	t.writeUncollected(w)
 	fmt.Fprintln(w)
+	if unknown := t.SecondsUnknown.Records; unknown > 0 {
+		fmt.Fprintf(w, "The seconds leave out %s for which release 0.2 kept none.\n", plural.Of(unknown, "record"))
+	}
+	if unknown := t.ChargeUnknown.Records; unknown > 0 {
+		fmt.Fprintf(w, "The ledger cannot know how much the OCS charged of %s. --outcome charge_unknown lists which.\n", plural.Of(unknown, "record"))
+	}
 	for _, n := range t.Nodes {
 		n.writeExtent(w)
 	}
@@ -72,8 +81,8 @@ func (t *Totals) writeUncollected(w io.Writer) {
 		fmt.Fprintf(w, "  %s, which --format json or csv lists\n", plural.Of(earlier, "earlier file"))
 	}
 	for _, f := range t.Uncollected[earlier:] {
-		fmt.Fprintf(w, "  %s  %s (%s %s), %s, %s octets\n",
-			f.File, words(f.Delivery), f.RemovedBy, clock(f.Removed), plural.Of(f.Records, "record"), number(f.Octets))
+		fmt.Fprintf(w, "  %s  %s (%s %s), %s, %s\n",
+			f.File, words(f.Delivery), f.RemovedBy, clock(f.Removed), plural.Of(f.Records, "record"), usageText(f.Octets, f.Seconds))
 	}
 }
 
@@ -98,27 +107,28 @@ func (n *Node) writeExtent(w io.Writer) {
 		fmt.Fprintf(w, "The ledger of %s is complete for this period.\n", n.ID)
 	}
 	if givenUp := n.GivenUp.all(); caveat != "" && givenUp.Records > 0 {
-		fmt.Fprintf(w, "It has given up %s with %s octets.\n", plural.Of(givenUp.Records, "older record"), number(givenUp.Octets))
+		fmt.Fprintf(w, "It has given up %s with %s.\n", plural.Of(givenUp.Records, "older record"), usageText(givenUp.Octets, givenUp.Seconds))
 	}
 }
 
 func (g GivenUp) all() ledger.Tally {
 	g.ToBilling.Add(g.ChargedByOCS)
+	g.ToBilling.Add(g.Other)
 	return g.ToBilling
 }
 
 // WriteCSV writes a row for each figure, and then one for each detail.
 func (t *Totals) WriteCSV(out io.Writer) error {
 	w := sheet.NewWriter(out)
-	_ = w.Write("item", "records", "octets", "node_id", "of", "detail") // Flush has the error
+	_ = w.Write("item", "records", "octets", "node_id", "of", "detail", "seconds") // Flush has the error
 	row := func(item string, tally ledger.Tally, node, of, detail string) {
-		_ = w.Write(item, cell(&tally.Records), cell(&tally.Octets), node, of, detail)
+		_ = w.Write(item, cell(&tally.Records), cell(&tally.Octets), node, of, detail, cell(&tally.Seconds))
 	}
 	for _, f := range t.figures() {
 		row(f.name, *f.tally, "", "", "")
 	}
 	for _, u := range t.RefusedGroups {
-		_ = w.Write("refused_rating_group", "", cell(&u.Octets), "", cell(&u.RatingGroup), cell(&u.Result))
+		_ = w.Write("refused_rating_group", "", cell(&u.Octets), "", cell(&u.RatingGroup), cell(&u.Result), cell(&u.Seconds))
 	}
 	for _, f := range t.Uncollected {
 		row("file_"+f.Delivery, f.Tally, f.Node, f.File, f.RemovedBy+" "+stamp(&f.Removed))
@@ -134,9 +144,9 @@ func (t *Totals) WriteCSV(out io.Writer) error {
 	}
 	for _, n := range t.Nodes {
 		row("given_up", n.GivenUp.all(), n.ID, "", "")
-		_ = w.Write("complete_from", "", "", n.ID, "", stamp(n.CompleteFrom))
+		_ = w.Write("complete_from", "", "", n.ID, "", stamp(n.CompleteFrom), "")
 		for _, fault := range n.Faults {
-			_ = w.Write("fault", "", "", n.ID, "", fault)
+			_ = w.Write("fault", "", "", n.ID, "", fault, "")
 		}
 	}
 	return w.Flush()
