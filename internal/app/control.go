@@ -15,7 +15,7 @@ type controlPart struct {
 
 // OnReloadCommand sets what the reload command does. Call it before Run.
 func (a *App) OnReloadCommand(reload func() (ReloadResult, error)) {
-	a.handlers[control.Reload] = func(context.Context) control.Reply {
+	a.handlers[control.Reload] = func(context.Context, *control.Call) control.Reply {
 		result, err := reload()
 		if err != nil {
 			badConfig := errors.As(err, new(config.Problems)) || errors.Is(err, errWiderAccess)
@@ -42,7 +42,7 @@ func (a *App) openControl() error {
 	return nil
 }
 
-func (a *App) rotateCommand(ctx context.Context) control.Reply {
+func (a *App) rotateCommand(ctx context.Context, _ *control.Call) control.Reply {
 	names, err := a.RotateAndWait(ctx)
 	switch {
 	case err == nil:
@@ -53,7 +53,7 @@ func (a *App) rotateCommand(ctx context.Context) control.Reply {
 	return control.Reply{Files: names, Error: err.Error()}
 }
 
-func (a *App) flushLedgerCommand(context.Context) control.Reply {
+func (a *App) flushLedgerCommand(context.Context, *control.Call) control.Reply {
 	a.ledger.Filed(a.publishedThrough())
 	a.ledger.Flush()
 	if err := a.ledger.Status().Err; err != nil {

@@ -27,7 +27,7 @@ func TestAReloadThatWouldWidenAccessIsAConfigurationError(t *testing.T) {
 		var a App
 		a.handlers = map[control.Command]control.Handler{}
 		a.OnReloadCommand(func() (ReloadResult, error) { return ReloadResult{}, err })
-		if reply := a.handlers[control.Reload](t.Context()); reply.BadConfig != want {
+		if reply := a.handlers[control.Reload](t.Context(), nil); reply.BadConfig != want {
 			t.Errorf("%v gave %+v", err, reply)
 		}
 	}

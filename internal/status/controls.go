@@ -18,8 +18,10 @@ const (
 // Pause is an operator's order, which stands until it is resumed.
 type Pause struct {
 	What Pausable `json:"what"`
-	// OCS is the URL of a paused OCS. With KeepSessions it only gets no new sessions.
+	// OCS is the URL of a paused OCS, and OriginHost the name that it had then.
+	// With KeepSessions it only gets no new sessions.
 	OCS          string    `json:"ocs,omitempty"`
+	OriginHost   string    `json:"origin_host,omitempty"`
 	KeepSessions bool      `json:"keep_sessions,omitempty"`
 	Since        time.Time `json:"since,omitzero"`
 }

@@ -14,8 +14,12 @@ type Hold struct {
 	AwaitingAnswer int     `json:"awaiting_answer"`
 	OldestSeconds  float64 `json:"oldest_seconds"`
 	// Settled were charged by the OCS after all. Released went to billing.
-	Settled  Caught  `json:"settled"`
-	Released Caught  `json:"released"`
+	Settled  Caught `json:"settled"`
+	Released Caught `json:"released"`
+	// Two parts of Released: Expired went because settle.replay ended or is off,
+	// and Orphaned because their OCS left gy.ocs.
+	Expired  Caught  `json:"expired"`
+	Orphaned Caught  `json:"orphaned"`
 	CatchUp  CatchUp `json:"catch_up"`
 	Full     bool    `json:"-"`
 	HoldDisk

@@ -16,7 +16,15 @@ var ErrNoDaemon = errors.New("no running instance was found")
 
 // Ask has the daemon of a data folder carry out a command. A command that the
 // daemon tried, and that failed, is a Reply with an Error.
-func Ask(ctx context.Context, dir string, command Command) (Reply, error) {
+func Ask(ctx context.Context, dir string, command Command) (reply Reply, err error) {
+	err = exchange(ctx, dir, Request{Command: command}, func(r Reply) error {
+		reply = r
+		return nil
+	})
+	return reply, err
+}
+
+func exchange(ctx context.Context, dir string, request Request, each func(Reply) error) error {
 	path := filepath.Join(dir, SocketName)
 	var conn net.Conn
 	err := withAddress(dir, func(address string) (err error) {
@@ -25,25 +33,28 @@ func Ask(ctx context.Context, dir string, command Command) (Reply, error) {
 	})
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return Reply{}, fmt.Errorf("%w at %s", ErrNoDaemon, path)
+		return fmt.Errorf("%w at %s", ErrNoDaemon, path)
 	case errors.Is(err, fs.ErrPermission):
-		return Reply{}, fmt.Errorf("%s: permission denied; run this as the user that runs gyfallback serve", path)
+		return fmt.Errorf("%s: permission denied; run this as the user that runs gyfallback serve", path)
 	case err != nil:
-		return Reply{}, fmt.Errorf("connect to %s: %w", path, err)
+		return fmt.Errorf("connect to %s: %w", path, err)
 	}
 	defer conn.Close()
 	disarm := context.AfterFunc(ctx, func() { conn.Close() })
 	defer disarm()
 
-	var reply Reply
-	if err = json.NewEncoder(conn).Encode(Request{Command: command}); err == nil {
-		err = json.NewDecoder(conn).Decode(&reply)
+	replies := json.NewDecoder(conn)
+	for err = json.NewEncoder(conn).Encode(request); err == nil; {
+		var reply Reply
+		if err = replies.Decode(&reply); err != nil {
+			break
+		}
+		if err := each(reply); err != nil || !reply.More {
+			return err
+		}
 	}
-	switch {
-	case err == nil:
-		return reply, nil
-	case ctx.Err() != nil:
-		return Reply{}, fmt.Errorf("the instance has not answered, and may still %s: %w", command, ctx.Err())
+	if ctx.Err() != nil {
+		return fmt.Errorf("the instance has not answered, and may still %s: %w", request.Command, ctx.Err())
 	}
-	return Reply{}, fmt.Errorf("the instance gave no answer to %s; see its log: %w", command, err)
+	return fmt.Errorf("the instance gave no answer to %s; see its log: %w", request.Command, err)
 }

@@ -21,19 +21,32 @@ func must(t *testing.T, err error) {
 	}
 }
 
+const countTo Method[int, int] = "count"
+
 // serve answers Rotate with the file F, and Reload only when it stops.
 func serve(t *testing.T, dir string, reloading func()) (stop func()) {
 	t.Helper()
 	server, err := Listen(dir)
 	must(t, err)
 	handlers := map[Command]Handler{
-		Rotate: func(context.Context) Reply { return Reply{Files: []string{"F"}} },
-		Reload: func(ctx context.Context) Reply {
+		Rotate: func(context.Context, *Call) Reply { return Reply{Files: []string{"F"}} },
+		Reload: func(ctx context.Context, _ *Call) Reply {
 			reloading()
 			<-ctx.Done()
 			return Reply{}
 		},
 	}
+	countTo.HandleStream(handlers, func(ctx context.Context, n int, to Stream[int]) (int, error) {
+		if n < 0 {
+			return 0, Refuse("%d is negative", n)
+		}
+		for i := range n {
+			if err := to.Send(ctx, i); err != nil {
+				return 0, err
+			}
+		}
+		return n, nil
+	})
 	ctx, cancel := context.WithCancel(t.Context())
 	served := make(chan error)
 	go func() { served <- server.Serve(ctx, handlers, zerolog.Nop()) }()
@@ -100,9 +113,11 @@ func TestTheBytesOfRequestsAndReplies(t *testing.T) {
 	}
 	dial() // a silent client holds up neither the others nor the stop
 	for request, want := range map[string]string{
-		`{"command":"rotate"}`: `{"files":["F"]}`,
-		`{"command":"dance"}`:  `{"error":"this instance does not know the command \"dance\""}`,
-		"rotate\n":             `{"error":"cannot read the request: `,
+		`{"command":"rotate"}`:                       `{"files":["F"]}`,
+		`{"command":"dance"}`:                        `{"error":"this instance does not know the command \"dance\""}`,
+		`{"command":"count","args":1}`:               `{"result":0,"more":true}` + "\n" + `{"result":1}`,
+		`{"command":"count","args":"x"}`:             `{"error":"cannot read the arguments of count`,
+		"rotate\n":                                   `{"error":"cannot read the request: `,
 		`{"command":"` + strings.Repeat("x", 10_000): `{"error":"cannot read the request: `,
 	} {
 		conn := dial()
@@ -121,5 +136,32 @@ func TestAClientThatGivesUpSaysThatTheCommandMayStillRun(t *testing.T) {
 	defer serve(t, dir, giveUp)()
 	if _, err := Ask(ctx, dir, Reload); err == nil || !strings.Contains(err.Error(), "may still reload") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAStreamAndARefusal(t *testing.T) {
+	dir := t.TempDir()
+	defer serve(t, dir, nil)()
+	var got []int
+	must(t, countTo.Follow(t.Context(), dir, 2, func(n int) error { got = append(got, n); return nil }))
+	if !slices.Equal(got, []int{0, 1, 2}) {
+		t.Errorf("got %v", got)
+	}
+	if _, err := countTo.Call(t.Context(), dir, -1); !errors.As(err, new(Refusal)) || err.Error() != "-1 is negative" {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAClientThatStopsReadingDoesNotHoldUpTheStop(t *testing.T) {
+	dir := t.TempDir()
+	stop := serve(t, dir, nil)
+	err := countTo.Follow(t.Context(), dir, 1<<30, func(n int) error {
+		if n == 0 {
+			stop()
+		}
+		return nil
+	})
+	if err == nil {
+		t.Error("a stream that was cut short ended without an error")
 	}
 }

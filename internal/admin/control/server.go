@@ -28,7 +28,22 @@ const (
 )
 
 // Handler carries out a command. Its context ends when the daemon stops.
-type Handler func(context.Context) Reply
+type Handler func(context.Context, *Call) Reply
+
+// Call is a request that is being answered.
+type Call struct {
+	conn net.Conn
+	args json.RawMessage
+	gone chan struct{}
+}
+
+// send waits for a slow client until ctx ends. The connection is then closed,
+// since half a line may have been written.
+func (c *Call) send(ctx context.Context, reply Reply) error {
+	disarm := context.AfterFunc(ctx, func() { c.conn.Close() })
+	defer disarm()
+	return json.NewEncoder(c.conn).Encode(reply)
+}
 
 // Server is a bound socket.
 type Server struct {
@@ -106,7 +121,15 @@ func answer(ctx context.Context, conn net.Conn, handlers map[Command]Handler) {
 	if err := json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&request); err != nil {
 		reply.Error = fmt.Sprintf("cannot read the request: %v", err)
 	} else if handle := handlers[request.Command]; handle != nil {
-		reply = handle(ctx)
+		call := &Call{conn: conn, args: request.Args, gone: make(chan struct{})}
+		disarm()
+		_ = conn.SetReadDeadline(time.Time{})
+		go func() {
+			defer close(call.gone)
+			_, _ = io.Copy(io.Discard, conn) // until either end closes
+		}()
+		defer func() { conn.Close(); <-call.gone }()
+		reply = handle(ctx, call)
 	} else {
 		reply.Error = fmt.Sprintf("this instance does not know the command %q", request.Command)
 	}
