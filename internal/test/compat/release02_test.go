@@ -69,12 +69,17 @@ func (f site02) wantTotals(want string) {
 	sameFields(f.t, "totals", jsonLines(f.t, f.ledger("--format", "json")), jsonLines(f.t, []byte(strings.ReplaceAll(want, "\n", ""))))
 }
 
-// The record that 0.2 settled with 4012 keeps that result, by which an operator finds it.
+// One result is corrected: the record that 0.2 settled with 4012 is refused, not charged.
 func TestRelease02LedgerSaysWhatItSaid(t *testing.T) {
 	t.Parallel()
 	f := site02{t: t, Options: copyFolder(t, "0.2")}
 	must(t, os.WriteFile(f.ConfigPath(), []byte("crane: {sessions: [{id: 1}, {id: 2}]}"), 0o600))
-	f.wantTotals(string(readFile(t, "testdata/0.2/totals.json")))
+	totals := jsonLines(t, readFile(t, "testdata/0.2/totals.json"))
+	corrected := totals[0].(map[string]any)
+	corrected["charged_by_ocs"] = map[string]any{"records": 2.0, "octets": 215.0}
+	corrected["refused_by_ocs"] = map[string]any{"records": 1.0, "octets": 103.0}
+	corrected["usage_refused"] = map[string]any{"records": 2.0, "octets": 203.0}
+	sameFields(t, "totals", jsonLines(t, f.ledger("--format", "json")), totals)
 
 	want := map[string][]any{}
 	for _, line := range jsonLines(t, readFile(t, "testdata/0.2/records.jsonl")) {
@@ -84,6 +89,7 @@ func TestRelease02LedgerSaysWhatItSaid(t *testing.T) {
 	if len(want) != 23 {
 		t.Errorf("the release listed %d subscribers", len(want))
 	}
+	want["001010000000103"][0].(map[string]any)["outcome"] = "usage_refused"
 	for imsi, lines := range want {
 		sameFields(t, imsi, byOctets(jsonLines(t, f.ledger("--format", "json", "--imsi", imsi))), byOctets(lines))
 	}
@@ -112,9 +118,10 @@ func TestRelease02HoldIsChargedOnce(t *testing.T) {
 	if octets := f.otherOCS.books.Totals().Charged; octets > 0 {
 		t.Errorf("the OCS that may have charged 123 and 124 was sent %d octets again", octets)
 	}
-	f.wantTotals(`{"caught": {"records": 36, "octets": 80195}, "held": {"records": 0}, "charged_by_ocs": {"records": 13, "octets": 23705},
+	f.wantTotals(`{"caught": {"records": 36, "octets": 80195}, "held": {"records": 0}, "charged_by_ocs": {"records": 12, "octets": 23602},
 		"to_billing": {"records": 23, "octets": 56490}, "in_doubt": {"records": 15, "octets": 55623}, "unknown": {"records": 0},
-		"collected": {"records": 4}, "removed_unread": {"records": 2}, "charged_twice": {"octets": 101}, "usage_refused": {"octets": 100}}`)
+		"collected": {"records": 4}, "removed_unread": {"records": 2}, "charged_twice": {"octets": 101},
+		"usage_refused": {"octets": 203}, "refused_by_ocs": {"octets": 103}}`)
 }
 
 // pushed brings the server up, and returns what each file that arrives there holds.
