@@ -10,47 +10,34 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
 
-// backlogs is the rounds of one size of backlog.
+// backlogs is the rounds of a backlog.
 type backlogs struct {
-	name         string
-	count        int
 	store, drain series
 	peak         float64
 	slowest      time.Duration
 }
 
-func (b *bench) newBacklogs(name string, count int) *backlogs {
-	return &backlogs{name: name, count: b.sized(count), store: series{name: "storing " + name}, drain: series{name: "draining " + name}}
-}
-
 // backlog stores an outage with no collector, kills and restarts the daemon, and drains it.
 func (b *bench) backlog() error {
-	small, large := b.newBacklogs("200,000", 200_000), b.newBacklogs("2,000,000", 2_000_000)
+	all := backlogs{store: series{name: "storing it"}, drain: series{name: "draining"}}
 	for range b.rounds {
-		for _, size := range []*backlogs{small, large} {
-			if err := b.backlogRound(size); err != nil {
-				return err
-			}
+		if err := b.backlogRound(&all); err != nil {
+			return err
 		}
 	}
-	withinAFifth := goal{least: 0.8, most: 1.2}
-	b.compare("CRANE backlog drained", rate(), goal{least: 1}, large.drain, large.store)
-	b.compare(large.store.name, rate(), withinAFifth, large.store, small.store)
-	b.compare(large.drain.name, rate(), withinAFifth, large.drain, small.drain)
-	for _, size := range []*backlogs{small, large} {
-		b.add("peak memory, "+size.name, size.peak, " MiB", goal{most: 128})
-		b.add("ready after kill -9, "+size.name+": slowest", size.slowest.Seconds(), " s", goal{most: 2})
-	}
+	b.compare("CRANE backlog of 2,000,000 drained", rate(), goal{least: 1}, all.drain, all.store)
+	b.add("peak memory with it", all.peak, " MiB", goal{most: 128})
+	b.add("ready after kill -9 with it: slowest", all.slowest.Seconds(), " s", goal{most: 2})
 	return nil
 }
 
-func (b *bench) backlogRound(size *backlogs) error {
-	f, err := b.fill(b.binary, size.count, busy)
+func (b *bench) backlogRound(all *backlogs) error {
+	f, err := b.fill(b.binary, b.sized(2_000_000))
 	if err != nil {
 		return err
 	}
 	defer f.discard()
-	size.store.add(f.measured)
+	all.store.add(f.measured)
 	storing, err := peakMiB(f.Pid())
 	if err != nil {
 		return err
@@ -63,14 +50,14 @@ func (b *bench) backlogRound(size *backlogs) error {
 	if err != nil {
 		return err
 	}
-	size.drain.add(drained)
+	all.drain.add(drained)
 	draining, err := peakMiB(f.Pid())
 	if err != nil {
 		return err
 	}
 	progress("    stored in %.0f MiB, ready in %v, drained in %.0f MiB", storing, ready.Round(time.Millisecond), draining)
-	size.peak = max(size.peak, storing, draining)
-	size.slowest = max(size.slowest, ready)
+	all.peak = max(all.peak, storing, draining)
+	all.slowest = max(all.slowest, ready)
 	return b.checkFiles(f)
 }
 

@@ -124,19 +124,23 @@ func (b *bench) connect(socket net.Conn, host string) (link, error) {
 	return link{Conn: conn, host: host}, nil
 }
 
+// gatewayName returns that of one among so many. All are as long as PGWHost.
+func gatewayName(i, count int) string {
+	if count == 1 {
+		return sim.PGWHost
+	}
+	return fmt.Sprintf("p%02d.%s", i, sim.Realm)
+}
+
 // dial opens so many links, each of a gateway with its own name.
 func (b *bench) dial(address string, pid, count int) (target, error) {
 	to := target{pid: pid}
 	for i := range count {
-		host := sim.PGWHost
-		if count > 1 {
-			host = fmt.Sprintf("p%02d.%s", i, sim.Realm) // as long as PGWHost
-		}
 		socket, err := new(net.Dialer).DialContext(b.ctx, "tcp", address)
 		if err != nil {
 			return to, err
 		}
-		l, err := b.connect(socket, host)
+		l, err := b.connect(socket, gatewayName(i, count))
 		if err != nil {
 			return to, err
 		}

@@ -13,7 +13,7 @@ type fileSet struct {
 }
 
 func (b *bench) makeFiles(records int) (files fileSet, err error) {
-	if files.filled, err = b.fill(b.binary, records, busy); err != nil {
+	if files.filled, err = b.fill(b.binary, records); err != nil {
 		return files, err
 	}
 	if err := b.checkFiles(files.filled); err != nil {

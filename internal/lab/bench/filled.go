@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
@@ -20,11 +21,14 @@ type filled struct {
 	measured
 	first uint64
 	count int
+	// began is when the first request was sent, and cpuBefore what the daemon had used by then.
+	began     time.Time
+	cpuBefore time.Duration
 }
 
 // fill has a daemon with default settings store CCR-Ts.
-func (b *bench) fill(binary string, count, inFlight int) (filled, error) {
-	return b.fillWith(binary, withOCS(b.deadOCS), traffic{steps: termination(), sessions: count, inFlight: inFlight, from: ownHost})
+func (b *bench) fill(binary string, count int) (filled, error) {
+	return b.fillWith(binary, withOCS(b.deadOCS), traffic{steps: termination(), sessions: count, inFlight: busy, from: ownHost})
 }
 
 func (b *bench) fillWith(binary, config string, t traffic) (f filled, err error) {
@@ -38,6 +42,7 @@ func (b *bench) fillWith(binary, config string, t traffic) (f filled, err error)
 	}
 	defer to.links[0].Close()
 	syscall.Sync()
+	f.began, f.cpuBefore = time.Now(), cpuTime(f.Pid())
 	f.measured, err = b.load(to, t)
 	return f, err
 }

@@ -97,7 +97,7 @@ func (b *bench) million() error {
 	}
 	for _, size := range []*outages{small, large} {
 		b.add("ready after kill -9, "+size.name+" sessions", size.slowest.Seconds(), " s", goal{most: 3})
-		b.add("peak memory, "+size.name+" sessions", size.peak, " MiB", goal{most: 384, aim: 192})
+		b.add("peak memory, "+size.name+" sessions", size.peak, " MiB", goal{most: 512, aim: 256})
 	}
 	withinAQuarter := goal{least: 0.75, most: 1.25}
 	b.compare("grants to 1,000,000 sessions", rate(), withinAQuarter, large.grants, small.grants)

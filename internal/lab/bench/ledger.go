@@ -12,7 +12,7 @@ import (
 
 // ledger looks up one subscriber among many, with each of the two commands that can.
 func (b *bench) ledger() error {
-	f, err := b.fill(b.binary, b.sized(2_000_000), busy)
+	f, err := b.fill(b.binary, b.sized(2_000_000))
 	if err != nil {
 		return err
 	}
@@ -41,6 +41,7 @@ func (b *bench) awaitLedger(d *daemon) error {
 	var size int64
 	changed := time.Now()
 	return b.until(d, "the ledger to catch up", func(s status.Status) bool {
+		time.Sleep(quiet / 10) // or the asking would show in its CPU time
 		if s.Ledger.Bytes != size {
 			size = s.Ledger.Bytes
 			changed = time.Now()

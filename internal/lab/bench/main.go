@@ -1,11 +1,11 @@
 // Command bench runs the real binary beside its baselines, checks every answer and
-// record count, and prints the ratios. docs/performance.md has the method.
+// record count, and prints the ratios. docs/contributing/benchmark.md has the method.
 //
 //	go run ./internal/lab/bench [-only GROUP,...] [-beside BINARY] [-dir DIR]
 //	go run ./internal/lab/bench -soak 10m
 //
-// It needs Linux, freeDiameterd, Erlang/OTP, sshd and sftp, and some 8 GB free in
-// DIR. All traffic stays on loopback.
+// It needs Linux, freeDiameterd, Erlang/OTP, sshd and sftp, and 8 GB free in DIR, or
+// 25 GB for all of the group growth. All traffic stays on loopback.
 package main
 
 import (
@@ -51,7 +51,8 @@ type group struct {
 func (b *bench) groups() []group {
 	return []group{
 		{"relay", b.relay}, {"sessions", b.sessions}, {"links", b.links}, {"tls", b.tls}, {"roundtrip", b.roundTrip},
-		{"store", b.store}, {"storm", b.storm}, {"sync", b.sync},
+		{"store", b.store}, {"growth", b.growth}, {"rest", b.rest},
+		{"recovery", b.recovery}, {"overload", b.overload},
 		{"grants", b.grants}, {"catchup", b.catchUp}, {"live", b.live}, {"million", b.million},
 		{"ledger", b.ledger}, {"import", b.importFiles}, {"push", b.push},
 		{"latency", b.latency}, {"backlog", b.backlog}, {"sftp", b.sftp},
@@ -90,7 +91,7 @@ func main() {
 	soak := flag.Duration("soak", 0, "run the soak for this long, such as 10m")
 	asOCS := flag.Bool("ocs", false, "be the OCS of another run")
 	flag.StringVar(&b.binary, "binary", "", "the gyfallback to run (default: build this checkout)")
-	flag.StringVar(&b.earlier, "beside", "", "another gyfallback `binary`, to run in turn in the groups relay, roundtrip, store, storm and sync")
+	flag.StringVar(&b.earlier, "beside", "", "another gyfallback `binary`, to run in turn in the groups relay, roundtrip and store")
 	flag.IntVar(&b.rounds, "rounds", 3, "rounds of each measurement, of which the median counts")
 	flag.Float64Var(&b.scale, "scale", 1, "scales every count, for a trial whose figures mean little")
 	flag.Parse()
@@ -162,11 +163,7 @@ func (b *bench) runGroup(g group) error {
 	progress("%s:", g.name)
 	start, firstRow := time.Now(), len(b.rows)
 	before := readTicks()
-	err := g.run()
-	for _, end := range slices.Backward(b.atEnd) {
-		end()
-	}
-	b.atEnd = nil
+	err := b.alone(g.run)
 	for i := firstRow; i < len(b.rows); i++ {
 		b.rows[i].group = g.name
 	}
@@ -177,5 +174,16 @@ func (b *bench) runGroup(g group) error {
 	return nil
 }
 
-// later has end called when the group is over.
+// alone runs some work, and then ends all that it has started.
+func (b *bench) alone(work func() error) error {
+	before := len(b.atEnd)
+	err := work()
+	for _, end := range slices.Backward(b.atEnd[before:]) {
+		end()
+	}
+	b.atEnd = b.atEnd[:before]
+	return err
+}
+
+// later has end called when the group is over, or the work that runs alone.
 func (b *bench) later(end func()) { b.atEnd = append(b.atEnd, end) }

@@ -1,6 +1,6 @@
 %% A relay agent on Erlang/OTP's Diameter stack, set up for speed: it decodes no
-%% more than routing needs, and counts nothing. It dials the gateway and the OCS
-%% on loopback, prints a line when both are up, and ends when its input does.
+%% more than routing needs, and counts nothing. It dials the gateways and the OCS
+%% on loopback, prints a line when all are up, and ends when its input does.
 -module(relay).
 -export([main/1, peer_up/3, peer_down/3, pick_peer/4, prepare_request/3,
          prepare_retransmit/3, handle_answer/4, handle_error/4, handle_request/3]).

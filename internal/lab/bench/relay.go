@@ -14,7 +14,7 @@ import (
 
 // relay measures CCR-Ts with default settings, beside the other relays.
 func (b *bench) relay() error {
-	ours, peers, err := b.besidePeers(b.versions(), withOCS, b.relayed(termination(), 500_000, busy), b.relayed(termination(), 20_000, busy))
+	ours, peers, err := b.besidePeers(b.versions(), withOCS, 1, b.relayed(termination(), 500_000, busy), b.relayed(termination(), 20_000, busy))
 	if err != nil {
 		return err
 	}
@@ -25,7 +25,7 @@ func (b *bench) relay() error {
 
 func (b *bench) roundTrip() error {
 	t := b.relayed(termination(), 4_000, 1)
-	ours, peers, err := b.besidePeers(b.versions(), withOCS, t, t)
+	ours, peers, err := b.besidePeers(b.versions(), withOCS, 1, t, t)
 	if err != nil {
 		return err
 	}
@@ -37,11 +37,19 @@ func (b *bench) roundTrip() error {
 func everythingOn(ocs string) string { return ridingOut(ocs, 500) }
 
 func (b *bench) sessions() error {
-	ours, peers, err := b.besidePeers(b.versions()[:1], everythingOn, b.wholeSessions(), b.relayed(wholeSession(), 5_000, busy))
+	return b.sessionsOver(1, "whole sessions, 256 in flight, everything on", goal{least: 15, aim: 25})
+}
+
+func (b *bench) links() error {
+	return b.sessionsOver(64, "the same over 64 gateway links", goal{least: 5, aim: 10})
+}
+
+func (b *bench) sessionsOver(links int, work string, g goal) error {
+	ours, peers, err := b.besidePeers(b.versions()[:1], everythingOn, links, b.wholeSessions(), b.relayed(wholeSession(), 5_000, busy))
 	if err != nil {
 		return err
 	}
-	b.compare("whole sessions, 256 in flight, everything on", rate(), goal{least: 15, aim: 25}, ours[0], peers...)
+	b.compare(work, rate(), g, ours[0], peers...)
 	return nil
 }
 
@@ -51,21 +59,21 @@ func (b *bench) relayed(steps []sim.CCR, sessions, inFlight int) traffic {
 
 func (b *bench) wholeSessions() traffic { return b.relayed(wholeSession(), 125_000, busy) }
 
-// besidePeers runs each version and each peer in turn, between one gateway and one OCS.
-func (b *bench) besidePeers(versions []version, config func(ocs string) string, forUs, forPeers traffic) (ours, peers []series, err error) {
+// besidePeers runs each version and each peer in turn, between so many gateways and one OCS.
+func (b *bench) besidePeers(versions []version, config func(ocs string) string, links int, forUs, forPeers traffic) (ours, peers []series, err error) {
 	ocs, err := b.startOCS()
 	if err != nil {
 		return nil, nil, err
 	}
 	var contenders []contender
 	for _, v := range versions {
-		d, to, err := b.startRelay(v.binary, config(ocs))
+		d, to, err := b.startRelay(v.binary, config(ocs), links)
 		if err != nil {
 			return nil, nil, err
 		}
 		contenders = append(contenders, b.relaying(v.name, d, to, forUs))
 	}
-	others, err := b.peers(ocs, forPeers)
+	others, err := b.peers(ocs, links, forPeers)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -76,8 +84,8 @@ func (b *bench) besidePeers(versions []version, config func(ocs string) string, 
 	return all[:len(versions)], all[len(versions):], nil
 }
 
-// startRelay returns a daemon that has reached its OCS, and one plain link to it.
-func (b *bench) startRelay(binary, config string, env ...string) (d *daemon, to target, err error) {
+// startRelay returns a daemon that has reached its OCS, and so many plain links to it.
+func (b *bench) startRelay(binary, config string, links int, env ...string) (d *daemon, to target, err error) {
 	// Nobody reads a link, or answers its DWRs, while others have their turn.
 	env = append(env, "GYFALLBACK_GY_WATCHDOG=5m")
 	if d, err = b.start(binary, config, env...); err != nil {
@@ -86,7 +94,7 @@ func (b *bench) startRelay(binary, config string, env ...string) (d *daemon, to 
 	if err := b.untilOCSIsOpen(d); err != nil {
 		return nil, to, err
 	}
-	to, err = b.dial(d.GyAddress(), d.Pid(), 1)
+	to, err = b.dial(d.GyAddress(), d.Pid(), links)
 	return d, to, err
 }
 
@@ -108,12 +116,6 @@ func (b *bench) relaying(name string, d *daemon, to target, t traffic) contender
 	}}
 }
 
-func (b *bench) links() error {
-	return b.besidePlainLink("whole sessions over 64 gateway links", goal{least: 0.8}, nil, func(d *daemon) (target, error) {
-		return b.dial(d.GyAddress(), d.Pid(), 64)
-	})
-}
-
 func (b *bench) tls() error {
 	cert, key := filepath.Join(b.dir, "gy.crt"), filepath.Join(b.dir, "gy.key")
 	if err := certs.Write(cert, key, ownHost); err != nil {
@@ -126,38 +128,35 @@ func (b *bench) tls() error {
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(pem)
 	env := []string{"GYFALLBACK_GY_LISTEN=tcp://127.0.0.1:0,tls://127.0.0.1:0", "GYFALLBACK_GY_TLS_CERT=" + cert, "GYFALLBACK_GY_TLS_KEY=" + key}
-	return b.besidePlainLink("whole sessions over TLS", goal{least: 0.6}, env, func(d *daemon) (target, error) {
-		url, err := transport.Parse(d.Listen.Gy[1])
-		if err != nil {
-			return target{}, err
-		}
-		socket, err := transport.Dial(b.ctx, url, transport.Options{TLS: func() *tls.Config { return &tls.Config{RootCAs: roots} }})
-		if err != nil {
-			return target{}, err
-		}
-		l, err := b.connect(socket, "tls."+sim.Realm)
-		return target{pid: d.Pid(), links: []link{l}}, err
-	})
-}
-
-// besidePlainLink sends whole sessions to one daemon, over other links and a plain one in turn.
-func (b *bench) besidePlainLink(work string, g goal, env []string, dial func(*daemon) (target, error)) error {
 	ocs, err := b.startOCS()
 	if err != nil {
 		return err
 	}
-	d, plain, err := b.startRelay(b.binary, everythingOn(ocs), env...)
+	d, plain, err := b.startRelay(b.binary, everythingOn(ocs), 1, env...)
 	if err != nil {
 		return err
 	}
-	other, err := dial(d)
+	secure, err := b.dialTLS(d, roots)
 	if err != nil {
 		return err
 	}
-	all, err := b.inTurn(b.relaying(work, d, other, b.wholeSessions()), b.relaying("one plain link", d, plain, b.wholeSessions()))
+	all, err := b.inTurn(b.relaying("over TLS", d, secure, b.wholeSessions()), b.relaying("a plain link", d, plain, b.wholeSessions()))
 	if err != nil {
 		return err
 	}
-	b.compare(work, rate(), g, all[0], all[1])
+	b.compare("whole sessions over TLS", rate(), goal{least: 0.6}, all[0], all[1])
 	return nil
+}
+
+func (b *bench) dialTLS(d *daemon, roots *x509.CertPool) (target, error) {
+	url, err := transport.Parse(d.Listen.Gy[1])
+	if err != nil {
+		return target{}, err
+	}
+	socket, err := transport.Dial(b.ctx, url, transport.Options{TLS: func() *tls.Config { return &tls.Config{RootCAs: roots} }})
+	if err != nil {
+		return target{}, err
+	}
+	l, err := b.connect(socket, "tls."+sim.Realm)
+	return target{pid: d.Pid(), links: []link{l}}, err
 }

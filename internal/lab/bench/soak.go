@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -22,11 +23,14 @@ const (
 	samplesPerCycle = 20
 	// subscribers come back with new sessions, as in a network of a fixed size.
 	subscribers = 20_000
+	// So many sessions are open, and each asks again after the pause.
+	soakSessions = 2_000
+	soakPause    = 500 * time.Millisecond
 
 	soakConfiguration = `
 gy: {ocs: [{url: 'tcp://%s'}], timeout: %v, reconnect_max: 200ms}
-settle: {replay: %v, rate: 10000}
-interim: {enabled: true, octets: 1MiB}
+settle: {replay: %v, rate: %d}
+interim: {enabled: true, octets: %dMiB}
 files: {max_age: %v}
 `
 )
@@ -34,13 +38,17 @@ files: {max_age: %v}
 // soak is one long run of everything together.
 type soak struct {
 	*bench
-	cycle   time.Duration
-	daemon  *daemon
-	ocs     *sim.OCS
-	books   *sim.Books
-	billing *sim.Billing
-	audit   audit.Audit
-	samples []sample
+	cycle  time.Duration
+	daemon *daemon
+	ocs    *sim.OCS
+	books  *sim.Books
+	server *sim.Server
+	// withServer must be around each use of server.
+	withServer func(use func(now time.Time))
+	reloads    int
+	billing    *sim.Billing
+	audit      audit.Audit
+	samples    []sample
 }
 
 func (b *bench) soak(length time.Duration) error {
@@ -67,10 +75,10 @@ func (s *soak) setUp() (err error) {
 	}
 	s.later(s.ocs.Close)
 	s.ocs.SetBooks(s.books)
-	// The oldest records of each long outage run out of time, and go to billing.
-	config := fmt.Sprintf(soakConfiguration, s.ocs.Addr(), s.timeout(), s.cycle/4, s.cycle/4)
+	s.server = sim.NewServer(s.books, sim.ServerOptions{WarmUp: s.cycle / 20, WarmUpResult: diameter.ResultTooBusy})
+	s.withServer = s.ocs.Run(s.server)
 	// By default the heap takes minutes to fill with garbage, which would look like a leak and hide one.
-	if s.daemon, err = s.start(s.binary, config, "GOGC=10"); err != nil {
+	if s.daemon, err = s.start(s.binary, s.configuration(), "GOGC=10"); err != nil {
 		return err
 	}
 	if s.billing, err = s.daemon.Billing(); err != nil {
@@ -81,6 +89,22 @@ func (s *soak) setUp() (err error) {
 }
 
 func (s *soak) timeout() time.Duration { return s.cycle / 20 }
+
+// configuration differs after each reload. The oldest records of each long outage run
+// out of time, and go to billing.
+func (s *soak) configuration() string {
+	timeout := s.timeout() + time.Duration(s.reloads%2)*s.timeout()/10
+	return fmt.Sprintf(soakConfiguration, s.ocs.Addr(), timeout, s.cycle/4, 10_000+1_000*(s.reloads%3), 1+s.reloads%2, s.cycle/4)
+}
+
+func (s *soak) reload() error {
+	s.reloads++
+	if err := os.WriteFile(s.daemon.ConfigPath(), []byte(s.configuration()), 0o600); err != nil {
+		return err
+	}
+	_, err := output(s.daemon.Command("reload"))
+	return err
+}
 
 // misbehave refuses some CCR-Ts, and answers some late.
 func (s *soak) misbehave(request diameter.Message) sim.Reply {
@@ -117,8 +141,9 @@ func (s *soak) play(length time.Duration) error {
 	}
 	repeat(s.cycle/samplesPerCycle, s.takeSample)
 	repeat(s.cycle/4, s.pull)
+	repeat(s.cycle/7, s.reload) // at another moment of each cycle
 	repeat(0, func() error { s.flap(ctx); return nil })
-	crowd := sim.Crowd{AtOnce: s.sized(2_000), Pause: 500 * time.Millisecond, Session: soakSession, Answered: s.audit.Answered}
+	crowd := sim.Crowd{AtOnce: s.sized(soakSessions), Pause: soakPause, Session: soakSession, Answered: s.audit.Answered}
 	group.Go(func() error { return crowd.Run(ctx, pgw) })
 	return errors.Join(group.Wait(), s.ctx.Err())
 }
@@ -133,15 +158,18 @@ func soakSession(number uint64) sim.SessionOptions {
 	}
 }
 
-// flap takes the OCS through one cycle: a long outage, a hang, and a short outage.
+// flap takes the OCS through one cycle: a long outage and a warm-up, a hang,
+// an overload, a shard that fails, and a short outage.
 func (s *soak) flap(ctx context.Context) {
 	for _, trouble := range []struct {
 		set          func(bool)
 		after, lasts time.Duration // in twentieths
 	}{
-		{set: s.ocs.SetDown, after: 2, lasts: 5},
-		{set: s.ocs.SetFrozen, after: 5, lasts: 2},
-		{set: s.ocs.SetDown, after: 5, lasts: 1},
+		{set: s.setRestarting, after: 1, lasts: 5},
+		{set: s.ocs.SetFrozen, after: 4, lasts: 2},
+		{set: s.setOverloaded, after: 1, lasts: 2},
+		{set: s.setShardDown, after: 1, lasts: 2},
+		{set: s.ocs.SetDown, after: 1, lasts: 1},
 	} {
 		if tasks.Sleep(ctx, trouble.after*s.cycle/20) {
 			trouble.set(true)
@@ -149,6 +177,28 @@ func (s *soak) flap(ctx context.Context) {
 			trouble.set(false)
 		}
 	}
+}
+
+func (s *soak) setRestarting(down bool) {
+	s.withServer(s.server.Restart)
+	s.ocs.SetDown(down)
+}
+
+// setOverloaded leaves the OCS a third of the capacity that the traffic needs.
+func (s *soak) setOverloaded(overloaded bool) {
+	var capacity float64
+	if overloaded {
+		capacity = float64(s.sized(soakSessions)) / soakPause.Seconds() / 3
+	}
+	s.withServer(func(now time.Time) { s.server.SetCapacity(now, capacity) })
+}
+
+func (s *soak) setShardDown(down bool) {
+	var failures []sim.Failure
+	if down {
+		failures = append(failures, sim.Failure{Shard: sim.OneSubscriberIn(10), Result: diameter.ResultTooBusy})
+	}
+	s.withServer(func(time.Time) { s.server.SetFailures(failures...) })
 }
 
 func (s *soak) pull() error { return s.audit.Pull(s.billing, s.daemon.filesDir()) }
@@ -171,6 +221,7 @@ func (s *soak) checkBooks() error {
 	r, err := s.audit.Reconcile()
 	progress("  of %d requests with usage, the OCS charged %d (%d late or at catch-up), and billing got %d (%d in doubt)",
 		r.Reported.Records, r.Charged.Records, r.Settled.Records, r.InFiles.Records, r.InDoubt.Records)
+	progress("  the configuration was reloaded %d times", s.reloads)
 	if r.Settled.Records == 0 || r.InFiles.Records == 0 {
 		err = errors.Join(err, errors.New("the run was too small to have both catch-up and billing"))
 	}

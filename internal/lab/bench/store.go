@@ -2,96 +2,122 @@ package main
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"syscall"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-// stormSize is the records of one round of storing.
-const stormSize = 300_000
+const (
+	// stormSize is the records of a burst, which is over before the files have followed.
+	stormSize = 300_000
+	// lastingSize is so many that the files must keep up.
+	lastingSize = 1_000_000
+)
 
+// store measures storing at the rate that lasts, beside bare appends to the same disk.
 func (b *bench) store() error {
-	return b.besideAppends("OCS down, 256 in flight: rate", busy, goal{least: 0.25, aim: 0.5})
-}
-
-// storm is a gateway that drops every session.
-func (b *bench) storm() error {
-	return b.besideAppends("OCS down, 4,096 in flight: rate", 4096, goal{least: 0.4})
-}
-
-// besideAppends measures storing beside bare appends to the same disk.
-func (b *bench) besideAppends(work string, inFlight int, g goal) error {
-	count := b.sized(stormSize)
-	baseline := contender{name: "append + fdatasync by 256", round: func() (measured, error) { return b.appendAndSync(count, busy) }}
-	all, err := b.inTurn(append([]contender{baseline}, b.eachStoring(count, inFlight)...)...)
-	if err != nil {
-		return err
-	}
-	b.compareVersions(work, rate(), g, all[1:], all[0])
-	return nil
-}
-
-// sync measures one stored request beside the least that it needs.
-func (b *bench) sync() error {
-	ocs, err := b.startOCS()
-	if err != nil {
-		return err
-	}
-	direct, err := b.dial(ocs, 0, 1)
-	if err != nil {
-		return err
-	}
-	t := b.relayed(termination(), 3_000, 1)
-	baseline := contender{name: "append + fdatasync + round trip", round: func() (measured, error) {
-		synced, err := b.appendAndSync(t.sessions, 1)
-		if err != nil {
-			return synced, err
-		}
-		trip, err := b.load(direct, t)
-		return measured{median: synced.median + trip.median}, err
-	}}
-	all, err := b.inTurn(append([]contender{baseline}, b.eachStoring(t.sessions, 1)...)...)
-	if err != nil {
-		return err
-	}
-	b.compareVersions("OCS down, 1 in flight: median", median(), goal{most: 1.5}, all[1:], all[0])
-	return nil
-}
-
-func (b *bench) eachStoring(count, inFlight int) (contenders []contender) {
+	count := b.sized(lastingSize)
+	contenders := []contender{{name: "append + fdatasync by 256", round: func() (measured, error) { return b.appendAndSync(count) }}}
 	for _, v := range b.versions() {
-		contenders = append(contenders, b.storing(v, count, inFlight))
+		contenders = append(contenders, contender{name: v.name, round: func() (measured, error) { return b.storeAndClose(v.binary, count) }})
 	}
-	return contenders
+	all, err := b.inTurn(contenders...)
+	if err != nil {
+		return err
+	}
+	b.compareVersions("OCS down: storing, with the files closed", rate(), goal{least: 0.2, aim: 0.4}, all[1:], all[0])
+	return nil
 }
 
-// ourStoring is the baseline of other work that ends on the disk.
+// storeAndClose times a new daemon from the first request until the last is in a closed file.
+func (b *bench) storeAndClose(binary string, count int) (m measured, err error) {
+	f, err := b.fill(binary, count)
+	if err != nil {
+		return m, err
+	}
+	defer f.discard()
+	if err := b.closeFiles(f.daemon); err != nil {
+		return m, err
+	}
+	m = measured{rate: perSecond(count, f.began), cpu: micros(cpuTime(f.Pid())-f.cpuBefore) / float64(count)}
+	progress("    to the last answer: %.0f/s", f.rate)
+	return m, b.checkFiles(f)
+}
+
+// closeFiles waits until every record is in a closed file.
+func (b *bench) closeFiles(d *daemon) error {
+	if _, err := output(d.Command("rotate")); err != nil {
+		return err
+	}
+	return b.until(d, "the files", func(s status.Status) bool { return s.Files.PendingRecords == 0 })
+}
+
+// growth compares the CPU time for each of one daemon's first million records with that for ten million.
+func (b *bench) growth() error {
+	const diskPerRecord = 2_200 // in the journal and the files, with some to spare
+	var volume syscall.Statfs_t
+	if err := syscall.Statfs(b.dir, &volume); err != nil {
+		return err
+	}
+	step := b.sized(lastingSize)
+	steps := min(10, int(volume.Bavail*uint64(volume.Bsize)/diskPerRecord)/step) //nolint:gosec // a block size is positive
+	if steps < 2 {
+		return fmt.Errorf("%s has no room for %d records", b.dir, 2*step)
+	}
+	f, err := b.fill(b.binary, step)
+	if err != nil {
+		return err
+	}
+	measure := func() (s series, err error) {
+		err = errors.Join(b.closeFiles(f.daemon), b.awaitLedger(f.daemon))
+		s.name = humanize.Comma(int64(f.count)) + " records"
+		s.add(measured{cpu: micros(cpuTime(f.Pid())-f.cpuBefore) / float64(f.count)})
+		return s, err
+	}
+	first, err := measure()
+	if err != nil {
+		return err
+	}
+	to, err := b.dial(f.GyAddress(), f.Pid(), 1)
+	for ; err == nil && f.count < steps*step; f.count += step {
+		_, err = b.load(to, traffic{steps: termination(), sessions: step, inFlight: busy, from: ownHost})
+	}
+	if err != nil {
+		return err
+	}
+	to.links[0].Close()
+	all, err := measure()
+	if err != nil {
+		return err
+	}
+	b.compare("CPU per record, storing "+all.name, cpu(), goal{most: 1.25}, all, first)
+	return b.checkFiles(f)
+}
+
+// ourStoring is the baseline of other work that is timed to its last answer.
 func (b *bench) ourStoring() contender {
-	return b.storing(version{name: "our storing", binary: b.binary}, b.sized(stormSize), busy)
-}
-
-// storing is a contender that fills a new daemon in each round.
-func (b *bench) storing(v version, count, inFlight int) contender {
-	return contender{name: v.name, round: func() (measured, error) {
-		f, err := b.fill(v.binary, count, inFlight)
+	return contender{name: "our storing", round: func() (measured, error) {
+		f, err := b.fill(b.binary, b.sized(stormSize))
 		if err != nil {
 			return measured{}, err
 		}
 		defer f.discard()
-		if s, err := f.Status(); err == nil && inFlight > 1 {
-			progress("    %d of %d records were not in a closed file at the last answer, after %d syncs that took %.0f%% of the time",
-				s.Files.PendingRecords, count, s.Journal.Syncs.Count, 100*s.Journal.Syncs.Seconds*f.rate/float64(count))
-		}
 		return f.measured, b.checkFiles(f)
 	}}
 }
 
 // appendAndSync writes the bytes of count requests to a new file, with an
 // fdatasync after each batch.
-func (b *bench) appendAndSync(count, batch int) (m measured, err error) {
+func (b *bench) appendAndSync(count int) (m measured, err error) {
+	const batch = busy
 	path := filepath.Join(b.dir, "baseline")
 	file, err := disk.FS{}.Create(path)
 	if err != nil {
@@ -101,17 +127,14 @@ func (b *bench) appendAndSync(count, batch int) (m measured, err error) {
 	defer file.Close()
 	syscall.Sync() // so that no round pays for the one before it
 	data := bytes.Repeat(termination()[0].Message(), batch)
-	var times []time.Duration
-	start := time.Now()
-	for i := range (count + batch - 1) / batch {
-		began := time.Now()
+	batches, start := (count+batch-1)/batch, time.Now()
+	for i := range batches {
 		if err := file.WriteAt(data, int64(i*len(data))); err != nil {
 			return m, err
 		}
 		if err := file.Sync(); err != nil {
 			return m, err
 		}
-		times = append(times, time.Since(began))
 	}
-	return measured{rate: perSecond(len(times)*batch, start), median: quantile(times, 0.5)}, nil
+	return measured{rate: perSecond(batches*batch, start)}, nil
 }

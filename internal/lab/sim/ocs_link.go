@@ -72,7 +72,7 @@ func (l *ocsLink) handle(request diameter.Message) (reset bool) {
 	if script != nil {
 		reply = script(request)
 	}
-	if node != nil && !reply.replacesAnswer() {
+	if node != nil && !reply.replacesAnswer() && reply.Delay <= 0 {
 		node.take(bytes.Clone(request), l.conn)
 		return false
 	}

@@ -94,6 +94,15 @@ func (s *Server) Counts() ServerCounts { return s.counts }
 // SetFailures replaces the failures. The first that picks a request applies.
 func (s *Server) SetFailures(failures ...Failure) { s.failures = failures }
 
+// SetCapacity replaces that of the options.
+func (s *Server) SetCapacity(now time.Time, capacity float64) {
+	s.work(now)
+	s.opt.Capacity = capacity
+	if len(s.waiting) > 0 {
+		s.freeAt = now
+	}
+}
+
 // SetFrozen makes it only gather requests, as a stopped process does, or go on with them.
 func (s *Server) SetFrozen(now time.Time, frozen bool) {
 	s.work(now)

@@ -68,6 +68,11 @@ func TestAServerTakesItsTime(t *testing.T) {
 			s.SetFailures(Failure{Shard: OneSubscriberIn(2), Result: 5012}, Failure{Shard: OneSubscriberIn(3)})
 			w.send(three...)
 		}, "1:2001@0 2:5012@0", 1},
+		"a capacity that changes": {ServerOptions{Capacity: 10}, func(s *Server, w *watch) {
+			w.send(three...)
+			w.until(150)
+			s.SetCapacity(w.now, 1000)
+		}, "1:2001@100 2:2001@151 3:2001@152", 3},
 		"frozen": {ServerOptions{Capacity: 100}, func(s *Server, w *watch) {
 			w.send(three...)
 			w.until(15)
