@@ -92,7 +92,7 @@ func (f filled) checkAccounts(names []string) error {
 	if err := json.Unmarshal(out, &totals); err != nil {
 		return err
 	}
-	if want := (ledger.Tally{Records: uint64(f.count), Octets: uint64(f.count) * usage}); listed != want || totals.ToBilling != want {
+	if want := (ledger.Tally{Records: uint64(f.count), Octets: uint64(f.count) * usage}); listed != want || totals.ToBilling.WithoutSeconds() != want {
 		return fmt.Errorf("of %+v, the manifests have %+v and the ledger %+v", want, listed, totals.ToBilling)
 	}
 	return nil

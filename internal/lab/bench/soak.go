@@ -102,8 +102,10 @@ func (s *soak) reload() error {
 	if err := os.WriteFile(s.daemon.ConfigPath(), []byte(s.configuration()), 0o600); err != nil {
 		return err
 	}
-	_, err := output(s.daemon.Command("reload"))
-	return err
+	if out, err := s.daemon.Command("reload").CombinedOutput(); err != nil {
+		return fmt.Errorf("reload: %w\n%s", err, out)
+	}
+	return nil
 }
 
 // misbehave refuses some CCR-Ts, and answers some late.

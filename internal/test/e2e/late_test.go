@@ -52,7 +52,7 @@ func (o *lateOCS) answer() {
 
 // firstNumbered is the sum of the numbered requests from 1 to count.
 func firstNumbered(count uint64) ledger.Tally {
-	return ledger.Tally{Records: count, Octets: count * (count + 1) / 2}
+	return ledger.Tally{Records: count, Octets: count * (count + 1) / 2, Seconds: 60 * count}
 }
 
 // startNumbered sends the requests from 1 to count with these further flags.
@@ -74,17 +74,20 @@ func (g gateway) startNumbered(count uint64, flags diameter.Flags) (wait func())
 	}
 }
 
-// answerAThousandLate has the OCS answer only after the gateway has had our answers.
-func answerAThousandLate(t *testing.T, settings string) *daemon {
+// answeredLate is so few that an OCS which has yet to answer is sent them all.
+const answeredLate = 16
+
+// answerLate has the OCS answer only after the gateway has had our answers.
+func answerLate(t *testing.T, settings string) *daemon {
 	ocs, config := newLateOCS(t)
 	d := serve(t, config+"  timeout: 1s\n"+settings+dataBesideConfig)
 	d.awaitOCS(status.OCSOpen)
-	d.connect().startNumbered(1000, 0)()
-	ocs.awaitDebits(t, 1000)
+	d.connect().startNumbered(answeredLate, 0)()
+	ocs.awaitDebits(t, answeredLate)
 	ocs.answer()
-	d.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers == 1000 && s.Hold.Requests == 0 })
+	d.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers == answeredLate && s.Hold.Requests == 0 })
 	d.awaitAlarm(status.AlarmOCSLate, true)
-	if charged := ocs.books.Totals().Charged; charged != firstNumbered(1000).Octets {
+	if charged := ocs.books.Totals().Charged; charged != firstNumbered(answeredLate).Octets {
 		t.Errorf("the OCS has charged %d octets", charged)
 	}
 	return d
@@ -92,27 +95,27 @@ func answerAThousandLate(t *testing.T, settings string) *daemon {
 
 func TestWhatTheOCSChargesLateIsNotFiled(t *testing.T) {
 	t.Parallel()
-	d := answerAThousandLate(t, "")
-	if s := d.status(); raised(s, status.AlarmChargedTwice) || s.Hold.Settled.Records != 1000 || s.Journal.LastRecord != 0 {
+	d := answerLate(t, "")
+	if s := d.status(); raised(s, status.AlarmChargedTwice) || s.Hold.Settled.Records != answeredLate || s.Journal.LastRecord != 0 {
 		t.Errorf("%+v", s)
 	}
 	must(t, d.Stop())
-	if totals := d.ledgerTotals(); totals.ChargedByOCS != firstNumbered(1000) || totals.Caught != totals.ChargedByOCS || len(d.files()) > 0 {
+	if totals := d.ledgerTotals(); totals.ChargedByOCS != firstNumbered(answeredLate) || totals.Caught != totals.ChargedByOCS || len(d.files()) > 0 {
 		t.Errorf("the ledger has %+v, and the files are %q", totals, d.files())
 	}
 }
 
 func TestWithNoWaitTheLedgerNamesWhatIsChargedTwice(t *testing.T) {
 	t.Parallel()
-	d := answerAThousandLate(t, "settle: {wait: 0}\n")
+	d := answerLate(t, "settle: {wait: 0}\n")
 	d.awaitAlarm(status.AlarmChargedTwice, true)
 	must(t, d.Stop())
-	if totals := d.ledgerTotals(); totals.ChargedTwice != firstNumbered(1000) || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
+	if totals := d.ledgerTotals(); totals.ChargedTwice != firstNumbered(answeredLate) || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
 		t.Errorf("the ledger has %+v", totals)
 	}
 	var line ledgerreport.Line
-	must(t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--imsi", sim.CCR{Subscriber: 777}.IMSI(), "--format", "json")), &line))
-	if line.ChargedTwice == nil || line.Octets != 777 || !line.InDoubt || line.File == nil || !strings.HasSuffix(d.files()[0], *line.File) {
+	must(t, json.Unmarshal([]byte(d.ctl(0, "ledger", "--imsi", sim.CCR{Subscriber: 7}.IMSI(), "--format", "json")), &line))
+	if line.ChargedTwice == nil || line.Octets != 7 || !line.InDoubt || line.File == nil || !strings.HasSuffix(d.files()[0], *line.File) {
 		t.Errorf("%+v", line)
 	}
 }

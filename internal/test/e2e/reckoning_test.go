@@ -103,7 +103,7 @@ func (r *reckoning) check(books *sim.Books, totals ledgerreport.Totals) (split, 
 		}
 	}
 	whole := billed == totals.ToBilling
-	if settled != s.settled || billed != s.billed || whole && totals.InDoubt != s.inDoubt || totals.Held.Records+totals.RemovedUnread.Records > 0 {
+	if settled.WithoutSeconds() != s.settled || billed.WithoutSeconds() != s.billed || whole && totals.InDoubt.WithoutSeconds() != s.inDoubt || totals.Held.Records+totals.RemovedUnread.Records > 0 {
 		r.breach("the others saw %+v, and the ledger has %+v", s, totals)
 	}
 	return s, errors.Join(lost, errors.Join(r.breaches...))

@@ -79,7 +79,7 @@ func (r Result) compare(totals *ledgerreport.Totals) (err error) {
 		{name: "collected", got: totals.Collected, want: r.InFiles},
 		{name: "in doubt", got: totals.InDoubt, want: r.InDoubt},
 	} {
-		if figure.got != figure.want {
+		if figure.got.WithoutSeconds() != figure.want {
 			err = errors.Join(err, fmt.Errorf("the ledger has %+v %s, and the other books %+v", figure.got, figure.name, figure.want))
 		}
 	}
