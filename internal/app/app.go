@@ -43,6 +43,7 @@ type App struct {
 	reloadPart
 	controlPart
 	upkeepPart
+	holdLog holdLog
 
 	reporting   sync.Mutex
 	raised      map[alarmKey]status.Alarm

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/status"
@@ -11,30 +12,39 @@ import (
 
 // reloadPart holds what a reload changes.
 type reloadPart struct {
-	certs     certificates
-	reloadErr atomic.Pointer[error]
+	certs certificates
+	// reloaded is read without a lock, since a reload may wait for a disk.
+	reloaded atomic.Pointer[reloadState]
 
-	reloading sync.Mutex
-	// applied is the configuration of the last reload that succeeded, or of the start.
-	applied *config.Config
+	// steering admits one reload or command at a time.
+	steering sync.Mutex
 	// usersNamed says that some configuration of this run has had sftp.users.
 	usersNamed bool
 }
+
+type reloadState struct {
+	// applied is the configuration of the last reload that succeeded, or of the start.
+	applied       *config.Config
+	restartNeeded []string
+	// err is why the last reload failed.
+	err error
+}
+
+func (a *App) applied() *config.Config { return a.reloaded.Load().applied }
 
 // openReload applies the first configuration, against which a reload is compared.
 func (a *App) openReload() error {
 	a.logWarnings(a.cfg)
 	a.certs.take(a.cfg)
-	a.applied = a.cfg
+	a.reloaded.Store(&reloadState{applied: a.cfg})
 	a.usersNamed = a.cfg.SFTP.Users != nil
-	a.reporters = append(a.reporters, a.reportReload)
 	return nil
 }
 
 func (a *App) reportReload(s *status.Status) {
-	if err := a.reloadErr.Load(); err != nil {
-		s.ReloadErr = *err
-	}
+	last := a.reloaded.Load()
+	s.ReloadErr, s.RestartNeeded = last.err, last.restartNeeded
+	s.Hold.CatchUp.Limit = time.Duration(last.applied.Settle.Replay)
 }
 
 // ReloadResult is what a reload that succeeded has to say.
@@ -49,14 +59,16 @@ type ReloadResult struct {
 // load returns, and drops no link that is still allowed. On an error nothing
 // changes, and an alarm is raised.
 func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) {
-	a.reloading.Lock()
-	defer a.reloading.Unlock()
+	a.steering.Lock()
+	defer a.steering.Unlock()
 	next, err := load()
 	if err == nil {
 		err = a.apply(next)
 	}
-	a.reloadErr.Store(&err)
 	if err != nil {
+		failed := *a.reloaded.Load()
+		failed.err = err
+		a.reloaded.Store(&failed)
 		a.log.Error().Err(err).Msg("reload failed; the earlier settings still apply")
 		return ReloadResult{}, err
 	}
@@ -65,6 +77,7 @@ func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) 
 	if a.usersNamed && next.SFTP.Users == nil {
 		result.RestartNeeded = append(result.RestartNeeded, "sftp.users")
 	}
+	a.reloaded.Store(&reloadState{applied: next, restartNeeded: result.RestartNeeded})
 	for _, warning := range next.Warnings {
 		result.Warnings = append(result.Warnings, warning.String())
 	}
@@ -79,7 +92,7 @@ func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) 
 // apply takes the steps that can fail first, so that an error changes nothing.
 // SetUsers cannot fail on users that package config has checked.
 func (a *App) apply(next *config.Config) error {
-	if err := checkAccess(a.applied, next); err != nil {
+	if err := checkAccess(a.applied(), next); err != nil {
 		return err
 	}
 	accounts := next.SFTP
@@ -102,7 +115,6 @@ func (a *App) apply(next *config.Config) error {
 	a.relay.SetAllow(gyRules(next.Gy.Allow))
 	a.certs.take(next)
 	a.pusher.Set(pushSettings(next.Push))
-	a.applied = next
 	a.usersNamed = accounts.Users != nil
 	return a.sftp.SetUsers(users)
 }

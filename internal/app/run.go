@@ -68,6 +68,7 @@ func (a *App) Run(ctx context.Context, onReady func()) error {
 	}
 	// What a stuck task still uses is left for the end of the process to release.
 	if !errors.Is(err, tasks.ErrStuck) {
+		a.logHoldAtStop()
 		a.trim()
 		a.close()
 	}

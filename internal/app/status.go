@@ -30,11 +30,13 @@ func (a *App) Status() status.Status {
 		a.inDoubt, a.lastInDoubt = doubt, s.Now
 	}
 	s.Gy.LastInDoubt = a.lastInDoubt
+	a.logDepartures(&s, false)
 	s.Alarms = a.track(s.FindAlarms(), s.Now)
 	return s
 }
 
 func (a *App) openAdmin() error {
+	a.reporters = append(a.reporters, a.reportOutages, a.reportReload)
 	if a.ports.admin != nil {
 		a.addTask(stageDelivering, "admin", func(ctx context.Context) error {
 			return admin.Serve(ctx, a.ports.admin, a.Status, a.part("admin"))

@@ -28,6 +28,7 @@ const (
 	AlarmPushConflict       AlarmName = "push_conflict"
 	AlarmOCSOverloaded      AlarmName = "ocs_overloaded"
 	AlarmCatchUpRefused     AlarmName = "catch_up_refused"
+	AlarmHoldExpiring       AlarmName = "hold_expiring"
 	AlarmPaused             AlarmName = "paused"
 	AlarmDataCopied         AlarmName = "data_copied"
 )
@@ -56,6 +57,11 @@ var alarmTable = []alarmSection{
 			name: AlarmCatchUpRefused, severity: Critical, find: catchUpRefused,
 			means:  "an OCS has refused the held requests of five sessions in a row, so catch-up sends it only trials. Clears when it accepts one",
 			action: "Look the result up at the OCS. If it will never take these records, give them to billing with `gyfallback release`.",
+		},
+		{
+			name: AlarmHoldExpiring, severity: Warning, find: holdExpiring,
+			means:  "the oldest held request is in the last tenth of `settle.replay`, after which it goes to billing",
+			action: "To give the OCS more time, raise `settle.replay` and reload.",
 		},
 		{
 			name: AlarmChargedTwice, severity: Critical, find: chargedTwice,

@@ -33,6 +33,9 @@ func TestAlarmsOfAnOCS(t *testing.T) {
 		{Status{OCS: ocs(OCSOpen), Destinations: behind(Destination{State: OCSRefusing})}, "warning ocs_down", "refusing for realm r, host h"},
 		{Status{OCS: ocs(OCSOpen), Destinations: behind(Destination{State: OCSOpen, CatchUpRefused: true, LastRefusal: 5030})}, "critical catch_up_refused", "with 5030"},
 		{Status{OCS: ocs(OCSPaused), Pauses: []Pause{{What: PauseOCS, OCS: "tcp://0"}}}, "warning paused", "tcp://0 is paused"},
+		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 3240, CatchUp: CatchUp{Limit: time.Hour}}}, "", ""},
+		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 20}}, "", ""},
+		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 3300, CatchUp: CatchUp{Limit: time.Hour}}}, "warning hold_expiring", "goes to billing in 5m0s"},
 		{Status{Hold: Hold{Requests: 100, HoldDisk: HoldDisk{Copied: true}}}, "critical data_copied", "100 held requests"},
 	} {
 		alarms := c.status.FindAlarms()

@@ -1,6 +1,8 @@
 package status
 
 import (
+	"time"
+
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
@@ -46,6 +48,8 @@ type CatchUp struct {
 	PerSecond float64 `json:"per_second"`
 	// SecondsLeft is an estimate. It is 0 while nothing is being sent.
 	SecondsLeft float64 `json:"seconds_left"`
+	// Limit is settle.replay.
+	Limit time.Duration `json:"-"`
 }
 
 // UsesCatchUp is also true with settle.replay off, while the CCR-Is of interim
@@ -57,6 +61,14 @@ func (s *Status) UsesCatchUp() bool {
 
 func holdFull(s *Status) []finding {
 	return found(s.Hold.Full, "hold", "The hold is full with %d requests. Further records go straight to billing, and no new session gets a grant.", s.Hold.Requests)
+}
+
+func holdExpiring(s *Status) []finding {
+	limit := s.Hold.CatchUp.Limit
+	left := max(0, limit-time.Duration(s.Hold.OldestSeconds*float64(time.Second)))
+	return found(s.Hold.Held.Records > 0 && left < limit/10, "",
+		"The hold has %s with %d octets and %d seconds. The oldest goes to billing in %v, when settle.replay ends.",
+		plural.Of(s.Hold.Held.Records, "record"), s.Hold.Held.Octets, s.Hold.Held.Seconds, left.Round(time.Second))
 }
 
 func dataCopied(s *Status) []finding {
