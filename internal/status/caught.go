@@ -4,6 +4,8 @@ import (
 	"iter"
 	"math"
 	"reflect"
+
+	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
 // Caught is a number of stored records, and the usage that they report.
@@ -11,6 +13,10 @@ type Caught struct {
 	Records uint64 `json:"records"`
 	Octets  uint64 `json:"octets"`
 	Seconds uint64 `json:"seconds"`
+}
+
+func (c Caught) String() string {
+	return plural.Of(c.Records, "record") + " with " + plural.Of(c.Octets, "octet") + " and " + plural.Of(c.Seconds, "second")
 }
 
 // Plus saturates, as the usage is whatever a gateway claimed.

@@ -67,8 +67,7 @@ func holdExpiring(s *Status) []finding {
 	limit := s.Hold.CatchUp.Limit
 	left := max(0, limit-time.Duration(s.Hold.OldestSeconds*float64(time.Second)))
 	return found(s.Hold.Held.Records > 0 && left < limit/10, "",
-		"The hold has %s with %d octets and %d seconds. The oldest goes to billing in %v, when settle.replay ends.",
-		plural.Of(s.Hold.Held.Records, "record"), s.Hold.Held.Octets, s.Hold.Held.Seconds, left.Round(time.Second))
+		"The hold has %v. The oldest goes to billing in %v, when settle.replay ends.", s.Hold.Held, left.Round(time.Second))
 }
 
 func dataCopied(s *Status) []finding {
