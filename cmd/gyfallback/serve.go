@@ -10,6 +10,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/KimMachineGun/automemlimit/memlimit"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -50,8 +51,9 @@ commands do the same, and report the result.`,
 			defer background.Wait()
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
-			background.Go(func() { limitGarbage(ctx) })
-			daemon, err := app.New(cfg, buildVersion(), logs.New(cmd.ErrOrStderr(), cfg.Log.Format))
+			log := logs.New(cmd.ErrOrStderr(), cfg.Log.Format)
+			limitMemory(memlimit.FromCgroup, log)
+			daemon, err := app.New(cfg, buildVersion(), log)
 			if err != nil {
 				return err
 			}

@@ -29,6 +29,7 @@ func (a *App) openFiles() error {
 	var err error
 	a.filer, err = filing.Open(a.journal, filing.Options{
 		Writer:       a.writerOptions(),
+		Clock:        a.clock,
 		OnlyOnDemand: onlyImports,
 		OnClosed:     a.ledger.FileClosed,
 	})

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// summariesPerTurn keeps Tend short while a storm seals segments faster than usual.
+// summariesPerTurn keeps Tend short while a burst seals many segments.
 const summariesPerTurn = 8
 
 // keepBuffersFor is how many idle turns Tend keeps its buffers, which are as large as a segment.

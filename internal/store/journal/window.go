@@ -147,6 +147,10 @@ func (w *window) add(keys keyList, version uint32, now time.Time) (newest time.D
 }
 
 func (w *window) put(e windowEntry) {
+	if w.ring == nil {
+		// All at once, since growing would need room for two. Unused pages take no memory.
+		w.ring = make([]windowEntry, 0, w.size)
+	}
 	place := uint32(w.added % w.size)
 	if len(w.ring) < w.size {
 		w.ring = append(w.ring, windowEntry{})

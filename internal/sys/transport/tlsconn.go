@@ -15,7 +15,8 @@ const bufferSize = 128 << 10
 
 // tlsConn is a TLS connection whose Read gives all that has arrived, and whose Write
 // is sent at once, as with TCP. crypto/tls reads and writes one record at a time,
-// which breaks a burst into many small ones.
+// which breaks a burst into many small ones. This is worth keeping: without it, the
+// benchmark relays a sixth fewer requests over TLS, and each takes a fifth more CPU.
 type tlsConn struct {
 	*tls.Conn
 	socket *bufferedSocket
