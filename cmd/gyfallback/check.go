@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -79,10 +80,62 @@ func describeConfig(out io.Writer, path string, cfg *config.Config) {
 	if cfg.Settle.Replay > 0 {
 		line("replay", "uncharged records wait up to "+time.Duration(cfg.Settle.Replay).String()+" for an OCS")
 	}
-	if in := cfg.Interim; in.Enabled {
-		line("interim", fmt.Sprintf("%s a grant, %s a subscriber", humanize.IBytes(uint64(in.Octets)), humanize.IBytes(uint64(in.MaxOctets))))
+	if cfg.Interim.Enabled {
+		for _, text := range describeInterim(cfg.Interim) {
+			line("interim", text)
+		}
 	}
 	for _, to := range cfg.Push.To {
 		line("push", to.String())
 	}
+}
+
+// describeInterim says who gets what in an outage.
+func describeInterim(in config.Interim) []string {
+	sessions := "new and running sessions"
+	if !in.NewSessions {
+		sessions = "only running sessions"
+	}
+	lines := []string{
+		fmt.Sprintf("covers %s of %s", sessions, describeAPNs(in.APNs)),
+		fmt.Sprintf("a subscriber gets at most %s of data and %s of calls", humanize.IBytes(uint64(in.MaxOctets)), shortDuration(in.MaxTime)),
+	}
+	for i, rule := range in.Rules {
+		who := describeAPNs(rule.APNs)
+		if len(rule.RatingGroups) > 0 {
+			who = "rating group " + strings.ReplaceAll(strings.Trim(fmt.Sprint(rule.RatingGroups), "[]"), " ", " or ")
+			if config.NetworkIDs(rule.APNs) != nil {
+				who += " of " + describeAPNs(rule.APNs)
+			}
+		}
+		lines = append(lines, fmt.Sprintf("rules[%d], %s: %s", i, who, describeTerms(rule)))
+	}
+	rest := "every service"
+	if len(in.Rules) > 0 {
+		rest = "any other service"
+	}
+	return append(lines, rest+": "+describeTerms(config.InterimRule{Grant: true, Octets: in.Octets, Time: in.Time, Validity: in.Validity}))
+}
+
+func describeAPNs(apns []string) string {
+	if ids := config.NetworkIDs(apns); ids != nil {
+		return "APN " + strings.Join(ids, " or ")
+	}
+	return "every APN"
+}
+
+func describeTerms(rule config.InterimRule) string {
+	octets, validity := humanize.IBytes(uint64(rule.Octets)), shortDuration(rule.Validity)
+	switch {
+	case !rule.Grant:
+		return "no grant"
+	case rule.Time == 0:
+		return fmt.Sprintf("data gets %s a grant, valid for %s; a call, which asks for time alone, fails since time is off", octets, validity)
+	}
+	return fmt.Sprintf("data gets %s and %s a grant, and a call %[2]s, valid for %s", octets, shortDuration(rule.Time), validity)
+}
+
+// shortDuration writes 2h for 2h0m0s.
+func shortDuration(d config.Duration) string {
+	return strings.Replace(strings.Replace(time.Duration(d).String(), "m0s", "m", 1), "h0m", "h", 1)
 }
