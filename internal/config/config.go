@@ -11,7 +11,8 @@
 //	min, max  the bounds of a value, or of a list's length
 //	oneof     the words that it may be
 //	short     a bare value in place of the mapping sets this key
-//	off       "off" empties this list or mapping
+//	off       "off" empties this list or mapping, or lifts this limit
+//	unit      what may follow a number
 //	live      a reload applies it
 //	emptied   the warning for a key with nothing after it
 package config
@@ -97,8 +98,8 @@ type OCS struct {
 	DestinationRealm Identity      `yaml:"destination_realm"`
 	Realms           []Identity    `yaml:"realms" emptied:"this OCS gets the requests of every realm"`
 	Weight           int           `yaml:"weight" min:"1" max:"1000"`
-	MaxInFlight      int           `yaml:"max_in_flight" min:"1"`          // 0: the window alone
-	MaxRate          int           `yaml:"max_rate" min:"1" max:"1000000"` // a second; 0: no limit
+	MaxInFlight      int           `yaml:"max_in_flight" min:"1" off:""`                    // 0: the window alone
+	MaxRate          int           `yaml:"max_rate" min:"1" max:"1000000" off:"" unit:"/s"` // a second; 0: no limit
 	Bind             []IP          `yaml:"bind"`
 	TLS              ClientTLS     `yaml:"tls" live:""`
 }
@@ -110,7 +111,7 @@ func (o OCS) Dialled() bool { return o.URL.Scheme != "" }
 type Settle struct {
 	Wait    Duration `yaml:"wait" default:"30s" max:"24h"`
 	Replay  Duration `yaml:"replay" default:"off" max:"366d"`
-	Rate    int      `yaml:"rate" default:"500" min:"1" max:"1000000"`
+	Rate    int      `yaml:"rate" default:"500" min:"1" max:"1000000" unit:"/s"`
 	Reopen  bool     `yaml:"reopen" default:"true"`
 	MaxHeld int      `yaml:"max_held" default:"4000000" min:"1"`
 }

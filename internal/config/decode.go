@@ -51,7 +51,7 @@ func (d decoder) decode(n node, f field) {
 	case n.kind != scalarNode:
 		d.failAt(n.place, f.key, "takes one value, not a list or a mapping")
 	default:
-		if err := d.scalar(strings.TrimSpace(n.text), f); err != nil {
+		if err := d.scalar(strings.TrimSpace(strings.TrimSuffix(n.text, f.tag.Get("unit"))), f); err != nil {
 			d.failAt(n.place, f.key, "%v", err)
 		}
 	}

@@ -21,7 +21,7 @@ func TestOutageResults(t *testing.T) {
 }
 
 func TestAliasesAndTheLimitsOfAnOCS(t *testing.T) {
-	g := valid(t, t.TempDir(), "gy: {aliases: 'b.example.net, c', ocs: [{url: 'tcp://a:1', max_in_flight: 500, max_rate: 2k}, 'tcp://b:1']}").Gy
+	g := valid(t, t.TempDir(), "gy: {aliases: 'b.example.net, c', ocs: [{url: 'tcp://a:1', max_in_flight: 500, max_rate: 2k/s}, {url: 'tcp://b:1', max_in_flight: off, max_rate: none}]}").Gy
 	got := fmt.Sprint(g.Aliases, g.OCS[0].MaxInFlight, g.OCS[0].MaxRate, g.OCS[1].MaxInFlight, g.OCS[1].MaxRate)
 	if want := "[b.example.net c] 500 2000 0 0"; got != want {
 		t.Errorf("got %s, want %s", got, want)
