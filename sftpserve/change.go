@@ -57,7 +57,9 @@ func (s *session) rename(from, to string, user spool.User) error {
 	if err != nil {
 		return err
 	}
-	s.server.count.renames.Add(1)
+	if change.Marks {
+		s.server.count.renames.Add(1)
+	}
 	s.log.Info().Str("audit", "rename").Str("file", from).Str("to", to).Msg("SFTP rename")
 	return change.Sync()
 }

@@ -29,8 +29,8 @@ type Options struct {
 	// Retention removes a file this long after it was last written, collected
 	// or not. Zero keeps files until a user deletes them.
 	Retention time.Duration
-	// Rescan is how often the folder is read in full, to find the changes that
-	// raised no event and to apply Retention. The default is 15 seconds.
+	// Rescan is how often the folder is checked for changes that raised no
+	// event, and Retention is applied. The default is 15 seconds.
 	Rescan time.Duration
 	Limits Limits
 	// Logger takes the audit lines and faults. The zero value discards them.

@@ -26,8 +26,9 @@ type Status struct {
 	Downloads uint64
 	// BytesSent counts the bytes of files, without the protocol's own.
 	BytesSent uint64
-	Renames   uint64
-	Deletes   uint64
+	// Renames counts the files that were marked. Moving a marked one again adds nothing.
+	Renames uint64
+	Deletes uint64
 	// Expired counts the files that Retention removed.
 	Expired uint64
 }

@@ -2,6 +2,7 @@ package app
 
 import (
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -18,6 +19,27 @@ const collectorsDialWithin = time.Minute
 // importPart puts other nodes' files into the journal.
 type importPart struct {
 	importer *importer.Importer
+}
+
+// importsFromElsewhere reports whether files.dir is meant to be a gateway's own folder.
+func (a *App) importsFromElsewhere() bool {
+	within, err := filepath.Rel(string(a.cfg.DataDir), string(a.cfg.Files.Dir))
+	return a.cfg.Files.Import && (err != nil || !filepath.IsLocal(within))
+}
+
+// openImportFolder comes before the files, which would make a mistyped folder in
+// silence. With Gy off nothing makes it, and the import says that it is missing.
+func (a *App) openImportFolder() error {
+	if !a.importsFromElsewhere() || len(a.cfg.Gy.Listen) == 0 {
+		return nil
+	}
+	made := make(chan error, 1)
+	go func() { made <- importer.MakeFolder(string(a.cfg.Files.Dir)) }()
+	select {
+	case <-made: // the files report a folder that cannot be made
+	case <-time.After(time.Second): // or that hangs
+	}
+	return nil
 }
 
 func (a *App) openImport() (err error) {
@@ -48,7 +70,8 @@ func (a *App) openImport() (err error) {
 	a.followers = append(a.followers, a.importer.Needed)
 	a.reporters = append(a.reporters, func(s *status.Status) { s.Import = a.importer.Status() })
 	if a.cfg.Files.Import {
-		a.spool.Withhold(func(f spool.File) bool { return !f.InDoubt && a.importer.Withheld(f.Name, f.Size, f.Modified) })
+		a.spool.Withhold(func(f spool.File) bool { return !f.InDoubt && a.importer.Withheld(f.Name, f.Stamp()) })
+		a.spool.Protect(a.importer.Spoiled)
 	}
 	return nil
 }

@@ -2,8 +2,10 @@ package app
 
 import (
 	"context"
+	"iter"
 
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/deliver/push"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
@@ -24,13 +26,34 @@ func (a *App) openPush() error {
 	return nil
 }
 
+// TryPush tries each push server in turn. It needs no running instance.
+func TryPush(ctx context.Context, cfg *config.Config) iter.Seq[push.Trial] {
+	var subfolders []string
+	if cfg.Push.Manifests {
+		subfolders = append(subfolders, manifest.Folder)
+	}
+	if cfg.Files.InDoubt == "apart" {
+		subfolders = append(subfolders, manifest.DoubtFolder)
+	}
+	settings := pushSettings(cfg.Push)
+	return func(yield func(push.Trial) bool) {
+		for _, server := range settings.To {
+			if !yield(push.Try(ctx, server, settings, subfolders)) {
+				return
+			}
+		}
+	}
+}
+
 func pushSettings(c config.Push) push.Settings {
 	settings := push.Settings{
-		Signer:    c.Signer,
-		Password:  c.Password,
-		HostKeys:  c.HostKeys,
-		Keep:      c.After == "mark",
-		Manifests: c.Manifests,
+		Signers:          c.Signers,
+		LegacyAlgorithms: c.LegacyAlgorithms,
+		Direct:           c.Method == push.Direct,
+		Password:         c.Password,
+		HostKeys:         c.HostKeys,
+		Keep:             c.After == "mark",
+		Manifests:        c.Manifests,
 	}
 	for _, to := range c.To {
 		settings.To = append(settings.To, push.Server{URL: to.String(), User: to.User, Address: to.Address, Dir: to.Dir})

@@ -31,7 +31,10 @@ func (a *App) openSFTP() error {
 	}
 	a.spool, err = spool.New(spool.Options{
 		Dir:       string(a.cfg.Files.Dir),
+		MustExist: a.importsFromElsewhere(),
+		Node:      a.cfg.Node.ID,
 		Retention: time.Duration(a.cfg.Files.Retention),
+		Clock:     a.clock,
 		Ledger:    a.ledger,
 		Log:       a.part("sftp"),
 	})
@@ -110,5 +113,7 @@ func (a *App) reportSFTP(s *status.Status) {
 		Deletes:            server.Deletes,
 		RetentionRemovals:  files.Expired,
 		WaitingInDoubt:     files.WaitingInDoubt,
+		Unfinished:         files.Unfinished,
+		OneUnfinished:      files.OneUnfinished,
 	}
 }

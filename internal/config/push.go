@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"crypto/ed25519"
 	"errors"
 	"net"
 	"net/url"
@@ -12,23 +11,25 @@ import (
 	"strings"
 
 	"golang.org/x/crypto/ssh"
-	"golang.org/x/crypto/ssh/knownhosts"
 
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
 
 // Push configures the upload of closed files. It is off while To is empty.
 type Push struct {
-	To           []PushURL `yaml:"to" off:""`
-	Key          Path      `yaml:"key"`
-	PasswordFile Path      `yaml:"password_file"`
-	KnownHosts   Path      `yaml:"known_hosts"`
-	After        string    `yaml:"after" default:"delete" oneof:"delete mark"`
-	Manifests    bool      `yaml:"manifests"`
+	To               []PushURL `yaml:"to" off:""`
+	Key              Path      `yaml:"key"`
+	PasswordFile     Path      `yaml:"password_file"`
+	KnownHosts       Path      `yaml:"known_hosts"`
+	After            string    `yaml:"after" default:"delete" oneof:"delete mark"`
+	Manifests        bool      `yaml:"manifests"`
+	Method           string    `yaml:"method" default:"rename" oneof:"rename direct"`
+	LegacyAlgorithms bool      `yaml:"legacy_algorithms"`
 
-	Signer   ssh.Signer          // nil without Key
-	Password string              // empty without PasswordFile
-	HostKeys ssh.HostKeyCallback // from package knownhosts; it has a key for each of To
+	Signers  []ssh.Signer       // none without Key
+	Password string             // empty without PasswordFile
+	HostKeys *sshkey.KnownHosts // it has a key for each of To
 }
 
 // PushURL is a folder on billing's SFTP server.
@@ -92,14 +93,19 @@ func (c checker) checkPush() {
 	}
 	var err error
 	if p.Key != "" {
-		if p.Signer, err = readPrivateKey(string(p.Key)); err != nil {
+		if p.Signers, err = readPrivateKey(string(p.Key)); err != nil {
 			c.fail("push.key", "%v", err)
 		}
 	}
 	if p.PasswordFile != "" {
 		if p.Password, err = readPassword(string(p.PasswordFile)); err != nil {
 			c.fail("push.password_file", "%v", err)
+		} else if p.Password != strings.TrimSpace(p.Password) {
+			c.warn("push.password_file", "the password begins or ends with a space or a tab, which is sent as part of it")
 		}
+	}
+	if len(c.Gy.Listen) > 0 && !p.Manifests && c.Files.InDoubt != "apart" {
+		c.warn("push.manifests", "billing cannot tell which pushed records are in doubt, and may bill what the OCS has charged; set this to true, or files.in_doubt: apart")
 	}
 	c.checkKnownHosts()
 }
@@ -115,11 +121,8 @@ func (c checker) checkKnownHosts() {
 		c.fail("push.known_hosts", "%v", err)
 		return
 	}
-	// The library has no look-up, but its refusal of a wrong key lists the right ones.
-	wrongKey, _ := ssh.NewPublicKey(make(ed25519.PublicKey, ed25519.PublicKeySize))
 	for i, to := range p.To {
-		refusal, ok := errors.AsType[*knownhosts.KeyError](p.HostKeys(to.Address, &net.TCPAddr{}, wrongKey))
-		if ok && len(refusal.Want) == 0 {
+		if !p.HostKeys.Has(to.Address) {
 			host, port, _ := net.SplitHostPort(to.Address)
 			c.fail(index("push.to", i), `%s has no key for this server; "ssh-keyscan -p %s %s" prints it`, p.KnownHosts, port, host)
 		}

@@ -5,15 +5,15 @@ import (
 	"fmt"
 	"os"
 	"strings"
-	"sync"
 
 	"golang.org/x/crypto/ssh"
-	"golang.org/x/crypto/ssh/knownhosts"
 
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/sys/textfile"
 )
 
-func readPrivateKey(name string) (ssh.Signer, error) {
+// readPrivateKey also takes the certificate beside the key, as OpenSSH does.
+func readPrivateKey(name string) ([]ssh.Signer, error) {
 	text, err := textfile.ReadPEM(name)
 	if err != nil {
 		return nil, err
@@ -25,7 +25,22 @@ func readPrivateKey(name string) (ssh.Signer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s is not a private key in OpenSSH's or PEM form", name)
 	}
-	return key, nil
+	if certified := certify(key, name+"-cert.pub"); certified != nil {
+		return []ssh.Signer{certified, key}, nil
+	}
+	return []ssh.Signer{key}, nil
+}
+
+// certify returns nil unless the file holds a certificate of the key.
+func certify(key ssh.Signer, name string) ssh.Signer {
+	text, _ := textfile.Read(name)
+	public, _, _, _, _ := ssh.ParseAuthorizedKey([]byte(text))
+	cert, ok := public.(*ssh.Certificate)
+	if !ok {
+		return nil
+	}
+	certified, _ := ssh.NewCertSigner(cert, key)
+	return certified
 }
 
 func readPassword(name string) (string, error) {
@@ -40,32 +55,10 @@ func readPassword(name string) (string, error) {
 	return password, nil
 }
 
-func readKnownHosts(name string) (ssh.HostKeyCallback, error) {
-	raw, err := os.ReadFile(name)
+func readKnownHosts(name string) (*sshkey.KnownHosts, error) {
+	text, err := textfile.Read(name)
 	if err != nil {
 		return nil, err
 	}
-	text := textfile.Text(raw)
-	if text == string(raw) {
-		return knownhosts.New(name)
-	}
-	// The file needed converting. The library takes only a file's name, and Load
-	// writes no file, so the text goes through a pipe.
-	r, w, err := os.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	var writer sync.WaitGroup
-	defer writer.Wait()
-	defer r.Close()
-	writer.Go(func() {
-		defer w.Close()
-		_, _ = w.WriteString(text) // fails only once the reader has given up
-	})
-	pipe := fmt.Sprintf("/dev/fd/%d", r.Fd())
-	callback, err := knownhosts.New(pipe)
-	if err != nil {
-		return nil, errors.New(strings.ReplaceAll(err.Error(), pipe, name))
-	}
-	return callback, nil
+	return sshkey.ParseKnownHosts(name, text)
 }

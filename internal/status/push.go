@@ -14,10 +14,11 @@ type Push struct {
 	Servers []PushServer `json:"servers"`
 	Files   uint64       `json:"files"`
 	Bytes   uint64       `json:"bytes"`
-	// Unconfirmed counts those of Files whose rename was never answered, and that
-	// billing had taken before we could look. A copy of each is in done/.
-	Unconfirmed uint64 `json:"unconfirmed"`
-	// Renaming is the number of files whose rename is under way or in doubt.
+	// Unconfirmed counts the files of which nobody can tell whether billing got them.
+	// They are not among Files. UnconfirmedWaiting is the number now in unconfirmed/.
+	Unconfirmed        uint64 `json:"unconfirmed"`
+	UnconfirmedWaiting int    `json:"unconfirmed_waiting"`
+	// Renaming is the number of files whose last steps are under way, or await their server.
 	Renaming int `json:"renaming"`
 	// Conflicts is the number of waiting files whose name is taken on the server.
 	Conflicts int `json:"conflicts"`
@@ -25,6 +26,8 @@ type Push struct {
 	// Conflicting are those files. Stranded are the files of Renaming that no server can settle.
 	Conflicting []FileProblem `json:"-"`
 	Stranded    []FileProblem `json:"-"`
+	// Kept has the paths of UnconfirmedWaiting.
+	Kept []string `json:"-"`
 	// Err is a lasting fault of our own side, which stops all pushing.
 	Err error `json:"-"`
 }
@@ -72,6 +75,14 @@ func pushStranded(s *Status) (all []finding) {
 		all = append(all, finding{subject: file.Path, message: fmt.Sprintf("Nobody can tell whether billing got %s: %v.", file.Path, file.Err)})
 	}
 	return all
+}
+
+func pushUnconfirmed(s *Status) []finding {
+	kept := s.Push.Kept
+	if len(kept) == 0 {
+		return nil
+	}
+	return []finding{{message: fmt.Sprintf("Nobody can tell whether billing got %s, such as %s.", plural.Of(len(kept), "pushed file"), kept[0])}}
 }
 
 func pushConflict(s *Status) []finding {

@@ -21,6 +21,15 @@ type SFTP struct {
 	RetentionRemovals  uint64 `json:"retention_removals"`
 	// WaitingInDoubt counts those of the waiting files that are in in_doubt/.
 	WaitingInDoubt int `json:"waiting_in_doubt"`
+
+	// Unfinished counts other programs' files that are kept from billing although
+	// nothing has written to them for an hour. OneUnfinished names one.
+	Unfinished    int    `json:"-"`
+	OneUnfinished string `json:"-"`
+}
+
+func filesUnfinished(s *Status) []finding {
+	return found(s.SFTP.Unfinished > 0, "unfinished", "Billing cannot see %s that another program has left unfinished, such as %s.", plural.Of(s.SFTP.Unfinished, "file"), s.SFTP.OneUnfinished)
 }
 
 func filesUncollected(s *Status) []finding {

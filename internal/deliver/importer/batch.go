@@ -32,6 +32,12 @@ func (b *batch) reset() {
 // current is the note of the file that is being read.
 func (b *batch) current() *note { return &b.notes[len(b.notes)-1] }
 
+// dropCurrent takes out that note, and the records that it lists.
+func (b *batch) dropCurrent() {
+	b.entries = b.entries[:len(b.entries)-len(b.current().records)]
+	b.notes = b.notes[:len(b.notes)-1]
+}
+
 func (b *batch) add(name []byte, record hash, message []byte) {
 	n := b.current()
 	n.records = append(n.records, record)

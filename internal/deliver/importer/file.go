@@ -6,50 +6,41 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
+	"slices"
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
+	"github.com/gyfallback/gyfallback/internal/deliver/foreign"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-const (
-	// A file with a flaw may still be being written. It counts as damaged once we
-	// have seen it unchanged for quietFor, or by its own time for abandonedAfter.
-	quietFor       = 5 * time.Second
-	abandonedAfter = 10 * time.Minute
-	// headerLen covers the header's fields of fixed size: length, times, counts and address.
-	headerLen = 50
-)
+// headerLen covers the header's fields of fixed size: length, times, counts and address.
+const headerLen = 50
+
+// errFinishing says that a file is about to be ready, and later ones of its node should wait.
+var errFinishing = errors.New("the file is about to be finished")
 
 // readError is the trouble of one file, which holds up no other.
 type readError struct{ error }
 
 func (e readError) Unwrap() error { return e.error }
 
-// sighting is when a file with a flaw was first seen as it is now.
-type sighting struct {
-	stamp stamp
-	since time.Time
-}
-
-func stampOf(info fs.FileInfo) stamp {
-	return stamp{size: info.Size(), modified: info.ModTime().UnixNano()}
-}
-
 // source is an open file, up to the size that it had then.
 type source struct {
 	file   *os.File
 	name   string
-	stamp  stamp
+	stamp  disk.Stamp
 	header hash
+	found  foreign.Findings
 }
 
-func (s source) reader() *ccrfile.Reader {
-	return ccrfile.NewReader(io.NewSectionReader(s.file, 0, s.stamp.size))
+// hasChanged reports whether what was read may be newer than what was found.
+func (s source) hasChanged() bool {
+	info, err := s.file.Stat()
+	return err != nil || info.Size() != s.stamp.Size || info.ModTime().UnixNano() != s.stamp.Modified
 }
 
 // importFile adds a file's new records to the batch, and commits each batch that it fills.
@@ -62,18 +53,15 @@ func (im *Importer) importFile(ctx context.Context, path string) error {
 		return readError{err}
 	}
 	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return readError{err}
+	s := source{file: file, name: filepath.Base(path)}
+	if ready, err := im.judge(&s); !ready {
+		return err
 	}
 	header := make([]byte, headerLen)
 	if _, err := file.ReadAt(header, 0); err != nil && !errors.Is(err, io.EOF) {
 		return readError{err}
 	}
-	s := source{file: file, name: filepath.Base(path), stamp: stampOf(info), header: hashOf(header)}
-	if !im.isFinal(s) {
-		return nil
-	}
+	s.header = hashOf(header)
 	// The state must know of an earlier copy before it is asked.
 	if im.batchIsFull() || im.batch.hasHeader(s.header) {
 		if err := im.commit(ctx); err != nil {
@@ -93,32 +81,44 @@ func (im *Importer) isOurs(name string) bool {
 	return err == nil && header.JournalID == im.opt.Journal.ID()
 }
 
-// isFinal reports whether a file is complete, or has stopped changing.
-func (im *Importer) isFinal(s source) bool {
-	if time.Since(time.Unix(0, s.stamp.modified)) >= abandonedAfter {
-		return true
+func (im *Importer) sightingOf(name string) *foreign.Sighting {
+	if im.sightings[name] == nil {
+		im.sightings[name] = &foreign.Sighting{}
 	}
-	if seen, ok := im.flawed[s.name]; ok && seen.stamp == s.stamp {
-		return time.Since(seen.since) >= quietFor
-	}
-	if isSound(s) {
-		return true
-	}
-	im.flawed[s.name] = sighting{stamp: s.stamp, since: time.Now()}
-	return false
+	return im.sightings[name]
 }
 
-// isSound reads the whole file, since a writer may set its size first and fill it in later.
-func isSound(s source) bool {
-	reader := s.reader()
-	header, err := reader.Header()
-	if err != nil || int64(header.FileLength) != s.stamp.size {
-		return false
+// glance lets a file's quiet begin while it waits for an earlier one.
+func (im *Importer) glance(name string) {
+	if file, err := os.Open(filepath.Join(im.opt.Dir, name)); err == nil {
+		defer file.Close()
+		_ = im.sightingOf(name).See(file) // its own turn reports an error
 	}
-	for err == nil {
-		_, err = reader.Next()
+}
+
+// judge reports whether a file is to be read now, and fills in what it has found.
+// A flawed one is read after a short quiet: its whole records cannot be wrong,
+// and the rest follow if its writer goes on.
+func (im *Importer) judge(s *source) (ready bool, err error) {
+	seen := im.sightingOf(s.name)
+	if err := seen.See(s.file); err != nil {
+		return false, readError{err}
 	}
-	return errors.Is(err, io.EOF)
+	progress, err := seen.Progress(s.file)
+	isQuiet := seen.Quiet() >= foreign.QuietFor
+	switch {
+	case err != nil:
+		return false, readError{err}
+	case progress == foreign.Finishing:
+		return false, errFinishing
+	case seen.Writers == disk.SomeWriter, progress == foreign.Writing && !isQuiet:
+		return false, nil
+	}
+	if s.found, err = seen.Findings(s.file); err != nil {
+		return false, readError{err}
+	}
+	s.stamp = seen.Stamp
+	return !s.found.Flawed() || isQuiet, nil
 }
 
 func (im *Importer) read(ctx context.Context, s source) error {
@@ -132,7 +132,8 @@ func (im *Importer) read(ctx context.Context, s source) error {
 	name := []byte(s.name)
 	copies := map[hash]hash{}
 	var flaw error
-	reader := s.reader()
+	wasRead, stillThere := len(im.state.byName[s.name]) > 0, 0
+	reader := ccrfile.NewReader(io.NewSectionReader(s.file, 0, s.stamp.Size))
 	for {
 		r, err := reader.Next()
 		if errors.Is(err, io.EOF) {
@@ -147,6 +148,9 @@ func (im *Importer) read(ctx context.Context, s source) error {
 		if len(r.Message) > journal.MaxCCRLen {
 			err = fmt.Errorf("offset %d: a request of %d bytes is over the limit of %d", r.Offset, len(r.Message), journal.MaxCCRLen)
 		}
+		if _, torn := slices.BinarySearch(s.found.Torn, r.Offset); torn && err == nil {
+			err = fmt.Errorf("offset %d: part of the record has not been written", r.Offset)
+		}
 		if err != nil {
 			flaw = cmp.Or(flaw, err)
 			continue
@@ -158,9 +162,14 @@ func (im *Importer) read(ctx context.Context, s source) error {
 		copies[plain]++
 		if known[record] {
 			b.repeats++
+			stillThere++
 			continue
 		}
 		if len(b.entries) > 0 && im.batchIsFull() {
+			if s.hasChanged() {
+				b.dropCurrent()
+				return nil
+			}
 			if err := im.commit(ctx); err != nil {
 				return err
 			}
@@ -169,10 +178,17 @@ func (im *Importer) read(ctx context.Context, s source) error {
 		b.add(name, record, r.Message)
 	}
 
-	b.current().outcome = whole
-	if flaw != nil {
+	switch {
+	case s.hasChanged():
+		b.dropCurrent() // the next pass judges it anew
+	case flaw != nil:
 		b.current().outcome = damaged
 		im.opt.Log.Error().Str("file", s.file.Name()).AnErr("first_flaw", flaw).Msg("a file is damaged; its good records are imported")
+	case wasRead && stillThere < len(known):
+		b.current().outcome = changed
+		im.opt.Log.Error().Str("file", s.file.Name()).Int("records_gone", len(known)-stillThere).Msg("a file has changed since its import; its new records are imported too")
+	default:
+		b.current().outcome = whole
 	}
 	return nil
 }

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/foreign"
 	"github.com/gyfallback/gyfallback/internal/status"
-	"github.com/gyfallback/gyfallback/naming"
 )
 
 const (
@@ -22,29 +22,28 @@ const (
 	damagedFor = time.Hour
 )
 
-// listing is the other nodes' files in the folder.
-type listing struct {
-	present map[string]bool
-	waiting []string // in running-count order
-}
-
 // pass imports what waits, and returns how long to pause before the next pass.
 func (im *Importer) pass(ctx context.Context) (time.Duration, error) {
 	if err := im.catchUp(ctx); err != nil || im.opt.Dir == "" {
 		return 0, err
 	}
 	start := time.Now()
-	l, err := im.list()
-	if err != nil {
+	if err := im.lookout.Visit(im.opt.Dir, im.list); err != nil {
 		return 0, err
 	}
 	// Looking takes at most a twentieth of the time, unless that would delay files too long.
 	pause := min(max(lookEvery, 20*time.Since(start)), 10*time.Second)
-	maps.DeleteFunc(im.flawed, func(name string, _ sighting) bool { return !l.present[name] && !im.state.imperfect[name] })
-	im.update(func(s *status.Import) { s.WaitingFiles = len(l.waiting) })
+	l := im.listing
+	maps.DeleteFunc(im.sightings, func(name string, _ *foreign.Sighting) bool {
+		_, waits := l.parsed[name]
+		return !waits && (l.present[name] || !im.state.imperfect[name])
+	})
+	im.update(func(s *status.Import) {
+		s.WaitingFiles, s.Namesakes, s.FolderMade = len(l.waiting), l.namesakes, l.made
+	})
 
 	before := im.state.log.Last()
-	err = im.importAll(ctx, l)
+	err := im.importAll(ctx, l)
 	im.reportDamaged(l.present)
 	if im.state.log.Last() != before && im.needed.Load() == allNoted {
 		err = errors.Join(err, im.tidy(l.present))
@@ -57,45 +56,12 @@ func (im *Importer) tidy(present map[string]bool) error {
 	if err := im.noteProgress(); err != nil || !im.state.isTooLong() {
 		return err
 	}
+	present = maps.Clone(present)
 	done, _ := os.ReadDir(filepath.Join(im.opt.Dir, doneFolder)) // there may be none
 	for _, entry := range done {
 		present[entry.Name()] = true
 	}
 	return im.state.forget(present)
-}
-
-func (im *Importer) list() (listing, error) {
-	entries, err := os.ReadDir(im.opt.Dir)
-	if err != nil {
-		return listing{}, err
-	}
-	l := listing{present: map[string]bool{}}
-	parsed := map[string]naming.Name{}
-	for _, entry := range entries {
-		name, err := naming.Parse(entry.Name())
-		if err != nil || !entry.Type().IsRegular() {
-			continue
-		}
-		if name.Node == im.opt.Node {
-			im.sawOwn(entry.Name())
-			continue
-		}
-		l.present[entry.Name()] = true
-		// A file that cannot be looked at waits, and opening it tells why.
-		if info, err := entry.Info(); err != nil || !im.state.isImported(entry.Name(), stampOf(info)) {
-			parsed[entry.Name()] = name
-			l.waiting = append(l.waiting, entry.Name())
-		}
-	}
-	slices.SortStableFunc(l.waiting, func(a, b string) int { return naming.Compare(parsed[a], parsed[b]) })
-	return l, nil
-}
-
-func (im *Importer) sawOwn(name string) {
-	if !im.ownSeen {
-		im.ownSeen = true
-		im.opt.Log.Info().Str("file", name).Msg("files under our own node.id are not imported; if they are a gateway's, change node.id")
-	}
 }
 
 // importAll goes on past a file that cannot be read, and returns the first such error.
@@ -113,8 +79,16 @@ func (im *Importer) importAll(ctx context.Context, l listing) error {
 		}
 		return gone, nil
 	}
+	heldBack := map[string]bool{}
 	for _, name := range l.waiting {
-		if _, err := try(filepath.Join(im.opt.Dir, name)); err != nil {
+		node := l.parsed[name].Node
+		if heldBack[node] {
+			im.glance(name)
+			continue
+		}
+		if _, err := try(filepath.Join(im.opt.Dir, name)); errors.Is(err, errFinishing) {
+			heldBack[node] = true
+		} else if err != nil {
 			return err
 		}
 	}
@@ -123,7 +97,7 @@ func (im *Importer) importAll(ctx context.Context, l listing) error {
 	}
 	for _, name := range im.interrupted(l.present) {
 		gone, err := try(filepath.Join(im.opt.Dir, doneFolder, name))
-		if err != nil {
+		if err != nil && !errors.Is(err, errFinishing) {
 			return err
 		}
 		if gone {
@@ -160,12 +134,14 @@ func (im *Importer) giveUp(name string) {
 }
 
 func (im *Importer) reportDamaged(present map[string]bool) {
-	var names []string
-	for name := range im.state.imperfect {
-		if f := im.state.files[name]; f.outcome == damaged && (present[name] || time.Since(f.noted) < damagedFor) {
-			names = append(names, name)
+	names := map[outcome][]string{}
+	for _, name := range slices.Sorted(maps.Keys(im.state.imperfect)) {
+		if f := im.state.files[name]; present[name] || time.Since(f.noted) < damagedFor {
+			names[f.outcome] = append(names[f.outcome], name)
 		}
 	}
-	slices.Sort(names)
-	im.update(func(s *status.Import) { s.Damaged, s.DamagedFiles = names, len(names) })
+	im.update(func(s *status.Import) {
+		s.Damaged, s.Changed = names[damaged], names[changed]
+		s.DamagedFiles = len(s.Damaged) + len(s.Changed)
+	})
 }

@@ -20,12 +20,12 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/foreign"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
-	"github.com/gyfallback/gyfallback/naming"
 )
 
 const (
@@ -68,11 +68,15 @@ type Importer struct {
 
 	// Only Run uses these.
 	batch   batch
-	flawed  map[string]sighting
-	ownSeen bool
+	lookout disk.Lookout
+	listing listing
+	// sightings follows the files that wait.
+	sightings map[string]*foreign.Sighting
 
 	mu     sync.Mutex
 	status status.Import
+	// suspects are imported files that Withheld has seen in another state.
+	suspects map[string]bool
 	// stepBegan is zero between two looks at the folder.
 	stepBegan time.Time
 }
@@ -85,7 +89,7 @@ func Open(o Options) (*Importer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the state of files.import: %w", err)
 	}
-	im := &Importer{opt: o, state: s, flawed: map[string]sighting{}}
+	im := &Importer{opt: o, state: s, sightings: map[string]*foreign.Sighting{}, suspects: map[string]bool{}}
 	im.needed.Store(s.through)
 	return im, nil
 }
@@ -97,16 +101,6 @@ func (im *Importer) Close() { im.state.log.Close() }
 func (im *Importer) Needed() uint64 {
 	last := im.opt.Journal.Last() // first, so that it is not past a batch that begins now
 	return min(last, im.needed.Load())
-}
-
-// Withheld reports whether a file in the folder has records that are not synced
-// to the journal yet, so that billing must not have it.
-func (im *Importer) Withheld(name string, size int64, modified time.Time) bool {
-	parsed, err := naming.Parse(name)
-	if err != nil || parsed.Node == im.opt.Node {
-		return false
-	}
-	return !im.state.isImported(name, stamp{size: size, modified: modified.UnixNano()})
 }
 
 // Status returns a snapshot.

@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/foreign"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -121,14 +122,14 @@ func TestAFileThatIsBeingWrittenWaits(t *testing.T) {
 		for _, b := range [][]byte{nil, file[:30], file[:offsetOf(2)], sizedFirst} {
 			must(t, os.WriteFile(r.path(nameOf(1)), b, 0o600))
 			r.want()
-			time.Sleep(quietFor - time.Second)
+			time.Sleep(foreign.QuietFor - time.Second)
 			r.want()
 		}
 		must(t, os.WriteFile(r.path(nameOf(1)), file, 0o600))
 		must(t, os.Chtimes(r.path(nameOf(1)), time.Time{}, time.Now()))
 		must(t, os.WriteFile(r.path(nameOf(2)), content(2, span(6, 9))[:offsetOf(2)], 0o600))
 		r.want(span(1, 5))
-		time.Sleep(quietFor)
+		time.Sleep(foreign.QuietFor)
 		r.want(span(1, 7))
 		if got := r.Status().Damaged; !slices.Equal(got, []string{nameOf(2)}) {
 			t.Errorf("damaged: %v", got)
@@ -206,25 +207,34 @@ func TestTheStateIsBoundedAndKeepsWhatIsInTheFolder(t *testing.T) {
 	r.want(span(0, 100*files-1))
 }
 
-const literalNote = "01 02 0000000000000007 E3069283CBF43926 00000000000000FF 17979CFE362A0000 0102030405060708"
+const (
+	literalNote  = "02 02 0000000000000007 E3069283CBF43926 00000000000000FF 17979CFE362A0000 17979CFE362A0001 0102030405060708"
+	literalNote1 = "01 02 0000000000000007 E3069283CBF43926 00000000000000FF 17979CFE362A0000 0102030405060708"
+)
 
 func TestNoteFormat(t *testing.T) {
 	// The header's hash is the two published check values.
-	want := note{name: "a", outcome: damaged, through: 7, header: hashOf([]byte("123456789")), stamp: stamp{size: 255, modified: 17e17}, records: []hash{0x0102030405060708}}
+	want := note{name: "a", outcome: damaged, through: 7, header: hashOf([]byte("123456789")), stamp: disk.Stamp{Size: 255, Modified: 17e17, Changed: 17e17 + 1}, records: []hash{0x0102030405060708}}
 	literal := testrig.Hex(t, literalNote)
 	if got, err := parseNote("dir", []byte("a"), literal); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(want.bytes(), literal) {
 		t.Errorf("read %+v (%v), wrote %X", got, err, want.bytes())
 	}
-	_, err := parseNote("dir", nil, []byte{2})
-	if newer, ok := errors.AsType[*disk.VersionError](err); !ok || newer.Path != "dir" || newer.Found != 2 {
+	onDisk := want.stamp
+	want.stamp.Changed = 0
+	if got, err := parseNote("dir", []byte("a"), testrig.Hex(t, literalNote1)); err != nil || !reflect.DeepEqual(got, want) || !(file{outcome: whole, stamp: got.stamp}).isImported(onDisk) {
+		t.Errorf("version 1 was read as %+v (%v)", got, err)
+	}
+	_, err := parseNote("dir", nil, []byte{3})
+	if newer, ok := errors.AsType[*disk.VersionError](err); !ok || newer.Path != "dir" || newer.Found != 3 {
 		t.Errorf("a newer note gave %v", err)
 	}
 }
 
 func FuzzNote(f *testing.F) {
 	f.Add(testrig.Hex(f, literalNote))
+	f.Add(testrig.Hex(f, literalNote1))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if n, err := parseNote("dir", nil, b); err == nil && !bytes.Equal(n.bytes(), b) {
+		if n, err := parseNote("dir", nil, b); err == nil && b[0] == noteVersion && !bytes.Equal(n.bytes(), b) {
 			t.Fatalf("%X was read as %+v", b, n)
 		}
 	})

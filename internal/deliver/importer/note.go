@@ -29,12 +29,6 @@ func splitKey(key journal.Key) (header, record hash) {
 	return hash(binary.BigEndian.Uint64(key[:])), hash(binary.BigEndian.Uint64(key[8:]))
 }
 
-// stamp tells whether a file has changed, without reading it.
-type stamp struct {
-	size     int64
-	modified int64 // in Unix nanoseconds
-}
-
 // outcome is how far a file has come. The values are part of the format.
 type outcome uint8
 
@@ -42,6 +36,8 @@ const (
 	unfinished outcome = iota
 	whole
 	damaged
+	// changed is a sound file that no longer has some record that came from it.
+	changed
 )
 
 // note says that records of a file are in the journal. One with no name only
@@ -49,20 +45,21 @@ const (
 //
 // It is the body of a record in the state's log, whose File is the name.
 // Big-endian: format version and outcome (1 byte each), then through, header,
-// size, modified and each record's hash (8 bytes each).
+// size, modified, changed and each record's hash (8 bytes each). Version 1 lacks
+// changed, which is then 0.
 type note struct {
 	name    string
 	outcome outcome
 	// through is a journal id. Imports up to it were noted by earlier syncs.
 	through uint64
 	header  hash
-	stamp   stamp
+	stamp   disk.Stamp
 	records []hash
 }
 
 const (
-	noteVersion  = 1
-	noteFixedLen = 34
+	noteVersion  = 2
+	noteFixedLen = 42
 	// maxNoteRecords keeps a note well within journal.MaxCCRLen.
 	maxNoteRecords = 16 << 10
 )
@@ -72,8 +69,9 @@ func (n note) bytes() []byte {
 	b = append(b, noteVersion, byte(n.outcome))
 	b = binary.BigEndian.AppendUint64(b, n.through)
 	b = binary.BigEndian.AppendUint64(b, uint64(n.header))
-	b = binary.BigEndian.AppendUint64(b, uint64(n.stamp.size))
-	b = binary.BigEndian.AppendUint64(b, uint64(n.stamp.modified))
+	b = binary.BigEndian.AppendUint64(b, uint64(n.stamp.Size))
+	b = binary.BigEndian.AppendUint64(b, uint64(n.stamp.Modified))
+	b = binary.BigEndian.AppendUint64(b, uint64(n.stamp.Changed))
 	for _, record := range n.records {
 		b = binary.BigEndian.AppendUint64(b, uint64(record))
 	}
@@ -87,7 +85,11 @@ func parseNote(dir string, name, b []byte) (note, error) {
 	if len(b) > 0 && b[0] > noteVersion {
 		return note{}, &disk.VersionError{Path: dir, Found: int(b[0]), Know: noteVersion}
 	}
-	if len(b) < noteFixedLen || b[0] == 0 || outcome(b[1]) > damaged || (len(b)-noteFixedLen)%8 != 0 {
+	fixedLen := noteFixedLen
+	if len(b) > 0 && b[0] == 1 {
+		fixedLen -= 8
+	}
+	if len(b) < fixedLen || b[0] == 0 || outcome(b[1]) > changed || (len(b)-fixedLen)%8 != 0 {
 		return note{}, fmt.Errorf("%s: %w", dir, errBadNote)
 	}
 	n := note{
@@ -95,9 +97,12 @@ func parseNote(dir string, name, b []byte) (note, error) {
 		outcome: outcome(b[1]),
 		through: binary.BigEndian.Uint64(b[2:]),
 		header:  hash(binary.BigEndian.Uint64(b[10:])),
-		stamp:   stamp{size: int64(binary.BigEndian.Uint64(b[18:])), modified: int64(binary.BigEndian.Uint64(b[26:]))},
+		stamp:   disk.Stamp{Size: int64(binary.BigEndian.Uint64(b[18:])), Modified: int64(binary.BigEndian.Uint64(b[26:]))},
 	}
-	for b = b[noteFixedLen:]; len(b) > 0; b = b[8:] {
+	if b[0] > 1 {
+		n.stamp.Changed = int64(binary.BigEndian.Uint64(b[34:]))
+	}
+	for b = b[fixedLen:]; len(b) > 0; b = b[8:] {
 		n.records = append(n.records, hash(binary.BigEndian.Uint64(b)))
 	}
 	return n, nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
@@ -28,7 +29,8 @@ const messageLen = 100
 func message(n int) []byte {
 	m := make([]byte, messageLen)
 	copy(m, []byte{1, 0, 0, messageLen})
-	copy(m[20:], []byte{byte(n >> 16), byte(n >> 8), byte(n)})
+	copy(m[20:], []byte{byte(n >> 16), byte(n >> 8), byte(n), 1, 0, 0, 0, messageLen - 20}) // as an AVP's code
+	copy(m[28:], bytes.Repeat([]byte{0xFF}, messageLen))
 	return m
 }
 
@@ -116,6 +118,7 @@ func (r *rig) put(name string, b []byte) {
 }
 
 func (r *rig) step() error {
+	r.lookout = disk.Lookout{} // as if a look at every file were due
 	_, err := r.pass(r.t.Context())
 	return err
 }
@@ -154,5 +157,5 @@ func (r *rig) withheld(name string) bool {
 	r.t.Helper()
 	info, err := os.Stat(r.path(name))
 	must(r.t, err)
-	return r.Withheld(name, info.Size(), info.ModTime())
+	return r.Withheld(name, disk.StampOf(info))
 }

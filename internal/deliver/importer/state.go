@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 // defaultStateBytes is the size at which the older half of the state is
@@ -42,7 +43,7 @@ type index struct {
 type file struct {
 	outcome outcome
 	header  hash
-	stamp   stamp
+	stamp   disk.Stamp
 	noted   time.Time
 }
 
@@ -140,10 +141,18 @@ func (s *state) save(through uint64, notes ...note) error {
 	return nil
 }
 
-func (s *state) isImported(name string, now stamp) bool {
+// fileOf returns the zero value, which is unfinished, for a name that is not known.
+func (s *state) fileOf(name string) file {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	f := s.files[name]
+	return s.files[name]
+}
+
+// isImported reports whether the file has been read to its end as it is now.
+func (f file) isImported(now disk.Stamp) bool {
+	if f.stamp.Changed == 0 { // a note of version 1
+		now.Changed = 0
+	}
 	return f.outcome != unfinished && f.stamp == now
 }
 

@@ -3,17 +3,18 @@ package push
 import (
 	"bytes"
 	"context"
-	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/pkg/sftp"
 	"golang.org/x/crypto/ssh"
-	"golang.org/x/crypto/ssh/knownhosts"
+
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 )
 
 // largePacket is what OpenSSH takes from 8.6, which is also when it began to
@@ -33,8 +34,6 @@ type remote struct {
 	timeout  time.Duration
 }
 
-// dial logs in, and checks that the server's folder exists. It is not made: one
-// that is missing is mistyped or not mounted, and billing would not look there.
 func dial(links context.Context, server Server, settings Settings, timeout time.Duration) (*remote, error) {
 	r := &remote{timeout: timeout / 4}
 	r.life, r.hangUp = context.WithCancelCause(links)
@@ -53,15 +52,17 @@ func (r *remote) login(server Server, settings Settings) error {
 		return err
 	}
 	context.AfterFunc(r.life, func() { conn.Close() })
+	offered := algorithms(settings.LegacyAlgorithms)
 	secured, channels, requests, err := ssh.NewClientConn(conn, server.Address, &ssh.ClientConfig{
+		Config:            ssh.Config{KeyExchanges: offered.KeyExchanges, Ciphers: offered.Ciphers, MACs: offered.MACs},
 		User:              server.User,
 		Auth:              authMethods(settings),
 		ClientVersion:     "SSH-2.0-gyfallback",
-		HostKeyAlgorithms: hostKeyAlgorithms(settings.HostKeys, server.Address),
+		HostKeyAlgorithms: settings.HostKeys.Prefer(server.Address, offered.HostKeys),
 		HostKeyCallback:   r.verifier(settings.HostKeys),
 	})
 	if err != nil {
-		return err
+		return explainLogin(err, settings)
 	}
 	if r.client, err = sftp.NewClient(ssh.NewClient(secured, channels, requests)); err != nil {
 		return err
@@ -69,16 +70,30 @@ func (r *remote) login(server Server, settings Settings) error {
 	if _, ok := r.client.HasExtension("limits@openssh.com"); ok && bytes.Contains(secured.ServerVersion(), []byte("OpenSSH")) {
 		_ = sftp.MaxPacketUnchecked(largePacket)(r.client) // fails only below 1
 	}
-	info, err := r.client.Stat(server.Dir)
+	return nil
+}
+
+// checkFolder does not make a missing folder: it is mistyped or not mounted, and
+// billing would not look there.
+func (r *remote) checkFolder(dir string) error {
+	r.progress()
+	info, err := r.client.Stat(dir)
+	if isPlainRefusal(err) {
+		info, err = r.client.Lstat(dir + "/")
+	}
 	if err == nil && !info.IsDir() {
 		err = errors.New("is not a folder")
 	}
-	return failed("look at", server.Dir, err)
+	return needed(failed("look at", dir, err))
 }
 
-func (r *remote) verifier(known ssh.HostKeyCallback) ssh.HostKeyCallback {
-	return func(address string, at net.Addr, key ssh.PublicKey) error {
-		if err := known(address, at, key); err != nil {
+func (r *remote) verifier(known *sshkey.KnownHosts) ssh.HostKeyCallback {
+	return func(address string, _ net.Addr, key ssh.PublicKey) error {
+		err := known.Verify(address, key)
+		if cert, ok := key.(*ssh.Certificate); ok {
+			key = cert.Key // which outlasts its certificates
+		}
+		if err != nil {
 			return fmt.Errorf("push.known_hosts does not vouch for the server's key %s: %w", ssh.FingerprintSHA256(key), err)
 		}
 		// This is called again at each new key exchange.
@@ -90,8 +105,8 @@ func (r *remote) verifier(known ssh.HostKeyCallback) ssh.HostKeyCallback {
 }
 
 func authMethods(settings Settings) (methods []ssh.AuthMethod) {
-	if settings.Signer != nil {
-		methods = append(methods, ssh.PublicKeys(settings.Signer))
+	if len(settings.Signers) > 0 {
+		methods = append(methods, ssh.PublicKeys(settings.Signers...))
 	}
 	if settings.Password == "" {
 		return methods
@@ -102,22 +117,39 @@ func authMethods(settings Settings) (methods []ssh.AuthMethod) {
 	return append(methods, ssh.Password(settings.Password), ssh.KeyboardInteractive(answer))
 }
 
-// hostKeyAlgorithms puts the kinds of key that known_hosts has for a server
-// first. Otherwise the server might show a good key that is not listed.
-func hostKeyAlgorithms(known ssh.HostKeyCallback, address string) []string {
-	// The library has no look-up, but its refusal of a wrong key lists the right ones.
-	wrongKey, _ := ssh.NewPublicKey(make(ed25519.PublicKey, ed25519.PublicKeySize))
-	var listed []string
-	if refusal, ok := errors.AsType[*knownhosts.KeyError](known(address, &net.TCPAddr{}, wrongKey)); ok {
-		for _, want := range refusal.Want {
-			if kind := want.Key.Type(); kind == ssh.KeyAlgoRSA {
-				listed = append(listed, ssh.KeyAlgoRSASHA512, ssh.KeyAlgoRSASHA256)
-			} else {
-				listed = append(listed, kind)
-			}
-		}
+// algorithms returns what is offered. The library's defaults leave out sound key
+// exchanges, and have two weak algorithms on which a working site may depend.
+func algorithms(legacy bool) ssh.Algorithms {
+	a := ssh.SupportedAlgorithms()
+	a.KeyExchanges = append(a.KeyExchanges, ssh.InsecureKeyExchangeDH14SHA1)
+	a.MACs = append(a.MACs, ssh.InsecureHMACSHA196)
+	if legacy {
+		a.KeyExchanges = append(a.KeyExchanges, ssh.InsecureKeyExchangeDHGEXSHA1, ssh.InsecureKeyExchangeDH1SHA1)
+		a.Ciphers = append(a.Ciphers, ssh.InsecureCipherAES128CBC, ssh.InsecureCipherTripleDESCBC)
+		a.HostKeys = append(a.HostKeys, ssh.InsecureAlgorithms().HostKeys...)
 	}
-	return append(listed, ssh.SupportedAlgorithms().HostKeys...)
+	return a
+}
+
+// explainLogin names the setting that a failed login needs, where that can be told.
+func explainLogin(err error, settings Settings) error {
+	if mismatch, ok := errors.AsType[*ssh.AlgorithmNegotiationError](err); ok {
+		all := algorithms(true)
+		known := slices.Concat(all.KeyExchanges, all.Ciphers, all.HostKeys)
+		remedy := "have billing allow one of " + strings.Join(mismatch.SupportedAlgorithms, ", ")
+		if slices.ContainsFunc(mismatch.RequestedAlgorithms, func(name string) bool { return slices.Contains(known, name) }) {
+			remedy = "set push.legacy_algorithms: true"
+		}
+		return fmt.Errorf("for the %s the server offers only %s; %s", mismatch.What, strings.Join(mismatch.RequestedAlgorithms, ", "), remedy)
+	}
+	// The library has no type for this error.
+	if strings.Contains(err.Error(), "unable to authenticate") {
+		if settings.Password != strings.TrimSpace(settings.Password) {
+			return fmt.Errorf("%w; the password in push.password_file begins or ends with a space or a tab", err)
+		}
+		return fmt.Errorf("%w; check the user in push.to, and push.key or push.password_file", err)
+	}
+	return err
 }
 
 // watched runs work, and hangs up if the server keeps it waiting. It goes by

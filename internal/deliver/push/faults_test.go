@@ -14,55 +14,84 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
-	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-// trial has two files to push, the second in doubt and with a manifest. Billing
+// habit is how a server takes files, and how they are pushed to it.
+type habit string
+
+const (
+	takesFinalNames habit = "rename"
+	takesEveryName  habit = "rename to a server that takes temporary files"
+	takesDirect     habit = "direct"
+)
+
+func withEachHabit(t *testing.T, test func(*testing.T, habit)) {
+	t.Parallel()
+	for _, h := range []habit{takesFinalNames, takesEveryName, takesDirect} {
+		t.Run(string(h), func(t *testing.T) {
+			t.Parallel()
+			test(t, h)
+		})
+	}
+}
+
+// ordeal has two files to push, the second in doubt and with a manifest. Billing
 // takes each file at once, so that it cannot help us by still showing it.
-func trial(t *testing.T) (*site, Settings) {
+func ordeal(t *testing.T, h habit) (*site, Settings) {
 	s := newSite(t)
+	s.habit = h
 	s.write(fileName(1), 40_000)
 	s.write("in_doubt/"+fileName(2), 100)
 	s.write("manifests/"+fileName(2)+".jsonl", 50)
-	s.first.TakeAtOnce()
-	s.second.TakeAtOnce()
+	for _, server := range []*billing.Server{s.first, s.second} {
+		if server.TakeAtOnce(); h == takesEveryName {
+			server.TakeEveryName()
+		}
+	}
 	settings := s.settings(s.first, s.second)
-	settings.Manifests = true
+	settings.Manifests, settings.Direct = h != takesEveryName, h == takesDirect
 	return s, settings
 }
 
-// wantExactlyOnce lets a pusher finish, and checks both servers and the ledger.
-func (s *site) wantExactlyOnce(p instance) {
+// wantNoLossOrRepeat lets a pusher finish, and checks both servers and the ledger.
+// Each file has arrived once, or else at most once and is kept. Where billing
+// leaves temporary files alone, each has arrived.
+func (s *site) wantNoLossOrRepeat(p instance) {
 	s.t.Helper()
-	testrig.Eventually(s.t, "every file to be delivered", func() bool {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		return len(s.pushed) == 2 && !slices.ContainsFunc(s.left(), func(name string) bool { return !strings.Contains(name, "done/") })
+	p.until("every file to be dealt with", func(now status.Push) bool {
+		return !slices.ContainsFunc(s.left(), func(name string) bool { return !strings.Contains(name, "unconfirmed/") })
 	})
 	p.stop()
-	times := map[string]int{}
-	for _, server := range []*billing.Server{s.first, s.second} {
-		hasManifest := false
-		for _, arrival := range server.Arrivals() {
-			name := strings.TrimPrefix(arrival.Path, billing.Folder+"/")
-			if !bytes.Equal(arrival.Content, s.content[name]) {
-				s.t.Errorf("%s arrived with other bytes", name)
-			}
-			if strings.HasPrefix(name, "manifests/") {
-				hasManifest = true
-				continue
-			}
-			times[name]++
-			if strings.HasPrefix(name, "in_doubt/") && !hasManifest {
-				s.t.Errorf("%s arrived before its manifest", name)
-			}
-			if where := s.pushed[path.Base(name)]; where != server.URL() {
-				s.t.Errorf("%s arrived at %s, and the ledger says %s", name, server.URL(), where)
+	s.first.Close() // which waits for the files that are still open there
+	s.second.Close()
+	for _, name := range []string{fileName(1), "in_doubt/" + fileName(2)} {
+		want, base := s.content[name], path.Base(name)
+		var whole, parts []string
+		for _, server := range []*billing.Server{s.first, s.second} {
+			hasManifest := s.habit == takesEveryName || name == base
+			for _, arrival := range server.Arrivals() {
+				switch {
+				case bytes.Equal(arrival.Content, s.content["manifests/"+base+".jsonl"]):
+					hasManifest = true
+				case bytes.Equal(arrival.Content, want):
+					whole = append(whole, server.URL())
+					if !hasManifest {
+						s.t.Errorf("%s arrived before its manifest", name)
+					}
+				case path.Base(arrival.Path) == base && len(arrival.Content) > headerLen:
+					parts = append(parts, server.URL())
+				}
 			}
 		}
-	}
-	if times[fileName(1)] != 1 || times["in_doubt/"+fileName(2)] != 1 {
-		s.t.Errorf("arrivals: %v", times)
+		kept := slices.Contains(s.left(), path.Join(path.Dir(name), "unconfirmed", base))
+		switch where := s.pushed[base]; {
+		case len(whole)+len(parts) > 1, s.habit == takesFinalNames && len(whole) != 1:
+			s.t.Errorf("%s arrived whole at %q, and in part at %q", name, whole, parts)
+		case where != "" && !slices.Equal(whole, []string{where}):
+			s.t.Errorf("%s arrived at %q, and the ledger says %s", name, whole, where)
+		case where == "" && (!kept || !s.unknown[base]):
+			s.t.Errorf("%s is not pushed; kept: %v, unknown: %v", name, kept, s.unknown[base])
+		}
 	}
 }
 
@@ -80,30 +109,32 @@ func atEveryStep(t *testing.T, atLeast int64, try func(t *testing.T, at int64, s
 	}
 }
 
-func TestServerFaultAtEveryStep(t *testing.T) {
-	t.Parallel()
-	for name, fault := range map[string]billing.Fault{"refusal": billing.Refuse, "lost request": billing.LoseRequest, "lost reply": billing.LoseReply} {
+func TestServerFaultAtEveryStep(t *testing.T) { withEachHabit(t, serverFaultAtEveryStep) }
+
+func serverFaultAtEveryStep(t *testing.T, h habit) {
+	for name, fault := range map[string]billing.Fault{"refusal": billing.Refuse, "denial": billing.Deny, "lost request": billing.LoseRequest, "lost reply": billing.LoseReply} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			atEveryStep(t, 20, func(t *testing.T, at int64, steps *atomic.Int64) {
-				s, settings := trial(t)
+			atEveryStep(t, 10, func(t *testing.T, at int64, steps *atomic.Int64) {
+				s, settings := ordeal(t, h)
 				s.first.Intercept(func(billing.Step) billing.Fault {
 					if steps.Add(1) == at {
 						return fault
 					}
 					return billing.NoFault
 				})
-				s.wantExactlyOnce(s.start(settings))
+				s.wantNoLossOrRepeat(s.start(settings))
 			})
 		})
 	}
 }
 
-func TestDiskFaultAtEveryStep(t *testing.T) {
-	t.Parallel()
+func TestDiskFaultAtEveryStep(t *testing.T) { withEachHabit(t, diskFaultAtEveryStep) }
+
+func diskFaultAtEveryStep(t *testing.T, h habit) {
 	atEveryStep(t, 15, func(t *testing.T, at int64, steps *atomic.Int64) {
-		s, settings := trial(t)
-		s.wantExactlyOnce(s.startWith(Options{Settings: settings}, func(disk.Op, string) error {
+		s, settings := ordeal(t, h)
+		s.wantNoLossOrRepeat(s.startWith(Options{Settings: settings}, func(disk.Op, string) error {
 			if steps.Add(1) == at {
 				return syscall.EIO
 			}
@@ -114,10 +145,11 @@ func TestDiskFaultAtEveryStep(t *testing.T) {
 
 // A process that is killed changes nothing more, here or there. The next one
 // prefers the other server, which a file in doubt must not reach.
-func TestKillAtEveryStep(t *testing.T) {
-	t.Parallel()
-	atEveryStep(t, 35, func(t *testing.T, at int64, steps *atomic.Int64) {
-		s, settings := trial(t)
+func TestKillAtEveryStep(t *testing.T) { withEachHabit(t, killAtEveryStep) }
+
+func killAtEveryStep(t *testing.T, h habit) {
+	atEveryStep(t, 25, func(t *testing.T, at int64, steps *atomic.Int64) {
+		s, settings := ordeal(t, h)
 		for _, server := range []*billing.Server{s.first, s.second} {
 			server.Intercept(func(billing.Step) billing.Fault {
 				switch step := steps.Add(1); {
@@ -135,21 +167,21 @@ func TestKillAtEveryStep(t *testing.T) {
 			}
 			return nil
 		})
-		doomed.until("the kill", func(s status.Push) bool { return steps.Load() >= at || s.Files == 2 })
+		doomed.until("the kill", func(s status.Push) bool { return steps.Load() >= at || s.Files+s.Unconfirmed == 2 })
 		doomed.stop()
 		s.first.Intercept(nil)
 		s.second.Intercept(nil)
 		settings.To = []Server{settings.To[1], settings.To[0]}
-		s.wantExactlyOnce(s.start(settings))
+		s.wantNoLossOrRepeat(s.start(settings))
 	})
 }
 
-func TestBindingIsSyncedBeforeTheRename(t *testing.T) {
+func TestBindingIsSyncedBeforeTheLastByte(t *testing.T) {
 	s := newSite(t)
 	s.write(fileName(1), 100)
 	steps := make(chan string, 100)
 	s.first.Intercept(func(step billing.Step) billing.Fault {
-		if step.Method == "Close" || step.Method == "Rename" {
+		if step.Method == "Write" || step.Method == "Close" || step.Method == "Rename" {
 			steps <- "their " + step.Method
 		}
 		return billing.NoFault
@@ -165,9 +197,9 @@ func TestBindingIsSyncedBeforeTheRename(t *testing.T) {
 	}
 	want := []string{
 		"create at depth 1", "syncdir at depth 0", "create at depth 2", "syncdir at depth 1", // pushing/SERVER
-		"their Close",
+		"their Write", // all but the last byte
 		"rename at depth 3", "syncdir at depth 2", "syncdir at depth 0",
-		"their Rename",
+		"their Write", "their Close", "their Rename",
 		"remove at depth 3", "syncdir at depth 2",
 	}
 	if !slices.Equal(got, want) {
@@ -180,7 +212,7 @@ func TestServerThatHangsIsGivenUp(t *testing.T) {
 	for _, method := range []string{"Stat", "Write", "Rename"} {
 		t.Run(method, func(t *testing.T) {
 			t.Parallel()
-			s, settings := trial(t)
+			s, settings := ordeal(t, takesFinalNames)
 			var hung atomic.Bool
 			s.first.Intercept(func(step billing.Step) billing.Fault {
 				if step.Method == method && !hung.Swap(true) {
@@ -188,14 +220,14 @@ func TestServerThatHangsIsGivenUp(t *testing.T) {
 				}
 				return billing.NoFault
 			})
-			s.wantExactlyOnce(s.startWith(Options{Settings: settings, Timeout: time.Second}, nil))
+			s.wantNoLossOrRepeat(s.startWith(Options{Settings: settings, Timeout: time.Second}, nil))
 		})
 	}
 }
 
 func TestShutdownWhileTheServerHangs(t *testing.T) {
 	t.Parallel()
-	s, settings := trial(t)
+	s, settings := ordeal(t, takesFinalNames)
 	hung := make(chan struct{})
 	s.first.Intercept(func(step billing.Step) billing.Fault {
 		if step.Method != "Rename" {
@@ -208,5 +240,5 @@ func TestShutdownWhileTheServerHangs(t *testing.T) {
 	p := s.startWith(Options{Settings: settings, Timeout: time.Hour}, nil)
 	<-hung
 	p.stop()
-	s.wantExactlyOnce(s.start(settings))
+	s.wantNoLossOrRepeat(s.start(settings))
 }

@@ -1,10 +1,16 @@
-// Package push uploads closed files to billing's SFTP server, each exactly once.
+// Package push uploads closed files to billing's SFTP server. No file is sent a
+// second time, or deleted, on a guess.
 //
-// A file is written and synced under a temporary name, then bound to that server
-// by a durable rename on our own disk, and only then renamed on the server. If
-// the outcome of that is lost, the temporary name decides: while it exists, the
-// rename has not happened. A bound file goes to no other server. deliver.go has
-// these steps in order.
+// Before a server gets anything of a file that billing could bill, the file is
+// bound to that server by a durable rename on our own disk. From there it ends in
+// one of three ways:
+//
+//	finish     the server has confirmed it, by its answer or by showing the file
+//	takeBack   it is still under its temporary name, so it waits again
+//	setAside   nobody can tell, so it is kept for the operator
+//
+// A direct upload has no temporary name and asks nothing, so it is never taken
+// back. deliver.go has the steps in order, and settle.go what follows a fault.
 package push
 
 import (
@@ -24,6 +30,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
@@ -37,11 +44,14 @@ type Server struct {
 // Settings are what a reload may change. With no server, push is off.
 type Settings struct {
 	// To is in order of preference.
-	To       []Server
-	Signer   ssh.Signer
-	Password string
-	// HostKeys comes from package knownhosts.
-	HostKeys ssh.HostKeyCallback
+	To []Server
+	// Signers are the key's certificate, if it has one, and the key.
+	Signers          []ssh.Signer
+	Password         string
+	HostKeys         *sshkey.KnownHosts
+	LegacyAlgorithms bool
+	// Direct writes straight to the final name, with no look-up, rename or removal.
+	Direct bool
 	// Keep moves a file that has arrived to done/, instead of deleting it.
 	Keep      bool
 	Manifests bool
@@ -116,7 +126,7 @@ func (p *Pusher) adopt(settings Settings) {
 	var targets []*target
 	for _, server := range settings.To {
 		t := &target{Server: server}
-		if old := p.targetAt(server.URL); old != nil {
+		if old := p.targetLabelled(server.label()); old != nil {
 			t.files, t.lastArrival = old.files, old.lastArrival
 		}
 		targets = append(targets, t)

@@ -25,7 +25,7 @@ func TestFilesArriveInOrder(t *testing.T) {
 	s.write("manifests/"+fileName(9)+".jsonl", 50)
 	p := s.start(s.settings(s.first, s.second))
 	p.awaitFiles(3)
-	s.wantLeft()
+	s.wantLeft("done/" + fileName(9)) // its manifest is noise, so it may have records in doubt
 
 	settings := s.settings(s.first)
 	settings.Keep = true
@@ -35,7 +35,7 @@ func TestFilesArriveInOrder(t *testing.T) {
 	p.awaitFiles(4)
 	s.wantArrivals(s.first, fileName(9), fileName(10), fileName(100), "in_doubt/"+fileName(1))
 	s.wantArrivals(s.second)
-	s.wantLeft("in_doubt/done/" + fileName(1))
+	s.wantLeft("done/"+fileName(9), "in_doubt/done/"+fileName(1))
 	if got := p.Status(); got.Files != 4 || got.Bytes != 300_100 || got.Unconfirmed != 0 || got.Servers[0].Files != 4 || len(s.first.Paths()) != 4 {
 		t.Errorf("%+v, and the server holds %q", got, s.first.Paths())
 	}
@@ -85,10 +85,13 @@ func TestRenameInDoubtWaitsForItsOwnServer(t *testing.T) {
 				c.meanwhile(s)
 			}
 			s.first.SetDown(false)
-			p.awaitFiles(2)
+			if c.unconfirmed > 0 {
+				s.awaitKept(p, fileName(1))
+			}
+			p.awaitFiles(2 - c.unconfirmed)
 			s.wantArrivals(s.first, fileName(1))
 			s.wantArrivals(s.second, fileName(2))
-			s.wantLeft([]string{"done/" + fileName(1)}[:c.unconfirmed]...)
+			s.wantLeft([]string{"unconfirmed/" + fileName(1)}[:c.unconfirmed]...)
 			if got := p.Status().Unconfirmed; got != c.unconfirmed {
 				t.Errorf("%d unconfirmed", got)
 			}
@@ -172,27 +175,12 @@ func TestAnotherFileOfTheSameNameIsNeverReplaced(t *testing.T) {
 	s.wantArrivals(s.second)
 }
 
-func TestTemporaryFileThatIsSweptAwayIsSentAgain(t *testing.T) {
-	s := newSite(t)
-	s.write(fileName(1), 100)
-	s.first.Intercept(func(step billing.Step) billing.Fault {
-		if step.Method == "Rename" {
-			_ = s.first.Remove(step.Path)
-		}
-		return billing.NoFault
-	})
-	p := s.start(s.settings(s.first))
-	p.awaitFailure("begin with a dot")
-	s.first.Intercept(nil)
-	p.awaitFiles(1)
-	s.wantArrivals(s.first, fileName(1))
-}
-
 func TestNothingIsSentWithoutTheRightServer(t *testing.T) {
 	for want, spoil := range map[string]func(*site, *Settings){
 		"does not vouch":         func(s *site, _ *Settings) { s.first.NewHostKey() },
 		"key is unknown":         func(s *site, settings *Settings) { settings.HostKeys = s.settings(s.second).HostKeys },
 		"unable to authenticate": func(_ *site, settings *Settings) { settings.Password = "wrong" },
+		"ends with a space":      func(_ *site, settings *Settings) { settings.Password += " " },
 		"look at /typo":          func(_ *site, settings *Settings) { settings.To[0].Dir = "/typo" },
 	} {
 		s := newSite(t)

@@ -2,20 +2,16 @@ package push
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
-	"path"
 
-	"github.com/dustin/go-humanize"
 	"github.com/pkg/sftp"
 )
 
-// writesInFlight covers the round trip of a distant server.
-const writesInFlight = 64
+// errShort counts as a refusal: the server has taken less than it acknowledged.
+var errShort = errors.New("the rest is lost")
 
 // likeness is how a file on the server compares with ours.
 type likeness int
@@ -37,7 +33,41 @@ func failed(action, name string, err error) error {
 
 // isAnswer tells a server's refusal from a connection that broke.
 func isAnswer(err error) bool {
-	return errors.As(err, new(*sftp.StatusError)) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission)
+	if isLocal(err) {
+		return false
+	}
+	return errors.As(err, new(*sftp.StatusError)) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, errShort)
+}
+
+// isPlainRefusal tells a request that was not attempted from one that failed.
+func isPlainRefusal(err error) bool {
+	answer, ok := errors.AsType[*sftp.StatusError](err)
+	return ok && answer.FxCode() == sftp.ErrSSHFxOpUnsupported || errors.Is(err, fs.ErrPermission)
+}
+
+// needed adds the remedy to the refusal of a request that a direct upload does without.
+func needed(err error) error {
+	if isAnswer(err) {
+		return needsDirect{err}
+	}
+	return err
+}
+
+type needsDirect struct{ error }
+
+func (e needsDirect) Unwrap() error { return e.error }
+func (e needsDirect) Error() string {
+	return e.error.Error() + " (if the server allows only uploads, set push.method: direct)"
+}
+
+// look describes a file on the server.
+func (r *remote) look(name string) (fs.FileInfo, error) {
+	r.progress()
+	info, err := r.client.Lstat(name)
+	if isPlainRefusal(err) {
+		info, err = r.client.Stat(name)
+	}
+	return info, needed(failed("look at", name, err))
 }
 
 // has reports whether the file is there under its final name. It returns
@@ -51,26 +81,28 @@ func (r *remote) has(u *upload) (bool, error) {
 }
 
 func (r *remote) compare(name string, u *upload) (likeness, error) {
-	r.progress()
-	info, err := r.client.Lstat(name)
+	info, err := r.look(name)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return absent, nil
 	case err != nil:
-		return absent, failed("look at", name, err)
-	case info.Size() != u.size || info.IsDir():
+		return absent, err
+	case info.Size() != u.file.Size || info.IsDir():
 		return different, nil
 	}
 	theirs, err := r.client.Open(name)
 	switch {
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission):
+	case errors.Is(err, fs.ErrNotExist), isPlainRefusal(err):
 		return sameSize, nil
 	case err != nil:
-		return absent, failed("open", name, err)
+		return absent, needed(failed("open", name, err))
 	}
 	defer theirs.Close()
-	found, err := compareContent(u.reader(r.progress), theirs)
-	return found, failed("read", name, err)
+	found, err := compareContent(u.reader(0, u.file.Size, r.progress), theirs)
+	if isPlainRefusal(err) && !isLocal(err) {
+		return sameSize, nil
+	}
+	return found, needed(failed("read", name, err))
 }
 
 func compareContent(ours, theirs io.Reader) (likeness, error) {
@@ -90,84 +122,4 @@ func compareContent(ours, theirs io.Reader) (likeness, error) {
 			return different, nil
 		}
 	}
-}
-
-// write puts the whole file under its temporary name, or tries to leave nothing.
-func (r *remote) write(u *upload) error {
-	r.progress()
-	if u.subfolder != "" {
-		if err := r.client.MkdirAll(u.subfolder); err != nil {
-			return failed("make", u.subfolder, err)
-		}
-	}
-	err := r.writeTemporary(u)
-	if err == nil {
-		return nil
-	}
-	r.discard(u.temporary)
-	// SFTP has no code for a full disk.
-	if _, ok := r.client.HasExtension("statvfs@openssh.com"); ok && isAnswer(err) {
-		if volume, unknown := r.client.StatVFS(path.Dir(u.final)); unknown == nil && volume.Bavail*volume.Frsize < uint64(u.size) {
-			err = fmt.Errorf("the server's disk is full, with %s free: %w", humanize.IBytes(volume.Bavail*volume.Frsize), err)
-		}
-	}
-	return failed("upload", u.final, err)
-}
-
-func (r *remote) writeTemporary(u *upload) error {
-	file, err := r.client.OpenFile(u.temporary, os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
-	if err != nil {
-		return err
-	}
-	_, err = file.ReadFromWithConcurrency(u.reader(r.progress), writesInFlight)
-	if err == nil {
-		err = r.sync(file)
-	}
-	if closeErr := file.Close(); err != nil || closeErr != nil {
-		return cmp.Or(err, closeErr)
-	}
-	info, err := r.client.Lstat(u.temporary)
-	if err == nil && info.Size() != u.size {
-		err = fmt.Errorf("the server kept %d of %d bytes", info.Size(), u.size)
-	}
-	return err
-}
-
-// sync does nothing on a server that does not offer it.
-func (r *remote) sync(file *sftp.File) error {
-	r.progress()
-	err := file.Sync()
-	if status, ok := errors.AsType[*sftp.StatusError](err); ok && status.FxCode() == sftp.ErrSSHFxOpUnsupported {
-		return nil
-	}
-	return err
-}
-
-// rename uses SFTP's own rename. OpenSSH's posix-rename would replace a file.
-func (r *remote) rename(u *upload) error {
-	r.progress()
-	return failed("rename to", u.final, r.client.Rename(u.temporary, u.final))
-}
-
-// syncFolder makes a rename durable before we delete our copy. OpenSSH lets a
-// folder be opened and synced like a file; a server that refuses has done its best.
-func (r *remote) syncFolder(u *upload) error {
-	if _, ok := r.client.HasExtension("fsync@openssh.com"); !ok {
-		return nil
-	}
-	folder, err := r.client.Open(path.Dir(u.final))
-	if err == nil {
-		err = r.sync(folder)
-		folder.Close()
-	}
-	if isAnswer(err) {
-		return nil
-	}
-	return failed("sync the folder of", u.final, err)
-}
-
-// discard removes a temporary file. One that stays is replaced at the next attempt.
-func (r *remote) discard(name string) {
-	r.progress()
-	_ = r.client.Remove(name)
 }

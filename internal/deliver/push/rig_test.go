@@ -2,6 +2,7 @@ package push
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -17,13 +18,13 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
-	"golang.org/x/crypto/ssh/knownhosts"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/lab/billing"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/sshkey"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -46,15 +47,17 @@ type site struct {
 	t             *testing.T
 	dir           string
 	first, second *billing.Server
+	habit         habit
 	// content holds what was written, by path within the folder.
 	content map[string][]byte
 
-	mu     sync.Mutex
-	pushed map[string]string // the ledger: the server of each file
+	mu      sync.Mutex
+	pushed  map[string]string // the ledger: the server of each file
+	unknown map[string]bool
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{t: t, dir: t.TempDir(), content: map[string][]byte{}, pushed: map[string]string{}}
+	s := &site{t: t, dir: t.TempDir(), content: map[string][]byte{}, pushed: map[string]string{}, unknown: map[string]bool{}}
 	for _, server := range []**billing.Server{&s.first, &s.second} {
 		var err error
 		*server, err = billing.Listen(nil)
@@ -67,8 +70,11 @@ func newSite(t *testing.T) *site {
 func (s *site) FileEvent(name string, what ledger.Event, where string, _ time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if what == ledger.Pushed {
+	switch what {
+	case ledger.Pushed:
 		s.pushed[name] = where
+	case ledger.Unconfirmed:
+		s.unknown[name] = true
 	}
 }
 
@@ -101,10 +107,8 @@ func (s *site) settings(servers ...*billing.Server) Settings {
 		settings.To = append(settings.To, Server{URL: server.URL(), User: billing.User, Address: server.Address(), Dir: billing.Folder})
 		lines += server.KnownHost()
 	}
-	file := filepath.Join(s.t.TempDir(), "known_hosts")
-	check(s.t, os.WriteFile(file, []byte(lines), 0o600))
 	var err error
-	settings.HostKeys, err = knownhosts.New(file)
+	settings.HostKeys, err = sshkey.ParseKnownHosts("known_hosts", lines)
 	check(s.t, err)
 	return settings
 }
@@ -127,7 +131,7 @@ func (s *site) startWith(opts Options, fault func(disk.Op, string) error, prepar
 	for _, f := range prepare {
 		f(opts.Spool)
 	}
-	opts.Pause = time.Millisecond
+	opts.Pause = cmp.Or(opts.Pause, time.Millisecond)
 	p := New(opts)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -149,6 +153,29 @@ func (i instance) until(what string, holds func(status.Push) bool) {
 func (i instance) awaitFiles(n uint64) {
 	i.t.Helper()
 	i.until(fmt.Sprint(n, " files pushed"), func(s status.Push) bool { return s.Files == n && s.Renaming == 0 })
+}
+
+// awaitKept waits for a file to be set aside, and checks that the ledger calls it unknown.
+func (s *site) awaitKept(p instance, name string) {
+	s.t.Helper()
+	p.until(name+" to be set aside", func(now status.Push) bool {
+		return slices.Contains(now.Kept, filepath.Join(s.dir, "unconfirmed", name))
+	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.unknown[name] || s.pushed[name] != "" {
+		s.t.Errorf("the ledger has %s as pushed to %q, and unknown: %v", name, s.pushed[name], s.unknown[name])
+	}
+}
+
+// always gives every request of one kind a fault.
+func always(server *billing.Server, method string, fault billing.Fault) {
+	server.Intercept(func(step billing.Step) billing.Fault {
+		if step.Method == method {
+			return fault
+		}
+		return billing.NoFault
+	})
 }
 
 func (i instance) awaitFailure(text string) {

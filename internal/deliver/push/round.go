@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/spool"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -23,7 +24,7 @@ func (p *Pusher) round(ctx, links context.Context) error {
 	if err := p.takeLock(); err != nil {
 		return err
 	}
-	if err := p.loadBound(); err != nil {
+	if err := p.resume(); err != nil {
 		return err
 	}
 	defer func() {
@@ -50,11 +51,28 @@ func (p *Pusher) round(ctx, links context.Context) error {
 func (p *Pusher) lookWhileOff() error {
 	defer p.unlock()
 	// A folder that cannot be read has its own report, and push is not in use.
+	_ = p.loadUnconfirmed()
 	if bound, _ := p.spool.AllBound(); len(bound) == 0 || errors.Is(p.takeLock(), disk.ErrLocked) {
 		p.setBound(nil)
 		return nil
 	}
-	return p.loadBound()
+	return p.resume()
+}
+
+// resume reads what an earlier round or run has left, and what the operator has changed since.
+func (p *Pusher) resume() error {
+	if err := errors.Join(p.loadUnconfirmed(), p.loadBound()); err != nil {
+		return err
+	}
+	if err := p.setAsideDirect(); err != nil {
+		return err
+	}
+	for _, b := range p.bound {
+		if server := bindingOf(b).server; p.targetLabelled(server) == nil {
+			p.strand(b, fmt.Errorf("%s is no longer in push.to", server))
+		}
+	}
+	return nil
 }
 
 func (p *Pusher) loadBound() error {
@@ -72,18 +90,13 @@ func (p *Pusher) setBound(bound []spool.Bound) {
 	maps.DeleteFunc(p.stranded, func(path string, _ error) bool {
 		return !slices.ContainsFunc(bound, func(b spool.Bound) bool { return b.Path() == path })
 	})
-	for _, b := range bound {
-		if url, _ := splitBinding(b.Server); p.targetAt(url) == nil {
-			p.stranded[b.Path()] = fmt.Errorf("%s is no longer in push.to", url)
-		}
-	}
 }
 
 // toSettle returns the files that are bound to a server, and that it can settle.
 func (p *Pusher) toSettle(t *target) []spool.Bound {
 	return slices.DeleteFunc(slices.Clone(p.bound), func(b spool.Bound) bool {
-		url, _ := splitBinding(b.Server)
-		return url != t.URL || p.stranded[b.Path()] != nil
+		to := bindingOf(b)
+		return to.server != t.label() || to.isDirect() || p.stranded[b.Path()] != nil
 	})
 }
 
@@ -93,6 +106,7 @@ func (p *Pusher) pushWaiting(links context.Context, interrupted func() bool) err
 	files := p.spool.Waiting()
 	p.forgetConflictsBut(files)
 	heldBack := map[string]bool{}
+	var refused *nameRefusal
 	for _, f := range files {
 		if interrupted() {
 			break
@@ -105,8 +119,16 @@ func (p *Pusher) pushWaiting(links context.Context, interrupted func() bool) err
 		if conflict := p.conflicts[f.Path()]; conflict != nil && !conflict.due() {
 			continue
 		}
+		if refused != nil {
+			if err := p.tryPast(links, *refused, f); err != nil || p.conflicts[refused.file.Path()] == nil {
+				return err
+			}
+			refused = nil
+			continue
+		}
 		err := p.pushFile(links, f)
 		switch {
+		case errors.As(err, &refused):
 		case errors.Is(err, spool.ErrPulled):
 			heldBack[name.Node] = true
 		case errors.Is(err, errNoServer):
@@ -124,16 +146,45 @@ func (p *Pusher) pushFile(links context.Context, f spool.File) error {
 	if p.spool.IsBeingPulled(f) {
 		return spool.ErrPulled // before a login that would be in vain
 	}
+	result := errNoServer
 	for _, t := range p.targets {
+		if t.isHalted() {
+			continue
+		}
 		err := p.use(links, t, func(r *remote) error { return p.deliver(t, r, f) })
 		switch {
 		case err == nil || isLocal(err):
 			return err
 		case errors.Is(err, errTakenBack):
 			return errNoServer // the next round begins with that file
+		case errors.Is(err, errNameRefused) && t.failures >= failingAfter:
+			result = &nameRefusal{error: err, by: t, file: f}
 		}
 	}
-	return errNoServer
+	return result
+}
+
+// nameRefusal is a file that no server has taken, and that one keeps refusing to create.
+type nameRefusal struct {
+	error
+	by   *target
+	file spool.File
+}
+
+// tryPast offers such a server the next file. If it takes that, the refusal is of
+// the one name, as where no file may be replaced, and must not hold up the rest.
+func (p *Pusher) tryPast(links context.Context, refused nameRefusal, next spool.File) error {
+	t := refused.by
+	t.after = time.Time{}
+	before := t.files
+	err := p.use(links, t, func(r *remote) error { return p.deliver(t, r, next) })
+	if t.files > before {
+		p.noteConflict(refused.file, fmt.Errorf("%s %w", t.Address, refused.error))
+	}
+	if isLocal(err) && !errors.Is(err, spool.ErrNoFile) && !errors.Is(err, spool.ErrPulled) {
+		return err
+	}
+	return nil
 }
 
 func (p *Pusher) noteConflict(f spool.File, err error) {

@@ -1,6 +1,7 @@
 package push
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -23,6 +24,10 @@ func (p *Pusher) Status() status.Push {
 		server := status.PushServer{URL: t.URL, Files: t.files, LastPushed: t.lastArrival, Failing: t.refuses || t.failures >= failingAfter}
 		if t.err != nil {
 			server.LastError = t.err.Error()
+		}
+		if t.isHalted() {
+			server.Failing = true
+			server.LastError = fmt.Sprintf("it gets no more until a reload, since %d files in a row are unconfirmed (%s); gyfallback try-push says which push.method fits", t.unconfirmed, t.whyUnconfirmed)
 		}
 		s.Servers = append(s.Servers, server)
 	}

@@ -12,6 +12,9 @@ const (
 	// visitEvery is how often a server is tried while there is nothing to push.
 	// Files are rare, and a wrong key must show before the outage that makes them.
 	visitEvery = 15 * time.Minute
+	// maxUnconfirmed files in a row end the pushing to a server until a reload. Each
+	// is work for an operator, and the later ones would fare no better.
+	maxUnconfirmed = 3
 )
 
 var errPausing = errors.New("the server failed a moment ago")
@@ -37,23 +40,28 @@ type target struct {
 	Server
 	retry
 	// refuses says that it turned a file down, which a mere login does not disprove.
-	refuses     bool
-	files       uint64
-	lastArrival time.Time
+	refuses bool
+	// unconfirmed counts the files in a row that were set aside, the last for whyUnconfirmed.
+	unconfirmed    int
+	whyUnconfirmed string
+	files          uint64
+	lastArrival    time.Time
 
 	// These belong to Run alone.
 	visited time.Time
 	remote  *remote
 }
 
-func (p *Pusher) targetAt(url string) *target {
+func (p *Pusher) targetLabelled(label string) *target {
 	for _, t := range p.targets {
-		if t.URL == url {
+		if t.label() == label {
 			return t
 		}
 	}
 	return nil
 }
+
+func (t *target) isHalted() bool { return t.unconfirmed >= maxUnconfirmed }
 
 func (t *target) needsVisit() bool {
 	return t.err != nil && !t.refuses || time.Since(t.visited) > visitEvery
@@ -66,6 +74,19 @@ func (t *target) disconnect() {
 	}
 }
 
+func (p *Pusher) connect(links context.Context, t *target) (err error) {
+	if t.remote != nil {
+		return nil
+	}
+	if t.remote, err = dial(links, t.Server, p.settings, p.timeout); err != nil || p.settings.Direct {
+		return err
+	}
+	if err = t.remote.watched(func() error { return t.remote.checkFolder(t.Dir) }); err != nil {
+		t.disconnect()
+	}
+	return err
+}
+
 // use logs in if need be, settles the files that are bound to the server, since
 // they are the earlier ones, and then calls work, which may be nil.
 func (p *Pusher) use(links context.Context, t *target, work func(*remote) error) error {
@@ -73,14 +94,11 @@ func (p *Pusher) use(links context.Context, t *target, work func(*remote) error)
 		return errPausing
 	}
 	t.visited = time.Now()
-	var err error
-	if t.remote == nil {
-		if t.remote, err = dial(links, t.Server, p.settings, p.timeout); err != nil {
-			p.noteFailure(links, t, err, false)
-			return err
-		}
+	if err := p.connect(links, t); err != nil {
+		p.noteFailure(links, t, err, false)
+		return err
 	}
-	err = t.remote.watched(func() error {
+	err := t.remote.watched(func() error {
 		for _, b := range p.toSettle(t) {
 			if err := p.settle(t, t.remote, b); err != nil {
 				return err
@@ -92,7 +110,9 @@ func (p *Pusher) use(links context.Context, t *target, work func(*remote) error)
 		return work(t.remote)
 	})
 	switch {
-	case isLocal(err) || errors.Is(err, errTakenBack):
+	case isLocal(err):
+		t.disconnect() // which closes a file that was left open there
+	case errors.Is(err, errTakenBack) && !isAnswer(err):
 	case err != nil:
 		t.disconnect()
 		p.noteFailure(links, t, err, isAnswer(err))

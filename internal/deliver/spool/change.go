@@ -2,11 +2,13 @@ package spool
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
@@ -15,6 +17,8 @@ import (
 type Change struct {
 	// File is the file as it was before.
 	File File
+	// Marks is true if a rename has ended the file's waiting.
+	Marks bool
 
 	spool *Spool
 	// target is the folder that the file is in now, or was deleted from.
@@ -42,7 +46,8 @@ func (s *Spool) findToChange(clientPath string) (File, error) {
 	return f, err
 }
 
-// Remove deletes a file for a client.
+// Remove deletes a file for a client. One that must be kept goes to done/, and
+// the client is told nothing: after a refusal it would collect the file again.
 func (s *Spool) Remove(clientPath string, by User) (Change, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -50,7 +55,17 @@ func (s *Spool) Remove(clientPath string, by User) (Change, error) {
 	if err != nil {
 		return Change{}, err
 	}
-	return s.remove(f, ledger.Deleted, by.Name)
+	inDone := strings.HasPrefix(f.dir+"/", path.Join(f.area(), doneFolder)+"/")
+	if inDone || !s.mustKeep(f) {
+		return s.remove(f, ledger.Deleted, by.Name)
+	}
+	name := s.closedName(f)
+	change, err := s.keep(f)
+	if err == nil {
+		delete(s.closedNames, f.Path())
+		s.tell(name, ledger.Marked, by.Name)
+	}
+	return change, err
 }
 
 func (s *Spool) remove(f File, how ledger.Event, where string) (Change, error) {
@@ -60,6 +75,8 @@ func (s *Spool) remove(f File, how ledger.Event, where string) (Change, error) {
 	s.index.drop(f.dir, f.Name)
 	name := s.closedName(f)
 	delete(s.closedNames, f.Path())
+	delete(s.others.served, name)
+	delete(s.others.flawed, f.Path())
 	// A download under way may yet finish, and then the file was not removed unread.
 	s.downloads.whenEnded(name, func() { s.tell(name, how, where) })
 	return Change{File: f, spool: s, target: f.dir}, nil
@@ -93,6 +110,7 @@ func (s *Spool) Rename(from, to string, by User) (Change, string, error) {
 	change, moved, err := s.move(f, p.dir, p.name)
 	if err == nil {
 		s.noteRename(f, moved, by)
+		change.Marks = f.waits()
 	}
 	return change, to, err
 }
@@ -148,6 +166,15 @@ func (s *Spool) move(f File, dir, name string) (Change, File, error) {
 	}
 	s.index.replace(f, moved)
 	return Change{File: f, spool: s, target: dir}, moved, nil
+}
+
+// moveBeside moves a file to a folder, under a longer name if its own is taken there.
+func (s *Spool) moveBeside(f File, dir string) (Change, error) {
+	change, _, err := s.move(f, dir, f.Name)
+	if errors.Is(err, ErrExists) {
+		change, _, err = s.move(f, dir, fmt.Sprint(f.Name, ".", time.Now().Unix()))
+	}
+	return change, err
 }
 
 // MakeFolder makes a folder for a client to move files to.

@@ -31,7 +31,8 @@ func (s *Spool) checkFolder(dir string) error {
 // makeFolder makes dir durably, and never through a symbolic link.
 func (s *Spool) makeFolder(dir string) error {
 	if dir == topFolder || dir == "." {
-		return nil
+		_, err := os.Stat(s.opts.Dir) // which is not made in passing
+		return err
 	}
 	if err := s.makeFolder(path.Dir(dir)); err != nil {
 		return err
@@ -85,7 +86,7 @@ func (s *Spool) examine(dir, name string) (File, error) {
 	case !info.Mode().IsRegular() || !isFileName(dir, name):
 		return File{}, ErrNoFile
 	}
-	if known, ok := s.index.get(dir, name); ok && known.unchanged(f) {
+	if known, ok := s.index.get(dir, name); ok && known.stamp == f.stamp {
 		return known, nil
 	}
 	file, f, err := s.openComplete(dir, name)
@@ -95,11 +96,26 @@ func (s *Spool) examine(dir, name string) (File, error) {
 	return f, err
 }
 
-func (f File) unchanged(now File) bool { return f.Size == now.Size && f.Modified.Equal(now.Modified) }
-
-// openComplete judges the file that it has open, not the name, which may have
-// become a symbolic link or a FIFO since it was last seen.
+// openComplete opens a file that billing may have. For a waiting one, s.mu is held.
 func (s *Spool) openComplete(dir, name string) (*os.File, File, error) {
+	file, f, err := s.openWhole(dir, name)
+	if !isWaitingFolder(dir) {
+		return file, f, err
+	}
+	if err != nil {
+		s.others.holdsUpNothing(place{dir: dir, name: name})
+		return nil, File{}, err
+	}
+	if err := s.checkFinished(file, f); err != nil {
+		file.Close()
+		return nil, File{}, err
+	}
+	return file, f, nil
+}
+
+// openWhole judges the file that it has open, not the name, which may have
+// become a symbolic link or a FIFO since it was last seen.
+func (s *Spool) openWhole(dir, name string) (*os.File, File, error) {
 	file, err := os.OpenFile(s.onDisk(dir, name), os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, File{}, orNoFile(err)
@@ -110,7 +126,7 @@ func (s *Spool) openComplete(dir, name string) (*os.File, File, error) {
 	case !info.Mode().IsRegular():
 		err = ErrNoFile
 	case !isManifestFolder(dir):
-		err = checkComplete(file, info.Size())
+		err = checkLength(file, info.Size())
 	}
 	if err != nil {
 		file.Close()
@@ -119,9 +135,9 @@ func (s *Spool) openComplete(dir, name string) (*os.File, File, error) {
 	return file, s.describe(dir, name, info), nil
 }
 
-// checkComplete asks only that the header's File Length be the file's size. A
-// file with any other flaw is still billing's to see: hiding it would lose its usage.
-func checkComplete(file *os.File, size int64) error {
+// checkLength asks only that the header's File Length be the file's size. A
+// damaged file is still billing's to see: hiding it would lose its usage.
+func checkLength(file *os.File, size int64) error {
 	shortest := ccrfile.Layout{OmitPrivateExtension: true}.Size()
 	if size < int64(shortest) {
 		return ErrNoFile

@@ -18,7 +18,12 @@ type index struct {
 	files map[string]map[string]File // by folder and name
 	// faults holds why a folder could not be read at the last attempt.
 	faults map[string]error
-	views  map[[2]string][]File
+	// views and waiting are worked out from files when they are asked for, and kept until a change.
+	views   map[[2]string][]File
+	waiting *Status
+	// unfinished and oneUnfinished are as in Status.
+	unfinished    int
+	oneUnfinished string
 	// reserved is the path of the file that is being pushed.
 	reserved string
 }
@@ -59,7 +64,7 @@ func (x *index) replace(old, f File) {
 	if folder, indexed := x.files[f.dir]; indexed {
 		folder[f.Name] = f
 	}
-	clear(x.views)
+	x.outdate()
 	if f.waits() {
 		select {
 		case x.changed <- struct{}{}:
@@ -73,8 +78,19 @@ func (x *index) drop(dir, name string) {
 	defer x.mu.Unlock()
 	if _, ok := x.files[dir][name]; ok {
 		delete(x.files[dir], name)
-		clear(x.views)
+		x.outdate()
 	}
+}
+
+func (x *index) outdate() {
+	clear(x.views)
+	x.waiting = nil
+}
+
+func (x *index) setUnfinished(count int, example string) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.unfinished, x.oneUnfinished = count, example
 }
 
 func (x *index) setFault(dir string, err error) {
@@ -107,19 +123,29 @@ func (x *index) names(dir string) []string {
 	return slices.Collect(maps.Keys(x.files[dir]))
 }
 
-func (x *index) addWaiting(status *Status) {
+func (x *index) totals() Status {
 	x.mu.Lock()
 	defer x.mu.Unlock()
+	if x.waiting == nil {
+		x.waiting = x.addUp()
+	}
+	now := *x.waiting
+	now.Unfinished, now.OneUnfinished = x.unfinished, x.oneUnfinished
+	return now
+}
+
+func (x *index) addUp() *Status {
+	sum := &Status{WaitingInDoubt: len(x.files[doubtFolder])}
 	for _, area := range areas() {
 		for _, f := range x.files[area] {
-			status.Waiting++
-			status.WaitingBytes += f.Size
-			if status.OldestWaiting.IsZero() || f.Modified.Before(status.OldestWaiting) {
-				status.OldestWaiting = f.Modified
+			sum.Waiting++
+			sum.WaitingBytes += f.Size
+			if sum.OldestWaiting.IsZero() || f.Modified.Before(sum.OldestWaiting) {
+				sum.OldestWaiting = f.Modified
 			}
 		}
 	}
-	status.WaitingInDoubt = len(x.files[doubtFolder])
+	return sum
 }
 
 // view returns the files of two folders in order. A waiting file hides a marked

@@ -21,9 +21,10 @@ const (
 	// chose. Left in place, NAME.tmp could not be told from another program's
 	// unpublished file, nor old_NAME from a new file of the node old_NODE, and a
 	// folder's name could lead to one that is not billing's to see.
-	renamedFolder  = "renamed"
-	pushingFolder  = "pushing"
-	manifestFolder = manifest.Folder
+	renamedFolder     = "renamed"
+	pushingFolder     = "pushing"
+	unconfirmedFolder = "unconfirmed"
+	manifestFolder    = manifest.Folder
 )
 
 const (
@@ -137,3 +138,7 @@ func inOrder[T any](items []T, nameOf func(T) string) []T {
 }
 
 func filesInOrder(files []File) []File { return inOrder(files, func(f File) string { return f.Name }) }
+
+func namesInOrder(names []string) []string {
+	return inOrder(names, func(name string) string { return name })
+}

@@ -2,14 +2,15 @@ package spool
 
 import (
 	"errors"
-	"fmt"
 	"io"
+	"io/fs"
 	"net/url"
 	"os"
 	"path"
+	"slices"
 	"syscall"
-	"time"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
@@ -55,23 +56,45 @@ func (s *Spool) Reserve(f File) (release func(), err error) {
 }
 
 // Content opens a complete file, and describes it as it is now.
-func (s *Spool) Content(f File) (*os.File, File, error) { return s.openComplete(f.dir, f.Name) }
+func (s *Spool) Content(f File) (*os.File, File, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.openComplete(f.dir, f.Name)
+}
 
 // Manifest opens a file's manifest, or returns ErrNoFile.
 func (s *Spool) Manifest(f File) (*os.File, File, error) {
 	return s.openComplete(manifestFolder, f.Name+manifestExt)
 }
 
-// Bound is a file that may have got its final name on one server, and so may go
+// HasRecordsInDoubt goes by the file's manifest, and says yes if that cannot be read.
+func (s *Spool) HasRecordsInDoubt(f File) bool {
+	header, err := manifest.ReadHeader(manifest.Path(s.opts.Dir, f.Name))
+	if err != nil {
+		return !errors.Is(err, fs.ErrNotExist)
+	}
+	return header.InDoubt.Records > 0
+}
+
+// Bound is a file that billing may have got from one server, and that so may go
 // to no other. Clients and retention cannot reach it.
 type Bound struct {
 	File
 	Server string
 }
 
+// IsThere reports whether a bound file is still on disk, complete or not.
+func (s *Spool) IsThere(b Bound) bool {
+	_, err := os.Lstat(b.Path())
+	return err == nil
+}
+
 // Prepare makes the folder for a server's bound files ahead of need, so that
 // Bind works on a full volume, which only delivery can empty.
 func (s *Spool) Prepare(server string) error { return s.makeFolder(boundFolder(topFolder, server)) }
+
+// CanBindTo reports whether a server's name is short enough for a folder.
+func CanBindTo(server string) bool { return len(url.QueryEscape(server)) <= maxName }
 
 func boundFolder(area, server string) string {
 	return path.Join(area, pushingFolder, url.QueryEscape(server))
@@ -86,7 +109,7 @@ func (s *Spool) Bind(f File, server string) (Bound, error) {
 	return Bound{File: moved, Server: server}, orNoFile(err)
 }
 
-// Confirm makes a binding durable. Only then may the server be asked to rename.
+// Confirm makes a binding durable. Only then may the server get what billing could bill.
 func (s *Spool) Confirm(b Bound, where string) error {
 	if err := s.syncFolders(b.dir, b.area()); err != nil {
 		return err
@@ -116,16 +139,16 @@ func (s *Spool) Finish(b Bound, where string, keep bool) error {
 	return change.Sync()
 }
 
-func (s *Spool) finish(f File, where string, keep bool) (Change, error) {
+func (s *Spool) finish(f File, where string, keep bool) (change Change, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !keep {
+	switch {
+	case s.mustKeep(f):
+		change, err = s.keep(f)
+	case keep:
+		change, err = s.moveBeside(f, path.Join(f.area(), doneFolder))
+	default:
 		return s.remove(f, ledger.Deleted, where)
-	}
-	done := path.Join(f.area(), doneFolder)
-	change, _, err := s.move(f, done, f.Name)
-	if errors.Is(err, ErrExists) {
-		change, _, err = s.move(f, done, fmt.Sprint(f.Name, ".", time.Now().Unix()))
 	}
 	if err == nil {
 		s.tell(f.Name, ledger.Marked, where)
@@ -133,7 +156,41 @@ func (s *Spool) finish(f File, where string, keep bool) (Change, error) {
 	return change, err
 }
 
+// Doubt tells the ledger that nobody knows whether a file has arrived at where.
+func (s *Spool) Doubt(b Bound, where string) { s.tell(b.Name, ledger.Unconfirmed, where) }
+
+// SetAside moves such a file to unconfirmed/, which only the operator empties.
+func (s *Spool) SetAside(b Bound, where string) error {
+	s.Doubt(b, where)
+	s.mu.Lock()
+	change, err := s.moveBeside(b.File, path.Join(b.area(), unconfirmedFolder))
+	s.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	return change.Sync()
+}
+
+// Unconfirmed reads from the disk the paths of the files that are set aside.
+func (s *Spool) Unconfirmed() (paths []string, err error) {
+	for _, area := range areas() {
+		dir := path.Join(area, unconfirmedFolder)
+		names, err := s.namesIn(dir)
+		if err != nil {
+			return nil, err
+		}
+		for _, name := range names {
+			if name[0] != '.' {
+				paths = append(paths, s.onDisk(dir, name))
+			}
+		}
+	}
+	slices.Sort(paths)
+	return paths, nil
+}
+
 // AllBound reads from the disk which files are bound, in order for each server.
+// It includes those that their writer has made incomplete since.
 func (s *Spool) AllBound() (all []Bound, err error) {
 	for _, area := range areas() {
 		folders, err := s.listFolder(path.Join(area, pushingFolder))
@@ -141,13 +198,20 @@ func (s *Spool) AllBound() (all []Bound, err error) {
 			return nil, err
 		}
 		for _, folder := range folders {
-			files, err := s.listFolder(path.Join(folder.dir, folder.Name))
+			dir := path.Join(folder.dir, folder.Name)
+			names, err := s.namesIn(dir)
 			if err != nil {
 				return nil, err
 			}
 			server, _ := url.QueryUnescape(folder.Name) // if that fails, it matches no server
-			for _, f := range files {
-				all = append(all, Bound{File: f, Server: server})
+			for _, name := range namesInOrder(names) {
+				info, err := os.Lstat(s.onDisk(dir, name))
+				if err != nil && !errors.Is(orNoFile(err), ErrNoFile) {
+					return nil, err
+				}
+				if err == nil && info.Mode().IsRegular() && isFileName(dir, name) {
+					all = append(all, Bound{File: s.describe(dir, name, info), Server: server})
+				}
 			}
 		}
 	}

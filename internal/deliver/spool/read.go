@@ -8,6 +8,7 @@ import (
 	"path"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
@@ -133,6 +134,9 @@ func (s *Spool) open(clientPath string, by User) (*Download, error) {
 	if !d.IsManifest() {
 		d.closedName = s.closedName(f)
 		s.downloads.begin(d.closedName, by)
+		if s.opts.Node != "" && !s.isOurs(d.File, d.closedName) {
+			s.others.served[d.closedName] = served{file: d.File, at: time.Now()}
+		}
 	}
 	return d, nil
 }
@@ -144,7 +148,11 @@ func (d *Download) ReachedEnd() {
 	}
 	d.reached.Do(func() {
 		d.spool.downloads.reachEnd(d.closedName, d.by)
-		d.spool.tell(d.closedName, ledger.Read, d.by.Name)
+		what := ledger.Viewed
+		if d.by.MayDelete {
+			what = ledger.Read
+		}
+		d.spool.tell(d.closedName, what, d.by.Name)
 	})
 }
 

@@ -11,22 +11,28 @@ import (
 )
 
 // expire removes the files that are older than the retention, except those that
-// push has in doubt. It syncs nothing: a file that a power loss brings back is
+// push has in doubt, and other nodes' that are damaged. It syncs nothing: a file that a power loss brings back is
 // removed again.
 func (s *Spool) expire(ctx context.Context) {
 	if s.opts.Retention == 0 {
 		return
 	}
-	cutoff := time.Now().Add(-s.opts.Retention)
+	cutoff := s.opts.Clock.Cutoff(s.opts.Retention)
 	for _, f := range s.Waiting() {
 		if ctx.Err() == nil && f.Modified.Before(cutoff) {
 			s.expireFile(f.dir, f.Name, cutoff)
 		}
 	}
+	// Marked files are in no index, and there may be very many.
+	began := time.Now()
+	if began.Before(s.markedDue) {
+		return
+	}
 	for _, area := range areas() {
 		s.expireBelow(ctx, path.Join(area, doneFolder), cutoff)
 		s.expireBelow(ctx, path.Join(area, renamedFolder), cutoff)
 	}
+	s.markedDue = began.Add(min(restFactor*time.Since(began), s.opts.Retention/10))
 }
 
 func (s *Spool) expireBelow(ctx context.Context, dir string, cutoff time.Time) {
@@ -74,7 +80,7 @@ func (s *Spool) removeIfOlder(dir, name string, cutoff time.Time) (File, error) 
 	if err != nil {
 		return f, err
 	}
-	if f.Folder || s.hidden(f) || !f.Modified.Before(cutoff) {
+	if f.Folder || s.hidden(f) || !f.Modified.Before(cutoff) || s.mustKeep(f) {
 		return f, ErrNoFile
 	}
 	_, err = s.remove(f, ledger.Expired, "")

@@ -8,7 +8,8 @@
 //	done/...             marked as collected
 //	renamed/...          marked, under a name or in a folder that a client chose
 //	pushing/SERVER/NAME  may have got its final name on that server
-//	in_doubt/...         the same four, for the files of records in doubt
+//	unconfirmed/NAME     was pushed, and nobody knows whether billing got it
+//	in_doubt/...         the same five, for the files of records in doubt
 //	manifests/NAME.jsonl read-only
 //
 // No file is ever written to or replaced.
@@ -27,6 +28,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 )
 
 // The requests that a Spool turns down. Any other error is the disk's.
@@ -44,9 +46,18 @@ var (
 // Options configures a Spool. Only Dir is required.
 type Options struct {
 	Dir string
+	// MustExist is for a folder that is another program's, and that Run must not make.
+	MustExist bool
+	// Node is our own node id. With it, another node's file is not shown while it is
+	// open for writing, and not deleted if it is damaged or has changed.
+	Node string
 	// Retention removes a file this long after it was last written. Zero keeps it.
 	Retention time.Duration
-	// Rescan is how often the folder is read in full. The default is 15 seconds.
+	// Clock keeps a step of the time from removing files early. Without it, steps are
+	// noticed only during this run.
+	Clock *steady.Clock
+	// Rescan is how often the folder is checked for changes that raised no event.
+	// The default is 15 seconds.
 	Rescan time.Duration
 	// Ledger, if set, hears what becomes of each file.
 	Ledger Ledger
@@ -62,12 +73,16 @@ type Spool struct {
 	downloads downloads
 	expired   atomic.Uint64
 	withheld  func(File) bool
+	spoiled   func(name string) bool
+	// markedDue is when retention next looks at the marked files. It belongs to Run.
+	markedDue time.Time
 
 	// mu makes one step of looking at a file and acting on it, so that an older
 	// look never overwrites a newer one in the index.
 	mu sync.Mutex
 	// closedNames holds, by path, the names that marked files no longer show.
 	closedNames map[string]string
+	others      others
 }
 
 // New touches no disk, so a volume that hangs does not hold up the start.
@@ -77,13 +92,18 @@ func New(opts Options) (*Spool, error) {
 		return nil, err
 	}
 	opts.Dir = dir
+	if opts.Clock == nil {
+		opts.Clock = steady.New(steady.System())
+	}
 	opts.Rescan = cmp.Or(opts.Rescan, 15*time.Second)
 	return &Spool{
 		opts:        opts,
 		index:       newIndex(),
 		downloads:   downloads{open: map[string]*readers{}, pulled: map[string]time.Time{}},
 		closedNames: map[string]string{},
+		others:      newOthers(),
 		withheld:    func(File) bool { return false },
+		spoiled:     func(string) bool { return false },
 	}, nil
 }
 
@@ -91,6 +111,9 @@ func New(opts Options) (*Spool, error) {
 // and retention. withheld is asked at each request, and must do no I/O. Call
 // Withhold before Run.
 func (s *Spool) Withhold(withheld func(File) bool) { s.withheld = withheld }
+
+// Protect keeps the files for which spoiled is true from being deleted. It has the rules of Withhold.
+func (s *Spool) Protect(spoiled func(name string) bool) { s.spoiled = spoiled }
 
 // Withheld reports whether a file is not yet billing's to have.
 func (s *Spool) Withheld(f File) bool { return f.waits() && s.withheld(f) }
@@ -125,7 +148,14 @@ type File struct {
 
 	// root is the spool's folder, and dir the file's folder within it.
 	root, dir string
+	stamp     disk.Stamp
 }
+
+// Stamp tells this state of the file from any other.
+func (f File) Stamp() disk.Stamp { return f.stamp }
+
+// sameBytes is as far as a stat can tell, and holds through a rename.
+func (f File) sameBytes(now File) bool { return f.Size == now.Size && f.Modified.Equal(now.Modified) }
 
 // Path returns where the file is on disk.
 func (f File) Path() string { return filepath.Join(f.root, f.dir, f.Name) }
@@ -141,7 +171,7 @@ func (f File) area() string { return areaOf(f.dir) }
 func (s *Spool) describe(dir, name string, info fs.FileInfo) File {
 	return File{
 		Name: name, Size: info.Size(), Modified: info.ModTime(), Folder: info.IsDir(),
-		InDoubt: areaOf(dir) == doubtFolder, root: s.opts.Dir, dir: dir,
+		InDoubt: areaOf(dir) == doubtFolder, root: s.opts.Dir, dir: dir, stamp: disk.StampOf(info),
 	}
 }
 
@@ -157,13 +187,17 @@ type Status struct {
 	WaitingBytes            int64
 	// OldestWaiting is when the oldest was last written; zero if there is none.
 	OldestWaiting time.Time
+	// Unfinished counts the files that are kept from billing although their writer
+	// has long been silent, and OneUnfinished names one.
+	Unfinished    int
+	OneUnfinished string
 	// Expired counts the files that retention has removed since New.
 	Expired uint64
 }
 
 // Status returns the state of the folder as of the last event or scan.
 func (s *Spool) Status() Status {
-	status := Status{Expired: s.expired.Load()}
-	s.index.addWaiting(&status)
-	return status
+	now := s.index.totals()
+	now.Expired = s.expired.Load()
+	return now
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -115,7 +116,7 @@ func (r *rig) list() (names []string) {
 
 func (r *rig) open(path string) *Download {
 	r.t.Helper()
-	d, err := r.Open(path, User{})
+	d, err := r.Open(path, User{MayDelete: true})
 	check(r.t, err)
 	return d
 }
@@ -248,6 +249,26 @@ func TestRetentionReachesEveryFolderOfBilling(t *testing.T) {
 		}
 	}
 	r.wantEvents(name, slices.Repeat([]ledger.Event{ledger.Expired}, len(expired))...)
+}
+
+func TestAStepOfTheClockRemovesNoFileEarly(t *testing.T) {
+	const day = 24 * time.Hour
+	began := time.Now()
+	var running, step time.Duration
+	clock := steady.New(func() (time.Time, time.Duration) { return began.Add(running + step), running })
+	r := newRig(t, Options{Retention: day, Clock: clock})
+	r.write(fileName(1))
+	watcher{Spool: r.Spool}.scanAll(t.Context())
+	for _, step = range []time.Duration{0, 2 * day, 365 * day, 0} {
+		running += time.Minute
+		if r.expire(t.Context()); r.Status().Waiting != 1 {
+			t.Fatalf("a clock that is %v ahead removed a file of an hour", step)
+		}
+	}
+	running += 2 * day
+	if r.expire(t.Context()); r.Status().Expired != 1 {
+		t.Error("the file is never removed")
+	}
 }
 
 func TestWithheldFileIsOutOfReach(t *testing.T) {

@@ -3,19 +3,26 @@ package spool
 import (
 	"context"
 	"errors"
-	"os"
+	"maps"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/fsnotify/fsnotify"
 
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 	"github.com/gyfallback/gyfallback/naming"
 )
 
-// abandonedAfter is how long an incomplete file may go unwritten before it is reported.
-const abandonedAfter = time.Hour
+const (
+	// pollEvery is how often the unfinished files are looked at.
+	pollEvery = 100 * time.Millisecond
+	// silentAfter is how long an unfinished file may go unwritten before it is reported.
+	silentAfter = time.Hour
+	// restFactor keeps periodic work to one part in so many of the time.
+	restFactor = 500
+)
 
 // watcher keeps the index up to date. Events only make it prompt: the rescan
 // alone makes it right, on a volume that raises none or after some were lost.
@@ -23,6 +30,8 @@ type watcher struct {
 	*Spool
 	// notify is nil if the host has no watch to spare.
 	notify *fsnotify.Watcher
+	// lookouts pace the rescans, by folder.
+	lookouts map[string]*disk.Lookout
 }
 
 // Run follows the folder and applies the retention until ctx ends. It returns
@@ -34,7 +43,9 @@ func (s *Spool) Run(ctx context.Context) {
 }
 
 func (s *Spool) watch(ctx context.Context) {
-	_ = s.opts.FS.MkdirAll(s.opts.Dir) // the scan reports a folder that is missing
+	if !s.opts.MustExist {
+		_ = s.opts.FS.MkdirAll(s.opts.Dir) // the scan reports a folder that is missing
+	}
 	w := watcher{Spool: s}
 	var events <-chan fsnotify.Event
 	var faults <-chan error
@@ -48,7 +59,8 @@ func (s *Spool) watch(ctx context.Context) {
 }
 
 func (w watcher) follow(ctx context.Context, events <-chan fsnotify.Event, faults <-chan error) {
-	w.scanAll(ctx)
+	w.lookouts = map[string]*disk.Lookout{}
+	w.rescan(ctx)
 	if ctx.Err() != nil {
 		return
 	}
@@ -57,19 +69,30 @@ func (w watcher) follow(ctx context.Context, events <-chan fsnotify.Event, fault
 	// A timer, not a ticker: a scan that outlasts the period must not run back to back.
 	rescan := time.NewTimer(w.opts.Rescan)
 	defer rescan.Stop()
-	for {
+	var poll <-chan time.Time
+	for rest := pollEvery; ; {
+		if poll == nil && w.hasUnfinished() {
+			poll = time.After(rest)
+		}
 		select {
+		case <-poll:
+			began := time.Now()
+			w.pollUnfinished(ctx)
+			poll, rest = nil, min(max(pollEvery, restFactor*time.Since(began)), w.pollAtLeastEvery())
 		case <-ctx.Done():
 			return
 		case event := <-events:
 			w.changed(ctx, event.Name)
+			if rest > time.Second { // it was set for files that nobody writes
+				poll, rest = nil, time.Second
+			}
 		case err := <-faults:
 			w.repeats.Event("events", w.opts.Log.Warn()).Err(err).Msg("changes to the CCR folder were missed; reading it again")
 			w.scanAll(ctx)
 		case <-rescan.C:
-			w.scanAll(ctx)
+			w.rescan(ctx)
 			w.expire(ctx)
-			w.downloads.forgetOldPulls()
+			w.forgetOldDownloads()
 			rescan.Reset(w.opts.Rescan)
 		}
 	}
@@ -89,13 +112,29 @@ func (w watcher) changed(ctx context.Context, path string) {
 
 func (w watcher) scanAll(ctx context.Context) {
 	for _, dir := range indexedFolders() {
-		w.scan(ctx, dir)
+		_ = w.scan(ctx, dir, disk.LookAtFiles) // it reports its own faults
 	}
 }
 
-// scan looks at every name that is in a folder or in its index. It takes them in
-// order, so that a listing meanwhile shows no file before an earlier one.
-func (w watcher) scan(ctx context.Context, dir string) {
+// rescan reads no more of each folder than its lookout finds due.
+func (w watcher) rescan(ctx context.Context) {
+	for _, dir := range indexedFolders() {
+		if w.lookouts[dir] == nil {
+			w.lookouts[dir] = &disk.Lookout{}
+		}
+		_ = w.lookouts[dir].Visit(w.onDisk(dir), func(look disk.Look) error {
+			if look == disk.LookAtNothing && w.index.fault(dir) == nil {
+				return nil
+			}
+			return w.scan(ctx, dir, look)
+		})
+	}
+}
+
+// scan looks at the names that are in a folder or in its index: all, or those that
+// are in only one of the two. It takes them in order, so that a listing meanwhile
+// shows no file before an earlier one.
+func (w watcher) scan(ctx context.Context, dir string, look disk.Look) error {
 	// First, so that no change falls between the two, and each time, since the
 	// folder may have been replaced.
 	if w.notify != nil && w.checkFolder(dir) == nil {
@@ -107,17 +146,27 @@ func (w watcher) scan(ctx context.Context, dir string) {
 	if err != nil {
 		w.index.setFault(dir, err)
 		w.repeats.Event("scan", w.opts.Log.Error()).Err(err).Msg("cannot read the CCR folder")
-		return
+		return err
 	}
-	names = append(names, w.index.names(dir)...)
-	slices.Sort(names)
-	for _, name := range inOrder(slices.Compact(names), func(name string) string { return name }) {
+	todo := map[string]bool{}
+	for _, name := range names {
+		todo[name] = true
+	}
+	for _, name := range w.index.names(dir) {
+		if todo[name] && look != disk.LookAtFiles {
+			delete(todo, name)
+		} else {
+			todo[name] = true
+		}
+	}
+	for _, name := range namesInOrder(slices.Collect(maps.Keys(todo))) {
 		if ctx.Err() != nil {
-			return
+			return nil
 		}
 		w.refresh(dir, name)
 	}
 	w.index.setFault(dir, nil)
+	return nil
 }
 
 // readWithoutGaps reads a folder twice. Of two files that arrive during one
@@ -145,30 +194,21 @@ func readWithoutGaps(read func() ([]string, error)) ([]string, error) {
 func (w watcher) refresh(dir, name string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	at := place{dir: dir, name: name}
 	known, wasKnown := w.index.get(dir, name)
 	f, err := w.examine(dir, name)
 	switch {
 	case err == nil && !f.Folder:
-		if !wasKnown || !known.unchanged(f) {
+		w.forgetUnfinished(at)
+		if !wasKnown || known.stamp != f.stamp {
 			w.index.put(f)
 		}
 	case err == nil || errors.Is(err, ErrNoFile):
 		w.index.drop(dir, name)
-		w.reportAbandoned(dir, name)
+		w.noteUnfinished(at)
 	default:
+		w.others.holdsUpNothing(at)
 		w.repeats.Event("refresh", w.opts.Log.Error()).Err(err).Msg("cannot read a CCR file")
-	}
-}
-
-// reportAbandoned logs a file that billing cannot see, since nobody else will notice it.
-func (w watcher) reportAbandoned(dir, name string) {
-	if !isWaitingFolder(dir) || !isCCRName(name) {
-		return
-	}
-	path := w.onDisk(dir, name)
-	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && time.Since(info.ModTime()) > abandonedAfter {
-		w.repeats.Event("abandoned", w.opts.Log.Warn()).Str("file", path).Time("modified", info.ModTime()).
-			Msg("a CCR file is not served: its size is not the length in its header")
 	}
 }
 

@@ -36,6 +36,8 @@ type Fault int
 const (
 	NoFault     Fault = iota
 	Refuse            // it is answered with a failure
+	Deny              // it is answered with "permission denied"
+	Belie             // it is carried out, and answered with "no such file"
 	LoseRequest       // it is not carried out
 	LoseReply         // it is carried out, and not answered
 	Hang              // nothing happens until the client hangs up

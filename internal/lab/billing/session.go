@@ -29,6 +29,11 @@ func (s *session) step(method, path string, carryOut func() error) error {
 		return carryOut()
 	case Refuse:
 		return sftp.ErrSSHFxFailure
+	case Deny:
+		return sftp.ErrSSHFxPermissionDenied
+	case Belie:
+		_ = carryOut()
+		return sftp.ErrSSHFxNoSuchFile
 	case LoseReply:
 		_ = carryOut()
 	case Hang:
@@ -50,7 +55,10 @@ func (s *session) Fileread(r *sftp.Request) (io.ReaderAt, error) {
 
 func (s *session) Filewrite(r *sftp.Request) (io.WriterAt, error) {
 	err := s.step(r.Method, r.Filepath, func() error { return s.server.Put(r.Filepath, nil) })
-	return openFile{session: s, path: r.Filepath}, err
+	if err != nil {
+		return nil, err
+	}
+	return openFile{session: s, path: r.Filepath}, nil
 }
 
 func (s *session) Filecmd(r *sftp.Request) error {
@@ -61,7 +69,7 @@ func (s *session) Filecmd(r *sftp.Request) error {
 		case "Remove":
 			return s.server.Remove(r.Filepath)
 		case "Mkdir":
-			return s.server.makeFolder(r.Filepath)
+			return s.server.MakeFolder(r.Filepath)
 		}
 		return sftp.ErrSSHFxOpUnsupported
 	})
@@ -91,4 +99,8 @@ func (f openFile) WriteAt(p []byte, offset int64) (int, error) {
 	return len(p), nil
 }
 
-func (f openFile) Close() error { return f.step("Close", f.path, func() error { return nil }) }
+// Close is also called for a client that has gone. Whatever the answer, the file is then closed.
+func (f openFile) Close() error {
+	defer f.server.closed(f.path)
+	return f.step("Close", f.path, func() error { return nil })
+}

@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// Arrival is a file that got its final name, and what it held at that moment.
+// Arrival is a file that billing could take, and what it held at that moment.
 type Arrival struct {
 	Path    string
 	Content []byte
@@ -18,18 +18,18 @@ type Arrival struct {
 
 // store is the server's files.
 type store struct {
-	mu       sync.Mutex
-	files    map[string][]byte
-	folders  map[string]bool
-	arrivals []Arrival
-	takes    bool
+	mu                    sync.Mutex
+	files                 map[string][]byte
+	folders               map[string]bool
+	arrivals              []Arrival
+	takes, takesTemporary bool
 }
 
 func newStore() *store {
 	return &store{files: map[string][]byte{}, folders: map[string]bool{Folder: true}}
 }
 
-// Arrivals returns every rename so far, in order.
+// Arrivals returns, in order, every file so far that was renamed, or closed under a name that billing takes.
 func (s *store) Arrivals() []Arrival {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -41,6 +41,13 @@ func (s *store) TakeAtOnce() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.takes = true
+}
+
+// TakeEveryName has billing take each file as it is closed, also one whose name begins with a dot.
+func (s *store) TakeEveryName() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.takes, s.takesTemporary = true, true
 }
 
 // Paths returns the files that are there now, temporary ones too, sorted.
@@ -111,7 +118,21 @@ func (s *store) rename(from, to string) error {
 	return nil
 }
 
-func (s *store) makeFolder(name string) error {
+func (s *store) closed(name string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	content, ok := s.files[name]
+	if !ok || path.Base(name)[0] == '.' && !s.takesTemporary {
+		return
+	}
+	s.arrivals = append(s.arrivals, Arrival{Path: name, Content: bytes.Clone(content)})
+	if s.takes {
+		delete(s.files, name)
+	}
+}
+
+// MakeFolder makes a folder, or does nothing.
+func (s *store) MakeFolder(name string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.folders[name] = true
