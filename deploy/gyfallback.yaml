@@ -45,6 +45,8 @@ settle:
 interim:
   enabled: false
   octets: 50MiB
+  ## The grant of a call, which asks for time alone. While this is off, calls fail.
+  #time: 5m
   ## The most that one subscriber gets without a credit check.
   max_octets: 1GiB
 

@@ -60,6 +60,11 @@ func (t *text) catchUp(c status.CatchUp) {
 }
 
 func (t *text) interim(i status.Interim) {
-	t.row("Interim", "%s on interim quota; %s granted in %s%s", count(i.Sessions, "session"), octets(i.GrantedOctets),
-		count(i.Grants, "grant"), also(i.Denials, "denied"))
+	t.row("Interim", "%s on interim quota; %s granted in %s%s%s", count(i.Sessions, "session"), octets(i.GrantedOctets),
+		count(i.Grants, "grant"), also(i.GrantedSeconds, "s for calls"), also(i.Denials, "denied"))
+	for _, u := range i.Ungranted {
+		if u.Requests > 0 {
+			t.row("Interim", "%s would have had no grant in an outage: %s", count(u.Requests, "live request"), u.Meaning)
+		}
+	}
 }

@@ -64,7 +64,7 @@ func TestSoundSettingsGetNoWarning(t *testing.T) {
 func TestDefaultsOfTheHoldAndTheLedger(t *testing.T) {
 	c := valid(t, t.TempDir(), "push: off")
 	got := fmt.Sprintln(c.Settle, c.Interim, c.Ledger, c.Files.InDoubt, c.Files.Import, c.Push.To, c.Push.After, c.Gy.Uncharged())
-	const want = "{30000000000 0 500 true 4000000} {false true [] 52428800 0 900000000000 1073741824 1000000} {7776000000000000 1073741824} " +
+	const want = "{30000000000 0 500 true 4000000} {false true [] 52428800 0 900000000000 1073741824 7200000000000 1000000 []} {7776000000000000 1073741824} " +
 		"mixed false [] delete [{3000 3999} {5001 5002} {5004 5005} {5008 5009} {5014 5014} {5030 5030}]\n"
 	if got != want {
 		t.Errorf("got  %swant %s", got, want)

@@ -75,7 +75,7 @@ var alarmTable = []alarmSection{
 		},
 		{
 			name: AlarmInterimFull, severity: Critical, find: interimFull,
-			means:  "`interim.max_sessions` is reached, so no new session gets a grant",
+			means:  "`interim.max_sessions` is reached, or one subscriber has 256 sessions, so a new session gets no grant",
 			action: "Restore the OCS, or raise `interim.max_sessions` and reload.",
 		},
 		{

@@ -131,10 +131,12 @@ var metricTable = []metricSection{
 			func(s *Status) uint64 { return s.Interim.Grants }),
 		counter("interim_granted_octets_total", "The octets in those grants.",
 			func(s *Status) uint64 { return s.Interim.GrantedOctets }),
-		counter("interim_granted_seconds_total", "The seconds in those grants.",
+		counter("interim_granted_seconds_total", "The seconds in those that are of time alone.",
 			func(s *Status) uint64 { return s.Interim.GrantedSeconds }),
 		counter("interim_denials_total", "Requests of subscribers who are past their budget, or whom the OCS has refused.",
 			func(s *Status) uint64 { return s.Interim.Denials }),
+		labelled(Counter, "interim_ungranted_requests_total", "Requests that an OCS answered, and that would have had no grant in an outage.",
+			(*Status).ungrantedSeries, "cause"),
 	}},
 	{title: "Disks", note: "The sync times are those of the journal alone, without the hold's.", metrics: []Metric{
 		gauge("journal_last_record", "The id of the newest record; it survives a restart.",

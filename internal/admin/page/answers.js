@@ -44,7 +44,8 @@ function interim(s) {
   const i = s.interim;
   if (!i.enabled) return null;
   const granted = i.grants ? `${octets(i.granted_octets)} ${time(i.granted_seconds)}granted in ${count(i.grants, 'grant')}` : 'No grant has been needed';
-  return [i.sessions ? 'accent' : 'idle', count(i.sessions, 'session'), phrases(paused(s, 'interim') && 'Paused', granted, some(i.denials, 'denied'))];
+  return [i.sessions ? 'accent' : 'idle', count(i.sessions, 'session'), phrases(paused(s, 'interim') && 'Paused', granted, some(i.denials, 'denied'),
+    ...(i.ungranted ?? []).map((u) => some(u.requests, `would have had no grant in an outage: ${u.meaning}`)))];
 }
 
 function doubt({ gy }) {
