@@ -19,7 +19,7 @@ func selectingFlags() []string {
 }
 
 func (f *ledgerFlags) query(cmd *cobra.Command) (q ledgerreport.Query, err error) {
-	if q.Filter, err = f.parseFilter(); err != nil {
+	if q.Filter, err = f.parseFilter(cmd); err != nil {
 		return q, err
 	}
 	if f.outages && q.Filter.IsSet() {
@@ -29,7 +29,7 @@ func (f *ledgerFlags) query(cmd *cobra.Command) (q ledgerreport.Query, err error
 	return q, err
 }
 
-func (f *ledgerFlags) parseFilter() (ledgerreport.Filter, error) {
+func (f *ledgerFlags) parseFilter(cmd *cobra.Command) (ledgerreport.Filter, error) {
 	filter, records, outcomes := f.filter, f.records, f.outcomes
 	err := errors.Join(
 		splitValues("imsi", &filter.IMSIs, ",\n"),
@@ -46,6 +46,9 @@ func (f *ledgerFlags) parseFilter() (ledgerreport.Filter, error) {
 		id, err := parseRecordID(text)
 		if err != nil {
 			return filter, err
+		}
+		if strings.Contains(text, ",") {
+			fmt.Fprintf(cmd.ErrOrStderr(), "warning: --record %s is record %d; for several, repeat --record\n", text, id)
 		}
 		filter.Records = append(filter.Records, id)
 	}

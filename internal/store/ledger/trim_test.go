@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 )
 
 // fileAndPush stores records, and tells of a file that has them and was pushed.
@@ -83,4 +85,50 @@ func TestItMakesRoomOnATightVolume(t *testing.T) {
 		}
 		r.expectAll(noScan)
 	})
+}
+
+func TestAStepOfTheClockGivesUpNothing(t *testing.T) {
+	t.Parallel()
+	const keep = 160 * time.Second
+	for _, acrossRestart := range []bool{false, true} {
+		inRig(t, func(r *rig) {
+			// The test's own time is the wall clock. What a step adds to it has not really passed.
+			start := time.Now()
+			var stepped time.Duration
+			read := func() (time.Time, time.Duration) { return time.Now(), time.Since(start) - stepped }
+			r.opt.Keep, r.opt.Clock = keep, steady.New(read)
+			r.open()
+			r.fileAndPush(3)
+			r.pass(keep / 4)
+			for _, by := range []time.Duration{48 * time.Hour, 365 * 24 * time.Hour} {
+				r.Close() // only so that the writer does not live through the step
+				saved := r.opt.Clock.Bytes()
+				time.Sleep(by)
+				stepped += by
+				if acrossRestart {
+					var err error
+					r.opt.Clock, err = steady.Resume(read, saved)
+					must(r.t, err)
+				}
+				r.open()
+				r.pass(keep / 4)
+				if got := r.expectAll(noScan); got.fates[Collected] != 3 {
+					r.t.Errorf("after a step of %v the fates are %v", by, got.fates)
+				}
+			}
+			r.pass(keep)
+			if got := r.expectAll(noScan); got.GivenUp.ToBilling.Records != 3 {
+				r.t.Errorf("once they are truly old it has given up %v", got.GivenUp)
+			}
+		})
+	}
+}
+
+func TestAPartFromTheFutureDoesNotHoldUpTheOthers(t *testing.T) {
+	now := time.UnixMilli(1e12)
+	ending := func(at time.Time) part { return part{opened: true, before: subtotal{newest: at.UnixMilli()}} }
+	log := partLog{parts: []part{{}, ending(now.AddDate(1, 0, 0)), ending(now.Add(-time.Hour)), ending(now)}}
+	if ends, sealed := log.firstEnds(now); !sealed || ends != now.Add(-time.Hour).UnixMilli() {
+		t.Errorf("it ends at %v", time.UnixMilli(ends))
+	}
 }

@@ -91,6 +91,17 @@ func TestTheLedgerIsTheSameRunningKilledAndStopped(t *testing.T) {
 	expectSaid(t, d.ctl(0, "ledger"), removed+"  removed unread (vanished")
 	expectSaid(t, d.ctl(0, "ledger", "--session-id", "none"), "No record matched")
 
+	for _, filter := range [][]string{
+		{"--imsi", "001010000000001", "--imsi", "imsi-001010000000010"},
+		{"--imsi", "001010000000001, 001010000000010"},
+		{"--msisdn", "00999000000001,tel:+999000000010"},
+		{"--outcome", "collected,removed-unread", "--since", "yesterday 00:00"},
+	} {
+		if got := d.ctl(0, append([]string{"ledger"}, filter...)...); strings.Count(got, "to_billing") != 2 || !strings.Contains(got, pulled) || !strings.Contains(got, removed) {
+			t.Errorf("%q gave\n%s", filter, got)
+		}
+	}
+
 	saved := filepath.Join(d.Dir, "node.json")
 	must(t, os.WriteFile(saved, []byte(d.ctl(0, "ledger", "--format", "json")), 0o600))
 	expectSaid(t, command(t, 0, "ledger", "--format", "csv", saved), "caught,3,111")

@@ -70,6 +70,9 @@ type books struct {
 	// needsNames is false if only totals are wanted.
 	needsNames bool
 
+	// lastCRANE is that of the latest Line. Runs of lines share it, to save memory.
+	lastCRANE map[uint8]string
+
 	// Set by each.
 	extent         ledger.Extent
 	unreadableHeld int
@@ -137,7 +140,7 @@ func (b *books) each(ctx context.Context, visit func(*record)) error {
 	}
 	for _, records := range held {
 		for _, r := range records {
-			take(r)
+			take(record{Entry: &r.Entry, outcome: Held, inDoubt: r.inDoubt})
 		}
 	}
 	for session, refusals := range b.Refusals {

@@ -21,7 +21,7 @@ type Figures struct {
 	InDoubt         ledger.Tally `json:"in_doubt"`
 	ChargedTwice    ledger.Tally `json:"charged_twice"`
 	PulledAndPushed ledger.Tally `json:"pulled_and_pushed"`
-	// SecondsUnknown is the part of Caught whose seconds are in no figure.
+	// SecondsUnknown counts the requests whose seconds are in no figure: release 0.2 kept none.
 	SecondsUnknown ledger.Tally `json:"seconds_unknown"`
 }
 

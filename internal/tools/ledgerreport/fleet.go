@@ -44,6 +44,7 @@ func (f *Fleet) Add(source, text string) error {
 		}
 		if isOfOldRelease(raw) {
 			t.SecondsUnknown, t.RelayedRefused = t.Caught, t.UsageRefused
+			t.SecondsUnknown.Add(t.UsageRefused)
 			f.Warnings = append(f.Warnings, source+" is of release 0.2, which counts no seconds, and counts as charged what the OCS refused or called free")
 		}
 		if err := f.add(source, &t); err != nil {

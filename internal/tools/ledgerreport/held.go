@@ -14,7 +14,12 @@ import (
 
 // heldRecords are those of the hold that a query needs. Two have one key if a
 // gateway has restarted and sent the same again.
-type heldRecords map[ledger.ShortKey][]record
+type heldRecords map[ledger.ShortKey][]*heldRecord
+
+type heldRecord struct {
+	ledger.Entry
+	inDoubt bool
+}
 
 func (b *books) readHold(ctx context.Context) (held heldRecords, err error) {
 	held = heldRecords{}
@@ -27,7 +32,8 @@ func (b *books) readHold(ctx context.Context) (held heldRecords, err error) {
 			if !b.needsNames && !b.hasRefusals(&entry) {
 				entry.Who = ledger.Identity{} // a million may be held
 			}
-			r := record{Entry: entry.Clone(), outcome: Held, inDoubt: e.State == hold.Sent || e.Reason.InDoubt()}
+			entry.Who = entry.Who.Clone()
+			r := &heldRecord{Entry: entry, inDoubt: e.State == hold.Sent || e.Reason.InDoubt()}
 			held[entry.Key] = append(held[entry.Key], r)
 		}
 		return ctx.Err()
@@ -39,7 +45,7 @@ func (b *books) readHold(ctx context.Context) (held heldRecords, err error) {
 // the hold lets go of it. Release 0.2 moved the time of catching by a second or so.
 func (held heldRecords) left(e *ledger.Entry) {
 	if all, known := held[e.Key]; known {
-		i := slices.IndexFunc(all, func(r record) bool {
+		i := slices.IndexFunc(all, func(r *heldRecord) bool {
 			moved := e.Caught().Sub(r.Caught())
 			return -time.Millisecond < moved && moved < 2*time.Second
 		})

@@ -141,10 +141,14 @@ func (b *books) line(r *record) Line {
 
 	line.RecordID = new(r.ID)
 	line.ChargedTwice = optional(r.twice.At)
-	line.CRANE = map[uint8]string{}
-	for _, s := range b.Sessions {
-		line.CRANE[s.ID] = b.streamed(s, r.ID)
+	differs := func(s ledger.Session) bool { return b.lastCRANE[s.ID] != b.streamed(s, r.ID) }
+	if b.lastCRANE == nil || slices.ContainsFunc(b.Sessions, differs) {
+		b.lastCRANE = map[uint8]string{}
+		for _, s := range b.Sessions {
+			b.lastCRANE[s.ID] = b.streamed(s, r.ID)
+		}
 	}
+	line.CRANE = b.lastCRANE
 	line.Delivery = new(r.fate.String())
 	if r.file != nil {
 		line.describeFile(r.file)

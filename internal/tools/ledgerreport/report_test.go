@@ -43,6 +43,7 @@ type site struct {
 	store   *store.Store
 	billing *journal.Journal
 	ledger  *ledger.Ledger
+	keys    int // given out so far
 }
 
 func (s *site) commit(job store.Job) store.Job {

@@ -128,6 +128,9 @@ func (c *counter) countRelayed() {
 		if share, ok := refusal.Refused(); ok {
 			c.RelayedRefused.Add(request(share.Usage))
 			c.countRefused(share)
+			if share.SecondsUnknown {
+				c.SecondsUnknown.Add(request(share.Usage))
+			}
 		}
 	}
 	for _, twice := range c.books.RelayedTwice {

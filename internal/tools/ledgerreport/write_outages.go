@@ -45,7 +45,7 @@ func (all Outages) WriteText(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "START\tEND\tOCS\tCAUSE\tSUBSCRIBERS\tSESSIONS\tGRANTED\tCAUGHT\tWHERE IT WENT")
 	for _, o := range all {
-		end := "not by " + clock(o.Noted)
+		end := "open at " + clock(o.Noted)
 		if o.End != nil {
 			end = clock(*o.End)
 		}

@@ -60,7 +60,7 @@ func (t *Totals) WriteText(out io.Writer) error {
 	t.writeUncollected(w)
 	fmt.Fprintln(w)
 	if unknown := t.SecondsUnknown.Records; unknown > 0 {
-		fmt.Fprintf(w, "The seconds leave out %s for which release 0.2 kept none.\n", plural.Of(unknown, "record"))
+		fmt.Fprintf(w, "The seconds leave out %s for which release 0.2 kept none.\n", plural.Of(unknown, "request"))
 	}
 	if unknown := t.ChargeUnknown.Records; unknown > 0 {
 		fmt.Fprintf(w, "The ledger cannot know how much the OCS charged of %s. --outcome charge_unknown lists which.\n", plural.Of(unknown, "record"))
