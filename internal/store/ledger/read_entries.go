@@ -50,7 +50,8 @@ func (r *Reader) readPositions() error {
 	if parts[len(parts)-1].version1 {
 		r.lastOldSettled = math.MaxUint64
 	}
-	if first := &parts[0]; first.read(nil, nil) != nil || !first.version1 {
+	_ = parts[0].read(nil, nil)
+	if !parts[0].version1 {
 		return nil
 	}
 	last := end.position

@@ -39,6 +39,7 @@ func TestSubscribers(t *testing.T) {
 		"IMSI-001010000000001":   {"001010000000001", "IMSI-001010000000001"},
 		"msisdn-999000000001":    {"999000000001", "msisdn-999000000001"},
 		"sip:+99-1@test.example": {"sip:+99-1@test.example"},
+		"999\u00a0001":           {"999001", "999\u00a0001"},
 		" ":                      nil,
 	} {
 		if got := Subscriber(text); !slices.Equal(got, want) {

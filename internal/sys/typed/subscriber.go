@@ -15,7 +15,7 @@ var subscriberNumber = regexp.MustCompile(`^(?i:imsi[-:]|msisdn[-:]|tel:)?([-+ (
 // forms, since it begins both a test IMSI and an international call.
 func Subscriber(text string) (forms []string) {
 	text = strings.TrimSpace(text)
-	if parts := subscriberNumber.FindStringSubmatch(text); parts != nil {
+	if parts := subscriberNumber.FindStringSubmatch(tidy(text)); parts != nil {
 		digits := strings.Map(func(c rune) rune {
 			if c < '0' || c > '9' {
 				return -1

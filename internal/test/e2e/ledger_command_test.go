@@ -1,15 +1,19 @@
 package e2e
 
 import (
+	"bytes"
 	"encoding/json"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/status"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/steady"
 	"github.com/gyfallback/gyfallback/internal/tools/ledgerreport"
 )
 
@@ -183,5 +187,30 @@ func TestTheLedgerAgreesWithTheFilesAfterKillsUnderLoad(t *testing.T) {
 	d.pull(int(whileDown.Caught.Records))
 	if got := d.ledgerTotals(); got.Collected != whileDown.Caught || got.Caught != whileDown.Caught {
 		t.Errorf("it had %+v while down, and now has %+v", whileDown.Caught, got)
+	}
+}
+
+func TestAStepOfTheClockBetweenRunsIsRemembered(t *testing.T) {
+	t.Parallel()
+	const week = 7 * 24 * time.Hour
+	d := serve(t, dataBesideConfig)
+	must(t, d.Stop())
+	open := func() (*disk.Checkpoint, disk.Loaded) {
+		saved, loaded, err := disk.OpenCheckpoint(disk.FS{}, filepath.Join(d.DataDir(), "cursors", "clock"), filepath.Join(d.DataDir(), "journal", "clock.mirror"))
+		must(t, err)
+		return saved, loaded
+	}
+	saved, _ := open()
+	weekAgo := steady.New(func() (time.Time, time.Duration) { return time.Now().Add(-week), 0 }).Bytes()
+	must(t, saved.Save(weekAgo))
+
+	d = start(t, d.Options)
+	d.awaitLog("the clock has stepped", 1)
+	must(t, d.Stop())
+	_, loaded := open()
+	clock, err := steady.Resume(steady.System(), loaded.Value)
+	must(t, err)
+	if cutoff := clock.Cutoff(time.Hour); time.Since(cutoff) < week || bytes.Equal(loaded.Value, weekAgo) {
+		t.Errorf("the next run would give up what is from before %v", cutoff)
 	}
 }

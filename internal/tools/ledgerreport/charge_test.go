@@ -23,8 +23,8 @@ func twoGroups(subscriber uint64, number uint32) []byte {
 	return sim.CCR{Subscriber: subscriber, Number: number, Services: services}.Message()
 }
 
-func firstGroup(result uint32) ledger.RefusedUsage {
-	return ledger.RefusedUsage{RatingGroup: 1, Result: result, Octets: 1000, Seconds: 60}
+func firstGroupFree() ledger.RefusedUsage {
+	return ledger.RefusedUsage{RatingGroup: 1, Result: 4011, Octets: 1000, Seconds: 60}
 }
 
 func secondGroup(result uint32) ledger.RefusedUsage {
@@ -93,7 +93,7 @@ func TestOnlyAYesIsACharge(t *testing.T) {
 		{4011, nil, "free=1/501000/120"},
 		{4011, groups{secondGroup(4011)}, "charged_by_ocs=1/1000/60 free=0/500000/60"},
 		{5031, groups{secondGroup(5031)}, "charged_by_ocs=1/1000/60 refused_by_ocs=0/500000/60 usage_refused=1/500000/60"},
-		{4012, groups{firstGroup(4011), secondGroup(4012)}, "free=1/1000/60 refused_by_ocs=0/500000/60 usage_refused=1/500000/60"},
+		{4012, groups{firstGroupFree(), secondGroup(4012)}, "free=1/1000/60 refused_by_ocs=0/500000/60 usage_refused=1/500000/60"},
 		{5031, nil, "charge_unknown=1/501000/120"},
 	} {
 		inEmptySite(t, func(s *site) {
@@ -136,9 +136,9 @@ func TestWhereAKillMayHaveLostANoteNothingCountsAsCharged(t *testing.T) {
 func TestARefusalCountsOnceWhereverItsRequestWent(t *testing.T) {
 	inEmptySite(t, func(s *site) {
 		relayed, billed, held := twoGroups(1, 1), twoGroups(1, 2), twoGroups(1, 3)
-		s.refuse(relayed, firstGroup(4011), secondGroup(5031))
-		s.refuse(relayed, firstGroup(4011), secondGroup(5031))
-		s.refuse(twoGroups(2, 1), firstGroup(4011))
+		s.refuse(relayed, firstGroupFree(), secondGroup(5031))
+		s.refuse(relayed, firstGroupFree(), secondGroup(5031))
+		s.refuse(twoGroups(2, 1), firstGroupFree())
 		s.refuse(billed, secondGroup(5031))
 		s.release(s.hold(billed))
 		s.hold(held)
