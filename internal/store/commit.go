@@ -28,7 +28,7 @@ func (s *Store) Commit(jobs []Job) error {
 	if usesHold {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		defer s.keepUnnoted()
+		defer s.pinIfUnnoted()
 	}
 	if !s.restored {
 		return errors.New("the store has not been restored")
@@ -48,8 +48,8 @@ func (s *Store) Commit(jobs []Job) error {
 	if p.billing.departures+p.settled.departures > 0 {
 		if err := s.prepareDepartures(); err != nil {
 			p.err = err
-			p.billing.keep(false)
-			p.settled.keep(false)
+			p.billing.dropDepartures()
+			p.settled.dropDepartures()
 		}
 	}
 	err := s.writeAll()
@@ -58,22 +58,22 @@ func (s *Store) Commit(jobs []Job) error {
 	return errors.Join(p.err, err)
 }
 
-// writeAll syncs the logs side by side. Their order does not matter, since the
-// marks are taken before any of them.
+// writeAll syncs the logs side by side. Their order does not matter: the marks are
+// taken first, so this batch's departures come after them whichever sync a crash spares.
 func (s *Store) writeAll() error {
 	p := &s.plan
 	toHold := len(p.holdJobs)+len(p.lostJobs) > 0
 	if !toHold && len(p.settled.jobs) == 0 {
 		return s.writeBilling()
 	}
-	marks := s.marks()
+	marks := s.currentMarks()
 	var others sync.WaitGroup
 	var billingErr, settledErr, holdErr error
 	if len(p.billing.jobs) > 0 {
 		others.Go(func() { billingErr = s.writeBilling() })
 	}
 	if len(p.settled.jobs) > 0 {
-		others.Go(func() { settledErr = s.move(s.settled, p.settled.entries) })
+		others.Go(func() { settledErr = s.appendDepartures(s.settled, p.settled.entries) })
 	}
 	if toHold {
 		holdErr = s.writeHold(marks)
@@ -96,23 +96,23 @@ func (s *Store) writeBilling() error {
 	var refused error
 	for i, job := range p.jobs {
 		switch {
-		case job.Action != Journal:
+		case job.Action.departs():
 		case p.entries[i].Outcome == journal.Repeated:
 			job.Outcome = Repeated
 		default:
 			refused = err
 		}
 	}
-	p.keep(true)
-	return errors.Join(refused, s.move(s.billing, p.entries))
+	p.keepOnlyDepartures()
+	return errors.Join(refused, s.appendDepartures(s.billing, p.entries))
 }
 
-// move appends as many departures as the reserve has room for, so that a large
+// appendDepartures appends as many as the reserve has room for, so that a large
 // batch cannot stall a small volume.
-func (s *Store) move(to *journal.Journal, entries []journal.Entry) error {
+func (s *Store) appendDepartures(to *journal.Journal, entries []journal.Entry) error {
 	err := to.AppendWithin(entries, s.opt.Reserve)
 	if errors.Is(err, space.ErrFull) && len(entries) > 1 {
-		_ = s.move(to, entries[:len(entries)/2]) // err stands for all that fail
+		_ = s.appendDepartures(to, entries[:len(entries)/2]) // err stands for all that fail
 	}
 	return err
 }
@@ -122,7 +122,7 @@ func (s *Store) writeHold(marks hold.Marks) error {
 	if err := s.hold.Write(&p.hold, marks); err != nil {
 		return err
 	}
-	s.wrote = true
+	s.holdWritten = true
 	for _, job := range p.holdJobs {
 		job.Outcome = Done
 	}
@@ -133,14 +133,15 @@ func (s *Store) writeHold(marks hold.Marks) error {
 	return nil
 }
 
-// finish gives the jobs of a journal their outcomes.
+// finish gives the jobs of a journal their outcomes, and tells the hold of the
+// departures. One that is Repeated has departed too: its record is there.
 func (s *Store) finish(p *journalPlan) {
 	for i, job := range p.jobs {
 		e := &p.entries[i]
 		switch {
 		case e.Outcome == journal.Refused:
 			continue
-		case job.Action != Journal:
+		case job.Action.departs():
 			s.hold.Depart(job.ID)
 			job.Outcome = Done
 		case e.Outcome == journal.Repeated:
@@ -148,7 +149,7 @@ func (s *Store) finish(p *journalPlan) {
 		default:
 			job.Outcome = Done
 		}
-		if job.Action != Settle {
+		if job.Action != Settle { // a RecordID is one of the billing journal
 			job.RecordID = e.ID
 		}
 	}

@@ -68,8 +68,9 @@ func (s *Store) checkStamp() error {
 		s.stamp.age = renewAfter
 	case finding == origin.Copy && s.holdsAny():
 		s.stamp.copied.Store(true)
-	case s.renewStamp() != nil:
-		s.stamp.outdated = true // Tend tries again, and reports it
+	default:
+		s.stamp.outdated = true
+		_ = s.renewStamp() // Tend tries again, and reports it
 	}
 	return nil
 }

@@ -43,7 +43,7 @@ func (r *rig) makeUnreadable(path string) (mend func()) {
 	}
 }
 
-// threeSegments holds 1 to 6, 7 to 12 and 13, and has no summaries. With sends,
+// threeSegments holds 1 to 6, 7 to 12 and 13, and has no digests. With sends,
 // the second segment starts by sending 2 and the third ends by sending 3.
 func threeSegments(t *testing.T, sends bool) *rig {
 	r := newRig(t).restart()
@@ -111,7 +111,7 @@ func TestDamageIsLoudAndSparesTheRest(t *testing.T) {
 			for _, kept := range append(r.holdFiles("*.torn"), r.holdFiles("*.damaged")...) {
 				must(t, os.Remove(kept))
 			}
-			expect(t, "restored from summaries", r.restart().states(), c.states+"q")
+			expect(t, "restored from digests", r.restart().states(), c.states+"q")
 			expect(t, "the alarm stays", r.Status().Damaged+r.Status().Torn > 0, strings.Contains(c.name, "unreadable"))
 			for _, e := range r.entries {
 				r.commit(jobFor(Release, e.ID))
@@ -166,7 +166,7 @@ func TestARequestThatRotsIsLostAloud(t *testing.T) {
 	expect(t, "restored", len(r.restart().entries), 11)
 }
 
-func TestASummaryKeepsTheNotesOfAMissingSegment(t *testing.T) {
+func TestADigestKeepsTheNotesOfAMissingSegment(t *testing.T) {
 	r := threeSegments(t, true).restart()
 	r.idle()
 	must(t, os.Remove(r.holdFile(2, ".seg")))
@@ -175,7 +175,7 @@ func TestASummaryKeepsTheNotesOfAMissingSegment(t *testing.T) {
 	expect(t, "outcomes", r.outcomes(jobFor(Send, 6), jobFor(Send, 7)), "DL")
 }
 
-func TestADamagedSummaryOrHeadCostsNothing(t *testing.T) {
+func TestADamagedDigestOrHeadCostsNothing(t *testing.T) {
 	r := threeSegments(t, true).restart()
 	r.idle()
 	r.stop()

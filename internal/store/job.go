@@ -38,8 +38,11 @@ const (
 	Read
 )
 
+// departs reports whether the action moves a held request into a journal.
+func (a Action) departs() bool { return a == Settle || a == Release }
+
 // spendsHeld reports whether the action may get a held request charged or billed.
-func (a Action) spendsHeld() bool { return a == Send || a == Settle || a == Release }
+func (a Action) spendsHeld() bool { return a == Send || a.departs() }
 
 // Outcome is what became of a Job.
 type Outcome uint8

@@ -17,8 +17,11 @@ type plan struct {
 	// holdJobs are Done, and lostJobs are Lost, once hold is written.
 	holdJobs, lostJobs []*Job
 
-	requests   []byte // of the entries that leave
-	lastQueued uint64 // the highest id among those that are Queued
+	// requests backs the journal entries of the departures, until the next batch.
+	requests []byte
+	// lastQueued is the highest id among the departures that are Queued. Those that are
+	// Sent need no cover in the hold's head, since they would come back in doubt anyway.
+	lastQueued uint64
 	// refusal is why there is no room for new requests and accounts in the hold.
 	refusal error
 	// err is the last reason for which a job has failed.
@@ -28,24 +31,28 @@ type plan struct {
 // journalPlan is the entries for one journal, and the job of each.
 type journalPlan struct {
 	entries    []journal.Entry
-	jobs       []*Job
-	departures int
+	jobs       []*Job // jobs[i] is that of entries[i]
+	departures int    // how many of the jobs depart
 }
 
 func (p *journalPlan) add(job *Job, e journal.Entry) {
 	p.entries = append(p.entries, e)
 	p.jobs = append(p.jobs, job)
-	if job.Action != Journal {
+	if job.Action.departs() {
 		p.departures++
 	}
 }
 
-// keep leaves only the departures, or only the others.
-func (p *journalPlan) keep(departures bool) {
+func (p *journalPlan) keepOnlyDepartures() { p.keepIf(Action.departs) }
+
+func (p *journalPlan) dropDepartures() { p.keepIf(func(a Action) bool { return !a.departs() }) }
+
+// keepIf takes the other jobs out of the plan, which leaves their outcomes as they are.
+func (p *journalPlan) keepIf(wanted func(Action) bool) {
 	entries, jobs := p.entries, p.jobs
 	p.reset()
 	for i, job := range jobs {
-		if isDeparture := job.Action != Journal; isDeparture == departures {
+		if wanted(job.Action) {
 			p.add(job, entries[i])
 		}
 	}
@@ -90,7 +97,7 @@ func (s *Store) planJob(job *Job) error {
 	case SaveAccount:
 		return s.planAccount(job)
 	case BeginAccounts:
-		s.rewriteFrom = s.hold.End()
+		s.accountsFrom = s.hold.End()
 		job.Outcome = Done
 		return nil
 	case EndAccounts:
@@ -149,7 +156,7 @@ func (s *Store) planAccount(job *Job) error {
 func (s *Store) planEndAccounts(job *Job) error {
 	p := &s.plan
 	if p.refusal == nil {
-		p.hold.Rewritten = s.rewriteFrom
+		p.hold.Rewritten = s.accountsFrom
 		p.holdJobs = append(p.holdJobs, job)
 	}
 	return p.refusal
@@ -172,6 +179,8 @@ func (s *Store) planRead(job *Job) error {
 	return nil
 }
 
+// planSend notes the request as Sent before any OCS can have it, so that a crash
+// leaves it in doubt rather than to be charged again.
 func (s *Store) planSend(job *Job) error {
 	e, request, err := s.hold.Read(job.ID, job.Request[:0])
 	if err != nil {

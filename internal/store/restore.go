@@ -20,23 +20,24 @@ type Restorer interface {
 	RestoreAccount(subscriber uint64, account []byte)
 }
 
-// Restore must be called once, before the first Commit and the first Tend.
+// Restore finishes the moves that the last run left without a note, and gives r all
+// that is still held. It must be called once, before the first Commit and the first Tend.
 func (s *Store) Restore(r Restorer) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	taken, marks := takenKeys{}, s.hold.Marks()
+	departed, marks := departedKeys{}, s.hold.Marks()
 	if live, _ := s.hold.Count(); live > 0 {
-		if err := errors.Join(taken.add(s.billing.Reader(marks.Billing)), taken.add(s.settled.Reader(marks.Settled))); err != nil {
+		if err := errors.Join(departed.add(s.billing.Reader(marks.Billing)), departed.add(s.settled.Reader(marks.Settled))); err != nil {
 			return err
 		}
 	}
-	// A release may be among the records that are lost, or of an entry that cannot be read.
-	inDoubt := s.billing.LastLost() > marks.Billing || s.billing.Last() > marks.Billing && s.hold.HasUnreadable()
+	// Only now: it is reading that finds damage.
+	inDoubt := s.mayHideARelease(marks)
 	if inDoubt {
 		s.hold.DoubtDepartures()
 	}
 	restore := func(e hold.Entry) error {
-		if taken.has(&e) {
+		if departed.has(&e) {
 			s.hold.Depart(e.ID)
 		} else {
 			r.RestoreHeld(e)
@@ -50,12 +51,22 @@ func (s *Store) Restore(r Restorer) error {
 		return err
 	}
 	s.restored = true
-	s.keepUnnoted()
+	s.pinIfUnnoted()
 	if inDoubt {
 		// Now, since the next start may not see the cause. After a failure the next batch has it.
-		_ = s.note()
+		_ = s.writeNotes()
 	}
 	return nil
+}
+
+// mayHideARelease reports whether a queued entry may have gone to billing without
+// Restore finding that out. The settled journal needs no such check: what an OCS
+// has departed was noted as Sent before, and so is in doubt already.
+func (s *Store) mayHideARelease(marks hold.Marks) bool {
+	recordsAreLost := s.billing.LastLost() > marks.Billing
+	// Such an entry may be readable at a later start, when the marks have passed its record.
+	entriesAreUnread := s.billing.Last() > marks.Billing && s.hold.HasUnreadable()
+	return recordsAreLost || entriesAreUnread
 }
 
 // ListHeld gives each entry of a data folder's hold to visit, in the order of
@@ -70,10 +81,10 @@ func ListHeld(dataDir string, visit func(e hold.Entry, request []byte) error) (u
 	if live, _ := view.Count(); live == 0 {
 		return 0, nil
 	}
-	taken, marks := takenKeys{}, view.Marks()
+	departed, marks := departedKeys{}, view.Marks()
 	err = errors.Join(
-		taken.addFrom(filepath.Join(dataDir, billingDir), marks.Billing),
-		taken.addFrom(filepath.Join(dataDir, settledDir), marks.Settled),
+		departed.addFrom(filepath.Join(dataDir, billingDir), marks.Billing),
+		departed.addFrom(filepath.Join(dataDir, settledDir), marks.Settled),
 	)
 	if err != nil {
 		return 0, err
@@ -81,7 +92,7 @@ func ListHeld(dataDir string, visit func(e hold.Entry, request []byte) error) (u
 
 	var request []byte
 	list := func(e hold.Entry) (err error) {
-		if taken.has(&e) {
+		if departed.has(&e) {
 			return nil
 		}
 		switch _, request, err = view.Read(e.ID, request[:0]); {
@@ -98,15 +109,16 @@ func ListHeld(dataDir string, visit func(e hold.Entry, request []byte) error) (u
 	return unreadable, err
 }
 
-// takenKeys are those of the journals' records after the hold's last marks.
-type takenKeys map[journal.Key]struct{}
+// departedKeys are those of the journals' records after the hold's last marks. An
+// entry with one of them has departed, although the hold has no note of that.
+type departedKeys map[journal.Key]struct{}
 
-func (t takenKeys) has(e *hold.Entry) bool {
-	_, taken := t[e.Key]
-	return taken && e.IsRecord
+func (d departedKeys) has(e *hold.Entry) bool {
+	_, departed := d[e.Key]
+	return departed && e.IsRecord
 }
 
-func (t takenKeys) add(r *journal.Reader) error {
+func (d departedKeys) add(r *journal.Reader) error {
 	defer r.Close()
 	for {
 		record, err := r.Next()
@@ -118,12 +130,12 @@ func (t takenKeys) add(r *journal.Reader) error {
 		}
 		// An imported record never came from the hold.
 		if record.Reason != journal.Gateway {
-			t[record.Key] = struct{}{}
+			d[record.Key] = struct{}{}
 		}
 	}
 }
 
-func (t takenKeys) addFrom(dir string, after uint64) error {
+func (d departedKeys) addFrom(dir string, after uint64) error {
 	view, err := journal.OpenView(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -131,5 +143,5 @@ func (t takenKeys) addFrom(dir string, after uint64) error {
 	if err != nil {
 		return err
 	}
-	return t.add(view.Reader(after))
+	return d.add(view.Reader(after))
 }

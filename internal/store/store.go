@@ -1,18 +1,16 @@
 // Package store makes the Gy core's decisions durable, in three logs: the
 // billing journal, the hold, and the journal of what an OCS has settled.
 //
-// A held request leaves the hold exactly once, through a crash of any length.
-// It leaves by being appended to a journal, and the hold notes that in a later
-// batch. Each batch also marks how far both journals had come. So a start looks
-// for the held keys among the records after the last marks, and Needed keeps
-// those records until the hold has noted them.
+// What Commit reports as Done is synced, and what it reports as Failed does not
+// turn up later. A held request leaves the hold exactly once, through a crash of any
+// length: move.go walks through that. A request is settled when an OCS has taken it
+// from the hold, and released when billing has.
 package store
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -67,18 +65,29 @@ type Store struct {
 	billing, settled *journal.Journal
 	hold             *hold.Log
 
-	// mu is held from taking the marks until every departure before them is known to the hold.
-	mu       sync.Mutex
+	// mu is held from taking the marks until the hold knows of every departure before
+	// them. Otherwise a batch could mark a record as accounted for, and lack its note.
+	// A batch of only Journal jobs has no departure, and does without it.
+	mu sync.Mutex
+	// restored is true once the departures of the last run are known. Until then
+	// nothing may be written to the hold, since new marks would hide them.
 	restored bool
-	wrote    bool // Commit has written to the hold since the last Tend
+	// holdWritten is true if Commit has written to the hold since the last Tend, which
+	// then leaves the notes to Commit's next batch and saves a sync.
+	holdWritten bool
 
 	// Only Commit touches these.
-	plan        plan
-	rewriteFrom hold.Position
+	plan plan
+	// accountsFrom is the end of the hold at the last BeginAccounts. Once EndAccounts
+	// is done, every account has a copy after it.
+	accountsFrom hold.Position
 
+	// The journals may not be trimmed past these ids. They are the hold's marks while
+	// a departure may lack its note, and otherwise the highest id there is.
 	neededBilling, neededSettled atomic.Uint64
-	damaged, torn, lost          atomic.Int64
-	stamp                        stamping
+
+	damaged, torn, lost atomic.Int64 // for Status
+	stamp               stamping
 }
 
 // Open recovers the hold and the settled journal.
@@ -116,8 +125,12 @@ func Open(o Options) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{opt: o, billing: o.Billing, settled: settled, hold: held}
-	live, _ := held.Count()
-	s.keepJournals(live > 0)
+	// Until Restore has looked, any entry may be one that has departed.
+	if live, _ := held.Count(); live > 0 {
+		s.pinJournals()
+	} else {
+		s.unpinJournals()
+	}
 	s.countDamage()
 	return s, nil
 }
@@ -137,20 +150,6 @@ func (s *Store) MaxBatchBytes() int { return int(s.opt.SegmentSize / 4) }
 // WantsAccounts reports whether it is time for BeginAccounts. It stays true until
 // EndAccounts is done, and waits for no disk.
 func (s *Store) WantsAccounts() bool { return s.hold.WantsAccounts() }
-
-// Needed returns the record after which the billing journal may not be trimmed.
-// Read the journal's Last before it, and trim no further than that.
-func (s *Store) Needed() uint64 { return s.neededBilling.Load() }
-
-// keepJournals says whether a start would need the records after the marks.
-func (s *Store) keepJournals(needed bool) {
-	after := hold.Marks{Billing: math.MaxUint64, Settled: math.MaxUint64}
-	if needed {
-		after = s.hold.Marks()
-	}
-	s.neededBilling.Store(after.Billing)
-	s.neededSettled.Store(after.Settled)
-}
 
 // Status returns the figures of the hold and the settled journal that come from
 // the disk, with the damage as of the last Tend. It waits for no disk.
@@ -175,7 +174,8 @@ func (s *Store) countDamage() {
 // id through which the settled journal's readers are durably done.
 func (s *Store) Tend(settledThrough uint64) error {
 	defer s.countDamage()
-	noteErr := s.noteIfIdle()
+	noteErr := s.writeNotesIfIdle()
+	// In this order, as Needed says.
 	settledThrough = min(settledThrough, s.settled.Last())
 	settledThrough = min(settledThrough, s.neededSettled.Load())
 	return errors.Join(noteErr, s.tendStamp(), s.hold.Tend(), s.settled.Trim(settledThrough))

@@ -212,7 +212,7 @@ func TestAFullDiskIsFreedByReleasing(t *testing.T) {
 		expect(t, "the first turn is partly refused", turn > 0 || strings.Contains(got, "DF"), true)
 		expect(t, "stalled", turn > 100, false)
 		jobs = jobs[strings.Count(got, "D"):]
-		_ = r.tend() // a summary may find no room
+		_ = r.tend() // a digest may find no room
 	}
 	r.idle()
 	r.commit(holdJob(900, hold.Queued), journalJob(901))
@@ -222,7 +222,7 @@ func TestAFullDiskIsFreedByReleasing(t *testing.T) {
 	expect(t, "the reserve was used", v.peak > v.size-v.reserve, true)
 }
 
-func TestRewritingTheAccountsFreesOldSummaries(t *testing.T) {
+func TestRewritingTheAccountsFreesOldDigests(t *testing.T) {
 	r := newRig(t).restart()
 	r.commit(accountJob(7, "expires"))
 	for saves := 0; !r.WantsAccounts(); saves++ {
@@ -287,7 +287,7 @@ func TestListingAFolderWithNoHoldWritesNothing(t *testing.T) {
 	expect(t, "files", len(entries), 0)
 }
 
-func TestSummariesLeaveAFullVolumesReserveAlone(t *testing.T) {
+func TestDigestsLeaveAFullVolumesReserveAlone(t *testing.T) {
 	r := newRig(t)
 	var refusal error
 	r.opt.Room = func(int) error { return refusal }
@@ -295,13 +295,13 @@ func TestSummariesLeaveAFullVolumesReserveAlone(t *testing.T) {
 	for id := range uint64(40) {
 		r.commit(holdJob(id+1, hold.Queued))
 	}
-	summaries := func() int {
+	digests := func() int {
 		must(t, r.tend())
 		paths, _ := filepath.Glob(filepath.Join(r.opt.DataDir, holdDir, "*.sum"))
 		return len(paths)
 	}
 	refusal = errors.New("full")
-	expect(t, "summaries on a full volume", summaries(), 0)
+	expect(t, "digests on a full volume", digests(), 0)
 	refusal = nil
-	expect(t, "summaries with room", summaries() > 0, true)
+	expect(t, "digests with room", digests() > 0, true)
 }

@@ -90,13 +90,7 @@ func (f *Filer) noteClosed(file ccrwriter.File) {
 // Other trouble is left to Run, and so is a folder that outlasts patience.
 func (f *Filer) Prepare(patience time.Duration) error {
 	done := make(chan error, 1)
-	f.working.Lock()
-	go func() {
-		f.setBusy()
-		err := f.prepare()
-		f.working.Unlock()
-		done <- err
-	}()
+	go func() { done <- f.prepareAlone() }()
 	select {
 	case err := <-done:
 		if errors.Is(err, ccrwriter.ErrSetup) {
@@ -106,6 +100,13 @@ func (f *Filer) Prepare(patience time.Duration) error {
 		f.opt.Writer.Log.Warn().Str("dir", f.opt.Writer.Dir).Msg("the folder of the CCR files is slow to answer; records wait in the journal until it does")
 	}
 	return nil
+}
+
+func (f *Filer) prepareAlone() error {
+	f.working.Lock()
+	defer f.working.Unlock()
+	f.setBusy()
+	return f.prepare()
 }
 
 func (f *Filer) prepare() error {

@@ -4,9 +4,12 @@ import "slices"
 
 // departures are the entries that a journal has, and that no note has ended yet.
 type departures struct {
-	ids    []uint64
+	ids []uint64 // each has the state leaving, until the next Write notes it as Gone
+	// queued spans those of them that were Queued. The next batch's opening has it, so
+	// that losing the notes puts them in doubt.
 	queued idRange
-	// unknown are the ids among which others may have departed.
+	// unknown are the ids among which others may have departed. The next batch
+	// begins with that doubt.
 	unknown idRange
 }
 

@@ -30,7 +30,7 @@ const (
 		47594648 00000001 00000103 7741e402
 		fe6a0eca 42 00000014 00000036 0000000000000000 0000000000000000
 		aac64a5e 4e 00000010 0000000000000000 0000000000000000`
-	summaryBytes = `
+	digestBytes = `
 		47594853 00000001 0000000000000001 00000103
 		0000002d 4e 00000010 0000000000000005 0000000000000006
 		00000046 52 00000044 0000000000000001 02 04 00000bba 03 01 000000dc6acfac00 30313233343536373839616263646566
@@ -61,7 +61,7 @@ func optionsIn(dir string) Options {
 
 const (
 	firstSegment = "00000000000000000001.seg"
-	firstSummary = "00000000000000000001.sum"
+	firstDigest  = "00000000000000000001.sum"
 )
 
 func TestTheFormatsByteForByte(t *testing.T) {
@@ -85,7 +85,7 @@ func TestTheFormatsByteForByte(t *testing.T) {
 		must(t, l.Tend())
 
 		for name, literal := range map[string]string{
-			firstSegment: segmentBytes, firstSummary: summaryBytes, "00000000000000000002.seg": secondSegmentBytes,
+			firstSegment: segmentBytes, firstDigest: digestBytes, "00000000000000000002.seg": secondSegmentBytes,
 		} {
 			if got, _ := os.ReadFile(filepath.Join(dir, name)); !bytes.Equal(got, unhex(t, literal)) {
 				t.Errorf("%s is %x", name, got)
@@ -108,7 +108,7 @@ func TestTheFormatsByteForByte(t *testing.T) {
 func TestANewerFormatIsRefusedByName(t *testing.T) {
 	for name, write := range map[string]func(path string) error{
 		firstSegment: func(path string) error { return os.WriteFile(path, seal([]byte("GYFH\x00\x00\x00\x02size")), 0o600) },
-		firstSummary: func(path string) error { return os.WriteFile(path, seal([]byte("GYHS\x00\x00\x00\x02")), 0o600) },
+		firstDigest:  func(path string) error { return os.WriteFile(path, seal([]byte("GYHS\x00\x00\x00\x02")), 0o600) },
 		"head": func(path string) error {
 			checkpoint, _, _ := disk.OpenCheckpoint(disk.FS{}, path, path+"2")
 			return checkpoint.Save([]byte{2})
@@ -144,19 +144,19 @@ func TestABadBlockCostsOnlyItself(t *testing.T) {
 	}
 }
 
-// FuzzOpen takes any segment, with or without a summary of any outline. Whatever
+// FuzzOpen takes any segment, with or without a digest of any outline. Whatever
 // the hold then lists, it must count.
 func FuzzOpen(f *testing.F) {
-	sum := unhex(f, summaryBytes)
+	sum := unhex(f, digestBytes)
 	f.Add(unhex(f, segmentBytes), []byte{})
 	f.Add(unhex(f, segmentBytes), sum[magicAndVersionLen+positionLen:len(sum)-4])
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, segment, frames []byte) {
 		must(t, os.WriteFile(filepath.Join(dir, firstSegment), segment, 0o600))
-		must(t, os.RemoveAll(filepath.Join(dir, firstSummary)))
+		must(t, os.RemoveAll(filepath.Join(dir, firstDigest)))
 		if len(frames) > 0 {
-			s := summary{end: Position{segment: 1, offset: 1}, outline: frames}
-			must(t, os.WriteFile(filepath.Join(dir, firstSummary), s.bytes(), 0o600))
+			s := digest{end: Position{segment: 1, offset: 1}, outline: frames}
+			must(t, os.WriteFile(filepath.Join(dir, firstDigest), s.bytes(), 0o600))
 		}
 		view, err := OpenView(optionsIn(dir))
 		if _, newer := errors.AsType[*disk.VersionError](err); newer {

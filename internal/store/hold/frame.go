@@ -94,7 +94,7 @@ func parsePosition(b []byte) Position {
 	return Position{segment: binary.BigEndian.Uint64(b), offset: binary.BigEndian.Uint32(b[8:])}
 }
 
-// appendFrameHeader begins a frame. first is its checksum, or in a summary its offset.
+// appendFrameHeader begins a frame. first is its checksum, or in a digest its offset.
 func appendFrameHeader(dst []byte, first uint32, k kind, bodyLen int) []byte {
 	dst = append(binary.BigEndian.AppendUint32(dst, first), byte(k))
 	return binary.BigEndian.AppendUint32(dst, uint32(bodyLen))

@@ -7,32 +7,50 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// slot is all that memory holds of an entry. From the top: the offset of its
-// frame (26 bits), state (2), reason (4) and result (32). Zero is no entry.
+// slot is all that memory holds of an entry: the offset of its frame, and what its
+// latest note says. Zero is no entry, since no frame is at offset 0.
 type slot uint64
 
+// A slot's fields, from the lowest bits.
 const (
-	maxSegmentLen = 1 << 26
-	maxSlots      = maxSegmentLen / Overhead
+	resultBits = 32
+	reasonBits = 4
+	stateBits  = 2
+	offsetBits = 26
+
+	reasonShift = resultBits
+	stateShift  = reasonShift + reasonBits
+	offsetShift = stateShift + stateBits
+	reasonMask  = 1<<reasonBits - 1
+	stateMask   = 1<<stateBits - 1
+
+	maxSegmentLen = 1 << offsetBits
+	// maxSlots bounds the entries of a segment, and so the ids that its loss can hide.
+	maxSlots = maxSegmentLen / Overhead
 )
 
 func newSlot(offset uint32, n Note) slot {
-	return slot(offset)<<38 | slot(n.State&3)<<36 | slot(n.Reason&15)<<32 | slot(n.Result)
+	return slot(offset)<<offsetShift | slot(n.State&stateMask)<<stateShift | slot(n.Reason&reasonMask)<<reasonShift | slot(n.Result)
 }
 
-func (s slot) offset() uint32         { return uint32(s >> 38) }
-func (s slot) state() State           { return State(s >> 36 & 3) }
-func (s slot) reason() journal.Reason { return journal.Reason(s >> 32 & 15) }
+func (s slot) offset() uint32         { return uint32(s >> offsetShift) }
+func (s slot) state() State           { return State(s >> stateShift & stateMask) }
+func (s slot) reason() journal.Reason { return journal.Reason(s >> reasonShift & reasonMask) }
 func (s slot) result() uint32         { return uint32(s) }
 
 // index is what the frames add up to. Writing and recovery both build it with apply.
 type index struct {
-	segments []*segment // oldest first, with consecutive numbers
-	nextID   uint64
-	live     int // entries that no note has ended
-	marks    Marks
+	// segments are oldest first, with consecutive numbers, also where a file is missing.
+	// Their ids rise, so an id has one segment.
+	segments []*segment
+	// nextID is above every id that was ever given, also those that damage has taken.
+	// Otherwise an old note could end a new entry.
+	nextID uint64
+	live   int   // entries that no note has ended; the sum of the segments' live
+	marks  Marks // of the last sound batch
 
-	// Accounts before accountsFrom have been saved again, in rewriteBytes.
+	// Every account has its latest copy at or after accountsFrom, so those before it
+	// count for nothing. rewriteBytes is about what saving them all again took.
 	accountsFrom Position
 	rewriteBytes int64
 }
@@ -69,6 +87,7 @@ func (x *index) apply(offset uint32, f frame) {
 	}
 }
 
+// add passes over an entry that no Write can have made, rather than trust its id.
 func (x *index) add(offset uint32, n Note) {
 	seg := x.newest()
 	if n.ID < x.nextID || !n.State.Waits() {

@@ -28,7 +28,7 @@ type Options struct {
 	Head, HeadMirror string
 	// SegmentSize is the size at which a new segment is begun.
 	SegmentSize int64
-	// Room, if set, may refuse a summary of so many bytes.
+	// Room, if set, may refuse a digest of so many bytes.
 	Room func(bytes int) error
 	// Full, if set, reports whether the volume is down to its reserve.
 	Full func() bool
@@ -44,9 +44,13 @@ type Log struct {
 	keeper   *salvage.Keeper
 	repeats  logs.Repeats
 
+	// mu guards this group, and is held through a Write and its sync. So whoever takes
+	// it sees only what is durable, but for the departures.
 	mu sync.Mutex
 	index
-	checkpoint  *disk.Checkpoint
+	checkpoint *disk.Checkpoint
+	// head may be ahead of its checkpoint. No batch is written and no segment is removed
+	// unless headIsSaved.
 	head        head
 	headIsSaved bool
 	tail        appender
@@ -54,9 +58,9 @@ type Log struct {
 	readers     readers
 
 	// Only Tend touches these.
-	leftovers []string // paths that are to be removed
+	leftovers []string // paths that the index no longer needs, and that are to be removed
 	tending   buffers
-	idleTurns int
+	idleTurns int // since a digest was written
 
 	// These are read without waiting for the disk.
 	bytes         atomic.Int64
@@ -70,7 +74,8 @@ func (l *Log) Marks() Marks {
 	return l.marks
 }
 
-// Count returns the entries that a restart would find, and how many of those have departed.
+// Count returns the entries that no note has ended, which a restart would find, and
+// how many of those have departed.
 func (l *Log) Count() (live, departed int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -87,7 +92,7 @@ func (l *Log) End() Position {
 	return Position{segment: l.newest().number, offset: uint32(l.newest().size)}
 }
 
-// Bytes returns the size of the segments and summaries. It waits for no disk.
+// Bytes returns the size of the segments and digests. It waits for no disk.
 func (l *Log) Bytes() int64 { return l.bytes.Load() }
 
 // WantsAccounts reports whether saving every account again would free much more
@@ -99,13 +104,15 @@ func (l *Log) Damage() (damaged, torn int) { return l.keeper.Count() }
 
 // publish brings Bytes and WantsAccounts up to date.
 func (l *Log) publish() {
+	// Digests go from the oldest. So the first that has an account keeps all after it,
+	// up to the first segment that must stay anyway.
 	var total, keptByAccounts int64
 	leading := true
 	for _, seg := range l.segments {
 		total += seg.bytesOnDisk()
 		leading = leading && seg.live == 0 && !seg.unreadable && seg != l.newest()
 		if leading && (keptByAccounts > 0 || l.hasAccounts(seg)) {
-			keptByAccounts += seg.summarySize
+			keptByAccounts += seg.digestSize
 		}
 	}
 	l.bytes.Store(total)

@@ -38,6 +38,12 @@ func newLog(o Options) *Log {
 	return &Log{opt: o, keeper: salvage.New(o.FS, o.Dir), index: index{nextID: 1}}
 }
 
+// recover builds the index, and leaves a tail that can be appended to if there is room:
+//
+//   - A sound newest segment is synced, and appending goes on there.
+//   - After a torn, damaged or missing one a new segment is begun. Nothing is cut, so
+//     each later start finds the same damage, and the same entries in doubt.
+//   - Leftovers go only once the head is saved, since an older head may name them.
 func (l *Log) recover() error {
 	tail, err := l.load()
 	// What cannot be removed now waits for the next start, since Write uses such names again.
@@ -86,6 +92,7 @@ func (l *Log) load() (tail scan, err error) {
 		return tail, err
 	}
 	if headIsLost {
+		// Nothing says how far catch-up had come, so any entry may have been touched.
 		l.opt.Log.Warn().Str("file", l.opt.Head).Msg("the hold's head is missing or damaged; it is rebuilt from the segments that are there")
 		l.head.touched = math.MaxUint64
 	}
@@ -131,25 +138,25 @@ func (l *Log) listSegments() error {
 	return nil
 }
 
-// loadSegment adds a segment to the index. The scan is zero if its summary has served.
+// loadSegment adds a segment to the index. The scan is zero if its digest has served.
 func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
-	// In this order, since a file is only removed after its summary is written.
+	// In this order, since a file is only removed after its digest is written.
 	path := l.path(number, segmentExt)
 	hasFile := exists(path)
-	sum, err := l.readSummary(number, buf)
+	d, err := l.readDigest(number, buf)
 	if err != nil {
 		return found, err
 	}
 	seg := &segment{
-		number:      number,
-		size:        int64(sum.end.offset),
-		hasFile:     hasFile,
-		summarySize: sum.fileSize,
-		firstID:     l.nextID,
-		slots:       buf.slots[:0],
+		number:     number,
+		size:       int64(d.end.offset),
+		hasFile:    hasFile,
+		digestSize: d.fileSize,
+		firstID:    l.nextID,
+		slots:      buf.slots[:0],
 	}
-	// A summary of size 0 says that the file was missing, and it may have been put back.
-	if sum.fileSize == 0 || seg.size == 0 && seg.hasFile {
+	// A digest of size 0 says that the file was missing, and it may have been put back.
+	if d.fileSize == 0 || seg.size == 0 && seg.hasFile {
 		if found, err = l.scanFile(number, l.sealedSize(number), l.head.touched, buf); err != nil {
 			return found, err
 		}
@@ -157,8 +164,8 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 			return l.loadSegment(number, buf) // the daemon has just removed it
 		}
 		seg.size = found.size
-		seg.summarySize = 0
-		sum.outline = found.outline
+		seg.digestSize = 0
+		d.outline = found.outline
 		seg.unreadable = found.unreadable()
 		l.reportDamage(number, found)
 	}
@@ -166,7 +173,7 @@ func (l *Log) loadSegment(number uint64, buf *buffers) (found scan, err error) {
 	// To a view, the batch that is being written looks torn.
 	beingWritten := l.readOnly && found.torn && number == l.head.newest
 	l.segments = append(l.segments, seg)
-	for _, f := range frames(sum.outline) {
+	for _, f := range frames(d.outline) {
 		if !beingWritten || f.kind() != kindDoubt {
 			l.apply(f.offset(), f)
 		}

@@ -91,6 +91,7 @@ func (s *scanner) run(b []byte) {
 	}
 
 	switch {
+	// The file is shorter than its sealed size, so whole batches may be gone.
 	case int64(len(b)) < s.size || len(b) < segmentHeaderLen:
 		s.lose(end, max(end, int(s.size)), s.anyNotes)
 	case end < len(b) || end < s.batchEnd:
@@ -104,13 +105,13 @@ func (s *scanner) run(b []byte) {
 func (s *scanner) skip(from, to int, notesFollow bool) {
 	switch {
 	case to <= s.batchEnd && from == s.notesAt:
-		s.lose(from, to, s.notes)
+		s.lose(from, to, s.notes) // this batch's notes, whose opening names their entries
 	case to <= s.batchEnd:
 		s.lose(from, to, idRange{}) // only requests and accounts
 	case notesFollow && to-from == frameHeaderLen+openingLen:
 		s.lose(from, to, idRange{}) // only an opening
 	default:
-		s.lose(from, to, s.anyNotes)
+		s.lose(from, to, s.anyNotes) // an opening is lost with its notes
 	}
 }
 

@@ -27,21 +27,23 @@ const (
 	segmentExt       = ".seg"
 )
 
-// segment is what memory holds of a segment's file and its summary.
+// segment is what memory holds of a segment's file and its digest.
 type segment struct {
-	number      uint64
-	size        int64 // of the synced part
-	hasFile     bool  // false if only the summary is left
-	summarySize int64 // 0 if there is none
-	// An unreadable segment is neither summarised nor removed, since a later
+	number     uint64
+	size       int64 // of the synced part
+	hasFile    bool  // false if only the digest is left
+	digestSize int64 // 0 if there is none
+	// An unreadable segment gets no digest and is not removed, since a later
 	// start may be able to read it.
 	unreadable   bool
 	failingSince time.Time // the first failed read of a request
 
-	firstID      uint64
-	slots        []slot
+	// slots[i] is the entry with the id firstID+i. It is nil once the file is dropped.
+	firstID uint64
+	slots   []slot
+	// live counts its entries that no note has ended. Its file stays while there is one.
 	live         int
-	accountBytes int64
+	accountBytes int64 // of its account frames, whether or not they still count
 }
 
 // slot returns the slot of an entry that no note has ended, or nil.
@@ -54,9 +56,9 @@ func (s *segment) slot(id uint64) *slot {
 
 func (s *segment) bytesOnDisk() int64 {
 	if s.hasFile {
-		return s.size + s.summarySize
+		return s.size + s.digestSize
 	}
-	return s.summarySize
+	return s.digestSize
 }
 
 func (l *Log) path(number uint64, ext string) string {
@@ -68,13 +70,13 @@ func exists(path string) bool {
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
-// parseName splits the name of a segment or a summary, finished or not.
+// parseName splits the name of a segment or a digest, finished or not.
 func parseName(name string) (number uint64, ok bool) {
 	stem := strings.TrimSuffix(name, disk.TempExt)
 	ext := filepath.Ext(stem)
 	digits := strings.TrimSuffix(stem, ext)
 	number, err := strconv.ParseUint(digits, 10, 64)
-	return number, err == nil && number > 0 && len(digits) == 20 && (ext == segmentExt || ext == summaryExt)
+	return number, err == nil && number > 0 && len(digits) == 20 && (ext == segmentExt || ext == digestExt)
 }
 
 func segmentHeader(previousSize int64) []byte {

@@ -5,17 +5,17 @@ import (
 	"slices"
 )
 
-// summariesPerTurn keeps Tend short while a burst seals many segments.
-const summariesPerTurn = 8
+// digestsPerTurn keeps Tend short while a burst seals many segments.
+const digestsPerTurn = 8
 
 // keepBuffersFor is how many idle turns Tend keeps its buffers, which are as large as a segment.
 const keepBuffersFor = 25
 
-// Tend frees what is no longer needed, and summarises the sealed segments. It
+// Tend frees what is no longer needed, and gives each sealed segment a digest. It
 // keeps Write waiting only while the head is saved.
 func (l *Log) Tend() error {
 	l.giveUpRemoved()
-	err := errors.Join(l.dropOldest(), l.removeLeftovers(), l.summarise())
+	err := errors.Join(l.dropOldest(), l.removeLeftovers(), l.writeDigests())
 	l.dropRequests()
 	return errors.Join(err, l.removeLeftovers())
 }
@@ -54,22 +54,22 @@ func (l *Log) dropOldest() error {
 	}
 	for _, seg := range l.segments[:dead] {
 		l.dropFile(seg)
-		if seg.summarySize > 0 {
-			l.leftovers = append(l.leftovers, l.path(seg.number, summaryExt))
+		if seg.digestSize > 0 {
+			l.leftovers = append(l.leftovers, l.path(seg.number, digestExt))
 		}
 	}
 	l.segments = slices.Delete(l.segments, 0, dead)
 	return nil
 }
 
-// dropRequests leaves only the summary of a segment whose entries have all gone.
+// dropRequests leaves only the digest of a segment whose entries have all gone.
 // So neither one old entry nor an account keeps much of the disk.
 func (l *Log) dropRequests() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	defer l.publish()
 	for _, seg := range l.sealed() {
-		if seg.live == 0 && seg.summarySize > 0 {
+		if seg.live == 0 && seg.digestSize > 0 {
 			l.dropFile(seg)
 		}
 	}
@@ -96,9 +96,9 @@ func (l *Log) removeLeftovers() (failure error) {
 	return failure
 }
 
-func (l *Log) summarise() error {
-	for range summariesPerTurn {
-		seg, touched := l.unsummarised()
+func (l *Log) writeDigests() error {
+	for range digestsPerTurn {
+		seg, touched := l.withoutDigest()
 		if seg == nil {
 			if l.idleTurns++; l.idleTurns > keepBuffersFor {
 				l.tending = buffers{}
@@ -106,30 +106,30 @@ func (l *Log) summarise() error {
 			return nil
 		}
 		l.idleTurns = 0
-		if err := l.writeSummary(seg, touched); err != nil {
+		if err := l.writeDigest(seg, touched); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// unsummarised returns the next segment that needs a summary. On a full volume that
-// is only one whose entries have all gone, since its summary then frees its file.
+// withoutDigest returns the next segment that needs a digest. On a full volume that
+// is only one whose entries have all gone, since its digest then frees its file.
 // The others would use up the reserve, through which their entries must leave.
-func (l *Log) unsummarised() (seg *segment, touched uint64) {
+func (l *Log) withoutDigest() (seg *segment, touched uint64) {
 	full := l.opt.Full != nil && l.opt.Full()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, seg := range l.sealed() {
-		if seg.summarySize == 0 && !seg.unreadable && (seg.live == 0 || !full) {
+		if seg.digestSize == 0 && !seg.unreadable && (seg.live == 0 || !full) {
 			return seg, l.head.touched
 		}
 	}
 	return nil, 0
 }
 
-// writeSummary reads the segment back, and so also finds damage early.
-func (l *Log) writeSummary(seg *segment, touched uint64) error {
+// writeDigest reads the segment back, and so also finds damage early.
+func (l *Log) writeDigest(seg *segment, touched uint64) error {
 	found, err := l.scanFile(seg.number, seg.size, touched, &l.tending)
 	if err != nil {
 		return err
@@ -141,18 +141,18 @@ func (l *Log) writeSummary(seg *segment, touched uint64) error {
 		seg.unreadable = true
 		return nil
 	}
-	b := summary{end: Position{segment: seg.number, offset: uint32(found.size)}, outline: found.outline}.bytes()
+	b := digest{end: Position{segment: seg.number, offset: uint32(found.size)}, outline: found.outline}.bytes()
 	if l.opt.Room != nil {
 		if err := l.opt.Room(len(b)); err != nil {
 			return err
 		}
 	}
-	if err := l.opt.FS.WriteFile(l.path(seg.number, summaryExt), b); err != nil {
+	if err := l.opt.FS.WriteFile(l.path(seg.number, digestExt), b); err != nil {
 		return err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	seg.summarySize = int64(len(b))
+	seg.digestSize = int64(len(b))
 	seg.slots = slices.Clone(seg.slots) // without the room to grow
 	return nil
 }

@@ -65,9 +65,9 @@ func (l *Log) walkAccounts(account func(subscriber uint64, b []byte)) error {
 
 // outlineOf reads a segment's outline again, since memory does not keep it.
 func (l *Log) outlineOf(seg *segment, buf *buffers) (outline, error) {
-	if seg.summarySize > 0 {
-		if sum, err := l.readSummary(seg.number, buf); err != nil || sum.fileSize > 0 {
-			return sum.outline, err
+	if seg.digestSize > 0 {
+		if d, err := l.readDigest(seg.number, buf); err != nil || d.fileSize > 0 {
+			return d.outline, err
 		}
 	}
 	found, err := l.scanFile(seg.number, seg.size, l.head.touched, buf)

@@ -39,7 +39,8 @@ func (b *Batch) Reset() {
 // appender is the end of the log.
 type appender struct {
 	file *disk.File // nil if the next batch must begin a segment
-	// mustKeep is set for a newest segment that may not be replaced although it has no batch.
+	// mustKeep is set for a newest segment that may not be replaced although it has no
+	// batch: it is damaged or missing, and its number stands for what was lost.
 	mustKeep bool
 	buf      []byte
 }
@@ -62,6 +63,8 @@ func (l *Log) Write(b *Batch, marks Marks) error {
 			return err
 		}
 	}
+	// The head comes first. It names this segment, so that its loss is noticed, and
+	// covers these notes, so that their loss puts their entries in doubt.
 	queued := l.queuedIn(b)
 	if err := l.touch(queued.last); err != nil {
 		return err

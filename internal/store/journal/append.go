@@ -49,10 +49,14 @@ func (e *Entry) stamp(now time.Time) {
 
 // appender is the state that only Append touches.
 type appender struct {
-	mu   sync.Mutex
-	file *disk.File // nil if the next batch must begin a segment
-	hint *os.File   // nil if it cannot be opened
-	seg  segment
+	mu sync.Mutex
+	// file is nil if the next batch must begin a segment. One that has failed a write
+	// or a sync is never written again: the kernel may have dropped its pages.
+	file *disk.File
+	hint *os.File // nil if it cannot be opened
+	seg  segment  // the synced part of file
+	// next is above every id that a reader or a cursor may have seen. While file is
+	// open it follows seg's last without a gap.
 	next uint64
 	// unsavedID is the identity of a new journal, until there is room to save it.
 	unsavedID *disk.Checkpoint
@@ -60,7 +64,7 @@ type appender struct {
 	newestKey time.Duration // the window's uptime as the last of them was stored
 
 	buf   []byte
-	fresh map[Key]struct{}
+	fresh map[Key]struct{} // the keys of this batch, which the window gets only after the sync
 }
 
 func (a *appender) close() {

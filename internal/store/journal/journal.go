@@ -57,22 +57,29 @@ const DefaultSegmentSize = 16 << 20
 // for concurrent use.
 type Journal struct {
 	opt                  Options
-	id                   uint64
+	id                   uint64 // never 0. It seeds every record's checksum
 	folderLock, fileLock *os.File
-	last                 atomic.Uint64
-	dropped              uint64
-	window               *window
-	tail                 appender
-	extent               extentStore
-	isView               bool
+	// last is the id of the newest synced record. It rises only after the window has
+	// that record's key, so whoever sees a record finds its repeats known.
+	last    atomic.Uint64
+	dropped uint64 // the extent's trimmed, as of Open
+	window  *window
+	tail    appender
+	extent  extentStore
+	isView  bool // it has no window, tail or lock, and reports no damage
 
 	keeper  *salvage.Keeper
 	damage  damageCount
 	probing sync.Mutex // held by diskWorks
 
-	mu       sync.Mutex
-	segments []segment // oldest first
-	keyFiles []keyFile // of sealed segments, oldest first
+	// mu guards the rest. It is never held over the disk, and is taken after tail.mu.
+	mu sync.Mutex
+	// segments are oldest first, and show only what is synced. One leaves this list
+	// before its file is removed. The last is never removed, as its name has the next id.
+	segments []segment
+	// keyFiles are those of sealed segments, oldest first. Append adds at the end and
+	// Trim alone removes, so Trim may keep an index while it has let go of mu.
+	keyFiles []keyFile
 	watchers []chan struct{}
 	syncs    syncTimes
 }

@@ -66,6 +66,16 @@ func uptimeOf(o Options) func() time.Duration {
 
 func (o *Options) canWaitForRoom(err error) bool { return o.Secondary && disk.IsFull(err) }
 
+// recover compares the segments that are there with the extent, which says what should be:
+//
+//  1. The identity comes first, since no checksum can be checked without it.
+//  2. Records that are missing before the oldest segment, and not trimmed, are reported.
+//  3. recoverTail finds the last record and the next id. Only the last segment is read:
+//     each reader finds the damage in earlier ones for itself.
+//  4. The window is filled from the key files.
+//  5. After a torn or damaged tail, a new segment is begun.
+//
+// A crash in between leaves what the next start recovers in the same way.
 func (j *Journal) recover() error {
 	owners, err := j.loadSegments()
 	if err != nil {

@@ -62,9 +62,9 @@ func (j *Journal) recoverTail(expected extent) (torn int64, err error) {
 		}
 	}
 	switch {
-	case expected.newest > a.seg.first:
+	case expected.newest > a.seg.first: // the newest segment is missing
 		j.reportDamage(damage{segment: expected.newest, firstLost: a.next, lastLost: known})
-	case known >= a.next || emptied:
+	case known >= a.next || emptied: // it has lost records that were synced
 		j.reportDamage(damage{segment: max(a.seg.first, 1), from: a.seg.size, to: a.seg.size + torn, firstLost: a.next, lastLost: known})
 		torn = 0 // those bytes were synced, so they are damage
 	case torn > 0:

@@ -30,24 +30,29 @@ type visit struct {
 }
 
 // visitFiles begins a visit or joins the one under way, and waits until that is
-// done or overdue. It is called with g.mu held, and releases it while it waits.
+// done or overdue.
 func (g *Guard) visitFiles() {
-	if g.visit == nil {
-		g.visit = &visit{began: time.Now(), done: make(chan struct{})}
-		go g.runVisit(g.visit)
-	}
-	v := g.visit
-	g.mu.Unlock()
-	defer g.mu.Lock()
+	v := g.joinVisit()
 	select {
 	case <-v.done:
 	case <-time.After(patience - time.Since(v.began)):
 	}
 }
 
+func (g *Guard) joinVisit() *visit {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.visit == nil {
+		g.visit = &visit{began: time.Now(), done: make(chan struct{})}
+		go g.runVisit(g.visit)
+	}
+	return g.visit
+}
+
 func (g *Guard) runVisit(v *visit) {
 	defer close(v.done)
-	if found := g.measureFiles(); g.tendBallast(found) {
+	changed := g.tendBallast(g.measureFiles())
+	if changed {
 		g.measureFiles()
 	}
 	g.mu.Lock()

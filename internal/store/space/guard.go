@@ -40,7 +40,7 @@ type Guard struct {
 	mu        sync.Mutex
 	status    Status
 	allowance int64 // what may be admitted before the volumes are measured again
-	admitted  int64 // in all
+	admitted  int64 // in all, so that a measurement can allow for what came after it
 	files     filesVolume
 	visit     *visit // nil while none is under way
 }
@@ -81,12 +81,12 @@ func New(o Options) *Guard {
 
 // Admit reports whether the journal may take so many more bytes.
 func (g *Guard) Admit(bytes int) error {
+	if g.needsVisit(int64(bytes)) {
+		g.visitFiles()
+	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.allowance < int64(bytes) {
-		if !g.files.shared && !g.opt.NoFiles {
-			g.visitFiles()
-		}
 		g.decide(int64(bytes))
 	}
 	if g.status.Full == nil {
@@ -94,6 +94,13 @@ func (g *Guard) Admit(bytes int) error {
 		g.admitted += int64(bytes)
 	}
 	return g.status.Full
+}
+
+// needsVisit reports whether the files' volume must be measured to admit so many bytes.
+func (g *Guard) needsVisit(bytes int64) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.allowance < bytes && !g.files.shared && !g.opt.NoFiles
 }
 
 // AdmitMove is Admit for bytes that only move on the journal's volume, on their
@@ -129,9 +136,9 @@ func (g *Guard) AdmitImport(bytes int) error {
 
 // Check measures again. Call it often: others write to the volumes too.
 func (g *Guard) Check() Status {
+	g.visitFiles()
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.visitFiles()
 	g.decide(0)
 	return g.status
 }

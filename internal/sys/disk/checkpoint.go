@@ -165,10 +165,13 @@ func (c *Checkpoint) write(i int, b []byte) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return c.replace(i, b)
 	}
-	if IsDamage(err) && c.replace(i, b) == nil {
-		return nil
+	if !IsDamage(err) {
+		return err
 	}
-	return err
+	if failed := c.replace(i, b); failed != nil {
+		return err // the damage is the cause
+	}
+	return nil
 }
 
 func (c *Checkpoint) replace(i int, b []byte) error {

@@ -11,7 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
-// A summary stands for a sealed segment at start, at a tenth of its size, and
+// A digest stands for a sealed segment at start, at a tenth of its size, and
 // outlives it if only its notes or accounts are still needed. It is the magic,
 // the format version (4 bytes), the segment's number (8) and size (4), its
 // outline, and a CRC-32 of all that.
@@ -20,11 +20,11 @@ import (
 // bytes, and with a doubt frame where notes may be lost. Each frame has its
 // offset in place of its checksum.
 const (
-	summaryMagic = "GYHS"
-	summaryExt   = ".sum"
+	digestMagic = "GYHS"
+	digestExt   = ".sum"
 )
 
-// outline is the frames of a segment as a summary has them.
+// outline is the frames of a segment as a digest has them.
 type outline []byte
 
 func (o outline) with(offset int, f frame) outline {
@@ -41,37 +41,37 @@ func (o outline) with(offset int, f frame) outline {
 // offset is where a frame of an outline is in its segment.
 func (f frame) offset() uint32 { return binary.BigEndian.Uint32(f) }
 
-// summary is what a summary's file holds.
-type summary struct {
+// digest is what a digest's file holds.
+type digest struct {
 	end      Position
 	outline  outline
 	fileSize int64
 }
 
-func (s summary) bytes() []byte {
-	return seal(append(appendPosition(appendMagic(nil, summaryMagic), s.end), s.outline...))
+func (s digest) bytes() []byte {
+	return seal(append(appendPosition(appendMagic(nil, digestMagic), s.end), s.outline...))
 }
 
-// readSummary returns a zero summary if the file is absent or damaged. The
+// readDigest returns a zero digest if the file is absent or damaged. The
 // outline is valid until buf is used again.
-func (l *Log) readSummary(number uint64, buf *buffers) (summary, error) {
-	path := l.path(number, summaryExt)
+func (l *Log) readDigest(number uint64, buf *buffers) (digest, error) {
+	path := l.path(number, digestExt)
 	b, readErr := buf.read(path)
 	if errors.Is(readErr, fs.ErrNotExist) {
-		return summary{}, nil
+		return digest{}, nil
 	}
 	if readErr != nil && !disk.IsDamage(readErr) {
-		return summary{}, readErr
+		return digest{}, readErr
 	}
-	body, err := unseal(path, b, summaryMagic)
+	body, err := unseal(path, b, digestMagic)
 	if err != nil {
-		return summary{}, err
+		return digest{}, err
 	}
 	if len(body) < positionLen || parsePosition(body).segment != number {
-		l.opt.Log.Warn().Str("file", path).Err(readErr).Msg("a summary of the hold is damaged; its segment is read instead")
-		return summary{}, nil
+		l.opt.Log.Warn().Str("file", path).Err(readErr).Msg("a digest of the hold is damaged; its segment is read instead")
+		return digest{}, nil
 	}
-	return summary{end: parsePosition(body), outline: body[positionLen:], fileSize: int64(len(b))}, nil
+	return digest{end: parsePosition(body), outline: body[positionLen:], fileSize: int64(len(b))}, nil
 }
 
 // buffers are used again for each segment that is read.
