@@ -74,6 +74,7 @@ sftp:
 #  to: [sftp://billing@192.0.2.30/incoming]
 #  key: push_key
 #  known_hosts: known_hosts
+#  manifests: true
 
 crane:
   listen: [tcp://127.0.0.1:17000]

@@ -21,7 +21,7 @@ data:
         # billing.pub comes from the Secret, which is mounted beside this file.
         - {name: billing, authorized_keys: billing.pub, delete: true}
     # To upload the files instead, add push_key and known_hosts to the Secret, and:
-    # push: {to: ["sftp://billing@192.0.2.30/incoming"], key: push_key, known_hosts: known_hosts}
+    # push: {to: ["sftp://billing@192.0.2.30/incoming"], key: push_key, known_hosts: known_hosts, manifests: true}
     crane:
       listen: [tcp://0.0.0.0:17000]
       discovery: 0.0.0.0:17000

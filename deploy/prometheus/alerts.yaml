@@ -118,7 +118,7 @@ groups:
         expr: increase(gyfallback_push_unconfirmed_files_total[1h]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} pushed a file whose arrival it could not confirm. A copy is in done/."
+          summary: "{{ $labels.instance }} pushed a file whose arrival it could not confirm. A copy is in unconfirmed/."
 
       - alert: GyfallbackImportBehind
         expr: gyfallback_import_waiting_files > 10 and deriv(gyfallback_import_waiting_files[10m]) >= 0

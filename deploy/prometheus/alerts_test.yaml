@@ -261,7 +261,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: "a pushed a file whose arrival it could not confirm. A copy is in done/."
+              summary: "a pushed a file whose arrival it could not confirm. A copy is in unconfirmed/."
 
   - name: files that pile up, and not a draining or a small pile
     interval: 1m

@@ -24,7 +24,7 @@ func (t *text) files(f status.Files, s status.SFTP, l status.Ledger) {
 
 func (t *text) push(p status.Push) {
 	t.row("Push", "%s delivered (%s)%s%s%s", count(p.Files, "file"), size(p.Bytes),
-		also(p.Unconfirmed, "of them unconfirmed"), also(p.Renaming, "being renamed"), also(p.Conflicts, "in conflict"))
+		also(p.Unconfirmed, "unconfirmed"), also(p.Renaming, "being renamed"), also(p.Conflicts, "in conflict"))
 	for _, server := range p.Servers {
 		switch {
 		case server.Failing:

@@ -48,7 +48,7 @@ Files    3 files waiting for billing (8.00 MiB), 1 of them in in_doubt/, the old
          2,341 records not yet in a closed file
          since the start: 41 published, 39 downloaded, 30 deleted, 8 marked
          in the ledger: 108 collected, 4 removed unread, 6 unknown
-Push     42 files delivered (43.0 MiB), 15 of them unconfirmed, 44 being renamed, 45 in conflict
+Push     42 files delivered (43.0 MiB), 15 unconfirmed, 44 being renamed, 45 in conflict
            sftp://billing@192.0.2.30:22/in: failing: connection refused
            sftp://billing@192.0.2.33:22/in: 42 files, the last 2m 0s ago
 CRANE    session 1 (billing): 123 records behind, 12,218 acknowledged, 0 skipped

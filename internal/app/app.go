@@ -59,6 +59,7 @@ func New(cfg *config.Config, version string, log zerolog.Logger) (*App, error) {
 		a.openJournal,
 		a.openStore,
 		a.openLedger,
+		a.openImportFolder,
 		a.openFiles,
 		a.openGuard,
 		a.openSFTP,

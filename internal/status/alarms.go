@@ -25,6 +25,7 @@ const (
 	AlarmImportDamaged      AlarmName = "import_damaged"
 	AlarmImportStalled      AlarmName = "import_stalled"
 	AlarmPushFailing        AlarmName = "push_failing"
+	AlarmPushUnconfirmed    AlarmName = "push_unconfirmed"
 	AlarmPushConflict       AlarmName = "push_conflict"
 	AlarmOCSOverloaded      AlarmName = "ocs_overloaded"
 	AlarmCatchUpRefused     AlarmName = "catch_up_refused"
@@ -153,6 +154,11 @@ var alarmTable = []alarmSection{
 			action: "Check that billing can log in over SFTP, and that it deletes or renames what it has pulled.",
 		},
 		{
+			name: AlarmFilesUncollected, severity: Warning, find: filesUnfinished,
+			means:  "another program's file has been [unfinished](import.md#when-a-file-is-finished) for an hour",
+			action: "Have its writer finish and close it, put a sound copy in its place, or move it out of `files.dir`.",
+		},
+		{
 			name: AlarmFilesRemovedUnread, severity: Warning, find: filesRemovedUnread,
 			means:  "a closed file was removed before it had been downloaded or pushed. A program that reads `files.dir` directly raises this too. Clears after a day",
 			action: "Run `gyfallback ledger` to see the files and their usage. Check that billing downloads a file before it deletes it, and `files.retention`.",
@@ -187,14 +193,34 @@ var alarmTable = []alarmSection{
 			action: "Put the server back in `push.to`, or ask billing. If it has the file, delete this copy. If not, move it back to the folder that holds `pushing/`.",
 		},
 		{
+			name: AlarmPushUnconfirmed, severity: Critical, find: pushUnconfirmed,
+			means:  "a file in `unconfirmed/` [may or may not have arrived](push.md#unconfirmed-files). It is not sent again",
+			action: "Ask billing. If it has the file, delete this copy. If not, move it back to the folder that holds `unconfirmed/`.",
+		},
+		{
 			name: AlarmPushConflict, severity: Critical, find: pushConflict,
-			means:  "the server has a different file under one of our names. Ours waits, and later ones go on",
+			means:  "the server has a different file under one of our names, or refuses that name. Ours waits, and later ones go on",
 			action: "Have billing take or move its file, and ours follows automatically. Check that no two nodes share a `node.id`.",
 		},
 		{
 			name: AlarmImportStalled, severity: Critical, find: importStalled,
 			means:  "files cannot be [imported](import.md), so they are kept from billing",
 			action: "Check that `files.dir` and its files can be read, that `data_dir` has room, and that the collector keeps up. Importing resumes automatically.",
+		},
+		{
+			name: AlarmImportStalled, severity: Critical, find: importNamesakes,
+			means:  "files that seem to be a gateway's have our own `node.id`, and are skipped",
+			action: "Give gyfallback a `node.id` that no gateway has. If release 0.1 wrote the files, let billing collect them.",
+		},
+		{
+			name: AlarmImportStalled, severity: Warning, find: importFolderMade,
+			means:  "the folder to import from was missing, so its name may be mistyped",
+			action: "Correct `files.dir`. If it is right, delete `.made-by-gyfallback` in it, or wait for the gateway's first file.",
+		},
+		{
+			name: AlarmImportDamaged, severity: Critical, find: importChanged,
+			means:  "records in a gateway's file were replaced after its import. May take an hour to clear",
+			action: "Have billing compare the file with the records that came from it, then move it out of `files.dir`.",
 		},
 		{
 			name: AlarmImportDamaged, severity: Critical, find: importDamaged,
