@@ -62,7 +62,7 @@ func (l listing) addCommand(t *testing.T, path ...string) {
 			l.add("flag %s %s%s", name, short, value)
 		}
 	}
-	for _, section := range regexp.MustCompile(`(?m)^[A-Z][\w ,]*:\n(?:  [a-z]+ +[A-Z].*\n)+`).FindAllString(help, -1) {
+	for _, section := range regexp.MustCompile(`(?m)^[A-Z][\w ,]*:\n(?:  [a-z-]+ +[A-Z].*\n)+`).FindAllString(help, -1) {
 		for _, line := range strings.Split(strings.TrimSpace(section), "\n")[1:] {
 			l.addCommand(t, slices.Concat(path, strings.Fields(line)[:1])...)
 		}
