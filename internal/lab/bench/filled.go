@@ -31,9 +31,9 @@ func (b *bench) fill(binary string, count int) (filled, error) {
 	return b.fillWith(binary, withOCS(b.deadOCS), traffic{steps: termination(), sessions: count, inFlight: busy, from: ownHost})
 }
 
-func (b *bench) fillWith(binary, config string, t traffic) (f filled, err error) {
+func (b *bench) fillWith(binary, config string, t traffic, env ...string) (f filled, err error) {
 	f = filled{first: b.next, count: t.sessions}
-	if f.daemon, err = b.start(binary, config); err != nil {
+	if f.daemon, err = b.start(binary, config, env...); err != nil {
 		return f, err
 	}
 	to, err := b.dial(f.GyAddress(), f.Pid(), 1)

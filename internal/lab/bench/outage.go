@@ -23,6 +23,9 @@ type outage struct {
 	half, last     time.Time // when so many had arrived
 }
 
+// inAContainer is the soft limit that the daemon takes in one of 512 MiB.
+const inAContainer = "GOMEMLIMIT=435MiB"
+
 // hold sends sessions to a new daemon with interim quota and catch-up.
 func (b *bench) hold(steps []sim.CCR, sessions, catchUpRate int) (o *outage, err error) {
 	o = &outage{traffic: traffic{steps: steps, sessions: sessions, inFlight: busy, from: ownHost}, steps: make([]uint8, sessions)}
@@ -32,7 +35,7 @@ func (b *bench) hold(steps []sim.CCR, sessions, catchUpRate int) (o *outage, err
 	b.later(o.ocs.Close)
 	o.ocs.NeverFreeze()
 	o.ocs.SetDown(true)
-	if o.filled, err = b.fillWith(b.binary, ridingOut(o.ocs.Addr(), catchUpRate), o.traffic); err != nil {
+	if o.filled, err = b.fillWith(b.binary, ridingOut(o.ocs.Addr(), catchUpRate), o.traffic, inAContainer); err != nil {
 		return nil, err
 	}
 	o.ocs.SetScript(o.receive)

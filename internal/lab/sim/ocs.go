@@ -7,6 +7,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/port"
@@ -26,6 +27,7 @@ type OCS struct {
 	thaw   chan struct{} // not nil while frozen; closing it lets the OCS read again
 
 	neverFreezes atomic.Bool
+	deafFor      atomic.Int64 // a time.Duration
 }
 
 // NewOCS serves the listener until Close. An empty host is OCSHost, and a nil
@@ -87,7 +89,7 @@ func (o *OCS) serve(ctx context.Context, socket net.Conn) {
 	if !o.join(conn) {
 		return
 	}
-	link := ocsLink{ocs: o, conn: conn}
+	link := ocsLink{ocs: o, conn: conn, deafUntil: time.Now().Add(time.Duration(o.deafFor.Load()))}
 	link.serve()
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -158,6 +160,10 @@ func (o *OCS) SetFrozen(frozen bool) {
 // NeverFreeze puts the links that open from now on beyond the reach of SetFrozen.
 // They then use their socket directly, so that a benchmark measures less of the OCS.
 func (o *OCS) NeverFreeze() { o.neverFreezes.Store(true) }
+
+// SetDeafAtFirst has each new link drop the requests that come so soon after its CEA.
+// SigScale drops those of about the first millisecond.
+func (o *OCS) SetDeafAtFirst(d time.Duration) { o.deafFor.Store(int64(d)) }
 
 // Links returns the number of open links.
 func (o *OCS) Links() int {

@@ -33,6 +33,8 @@ type Script func(req diameter.Message) Reply
 type ocsLink struct {
 	ocs  *OCS
 	conn *diameter.Conn
+	// deafUntil is zero once it has passed.
+	deafUntil time.Time
 	// calls wait until no more input is at hand, so that requests which arrive together overlap.
 	calls []Call
 }
@@ -67,6 +69,10 @@ func (l *ocsLink) flush() {
 
 // handle reports whether to drop the link.
 func (l *ocsLink) handle(request diameter.Message) (reset bool) {
+	if !l.deafUntil.IsZero() && time.Now().Before(l.deafUntil) {
+		return false
+	}
+	l.deafUntil = time.Time{}
 	script, books, node := l.ocs.behaviour()
 	var reply Reply
 	if script != nil {

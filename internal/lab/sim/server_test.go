@@ -131,3 +131,17 @@ func TestAnOCSOnASocketRunsAServer(t *testing.T) {
 		t.Errorf("%v after %v, and %+v", results, took, books.Totals())
 	}
 }
+
+func TestAnOCSMayDropWhatComesRightAfterItsCEA(t *testing.T) {
+	ocs, books := listen(t, SigScale, nil)
+	ocs.SetDeafAtFirst(time.Hour)
+	pgw, err := DialPGW(t.Context(), ocs.Addr(), diameter.Identity{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	answer := pgw.Start(terminate(1, 3))
+	pgw.Disconnect(t.Context()) // the DPA shows that the request was read
+	if m := <-answer; m != nil || books.Totals().Charged > 0 {
+		t.Errorf("it answered %X, and has %+v", m, books.Totals())
+	}
+}
