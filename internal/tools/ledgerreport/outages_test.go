@@ -41,7 +41,7 @@ func TestEachOutageHasWhatWasCaughtInIt(t *testing.T) {
 		s.ledger.FileEvent("F", ledger.Pushed, "b", time.Now())
 		s.ledger.FileEvent("F", ledger.Deleted, "", time.Now())
 		catch(9, 10_000)
-		s.ledger.NoteOutage(ledger.Outage{OCS: "a", Start: time.Now(), Cause: "refusing"})
+		s.ledger.NoteOutage(ledger.Outage{OCS: "a", Start: time.Now(), Cause: "refusing\n"})
 		catch(3, 100_000)
 		s.ledger.NoteOutage(ledger.Outage{OCS: "b", Start: time.Now(), Cause: "down"})
 		catch(4, 1_000_000)

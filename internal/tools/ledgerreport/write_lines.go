@@ -12,6 +12,7 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+	"unicode"
 
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/tools/sheet"
@@ -93,9 +94,16 @@ func (lines Lines) WriteText(out io.Writer) error {
 	return table.Flush()
 }
 
+// writeRow keeps a row on its line, whatever a peer or an error put into a cell.
 func writeRow(table io.Writer, cells ...string) {
+	blankControl := func(c rune) rune {
+		if unicode.IsControl(c) {
+			return ' '
+		}
+		return c
+	}
 	for i := range cells {
-		cells[i] = cmp.Or(cells[i], "-")
+		cells[i] = cmp.Or(strings.Map(blankControl, cells[i]), "-")
 	}
 	fmt.Fprintln(table, strings.Join(cells, "\t"))
 }
