@@ -42,11 +42,6 @@ type alarmRule struct {
 	find          func(*Status) []finding
 }
 
-type alarmSection struct {
-	title string
-	rules []alarmRule
-}
-
 // finding is one case of a rule.
 type finding struct {
 	subject, message string
@@ -63,15 +58,13 @@ func found(holds bool, subject, format string, args ...any) []finding {
 
 // FindAlarms returns the alarms that the other fields call for, without their Since.
 func (s *Status) FindAlarms() (alarms []Alarm) {
-	for _, section := range alarmTable {
-		for _, rule := range section.rules {
-			for _, f := range rule.find(s) {
-				alarm := Alarm{Name: rule.name, Severity: rule.severity, Subject: f.subject, Message: f.message, Action: strings.ReplaceAll(rule.action, "`", "")}
-				if f.mild {
-					alarm.Severity = Warning
-				}
-				alarms = append(alarms, alarm)
+	for _, rule := range alarmTable {
+		for _, f := range rule.find(s) {
+			alarm := Alarm{Name: rule.name, Severity: rule.severity, Subject: f.subject, Message: f.message, Action: strings.ReplaceAll(rule.action, "`", "")}
+			if f.mild {
+				alarm.Severity = Warning
 			}
+			alarms = append(alarms, alarm)
 		}
 	}
 	return alarms
@@ -79,11 +72,9 @@ func (s *Status) FindAlarms() (alarms []Alarm) {
 
 // AlarmNames lists every kind of alarm.
 func AlarmNames() (names []AlarmName) {
-	for _, section := range alarmTable {
-		for _, rule := range section.rules {
-			if !slices.Contains(names, rule.name) {
-				names = append(names, rule.name)
-			}
+	for _, rule := range alarmTable {
+		if !slices.Contains(names, rule.name) {
+			names = append(names, rule.name)
 		}
 	}
 	return names

@@ -1,6 +1,7 @@
 package status
 
 import (
+	"cmp"
 	goflag "flag"
 	"fmt"
 	"os"
@@ -15,7 +16,7 @@ import (
 
 var update = goflag.Bool("update", false, "write the tables into the manual")
 
-const madeFromHere = "<!-- go test ./internal/status -update writes the rest of this page. -->\n"
+const madeFromHere = "<!-- go test ./internal/status -update writes the rest of this page. -->\n\n"
 
 func checkPage(t *testing.T, name, tables string) {
 	t.Helper()
@@ -36,27 +37,23 @@ func checkPage(t *testing.T, name, tables string) {
 
 func TestTheManualHasEveryAlarm(t *testing.T) {
 	var page strings.Builder
-	for _, section := range alarmTable {
-		fmt.Fprintf(&page, "\n## %s\n\n| alarm | severity | means | do |\n|---|---|---|---|\n", section.title)
-		for _, rule := range section.rules {
-			severity := string(rule.severity)
-			if rule.mildIf != "" {
-				severity += "; a warning if " + rule.mildIf
-			}
-			fmt.Fprintf(&page, "| `%s` | %s | %s | %s |\n", rule.name, severity, rule.means, rule.action)
+	page.WriteString("| alarm | severity | means | do |\n|---|---|---|---|\n")
+	byName := func(a, b alarmRule) int { return cmp.Compare(a.name, b.name) }
+	for _, rule := range slices.SortedStableFunc(slices.Values(alarmTable), byName) {
+		severity := string(rule.severity)
+		if rule.mildIf != "" {
+			severity += "; a warning if " + rule.mildIf
 		}
+		fmt.Fprintf(&page, "| `%s` | %s | %s | %s |\n", rule.name, severity, rule.means, rule.action)
 	}
 	checkPage(t, "alarms.md", page.String())
 }
 
 func TestTheManualHasEveryMetric(t *testing.T) {
 	var page strings.Builder
+	page.WriteString("| metric | type | labels | |\n|---|---|---|---|\n")
 	for _, section := range metricTable {
-		fmt.Fprintf(&page, "\n### %s\n\n", section.title)
-		if section.note != "" {
-			fmt.Fprintf(&page, "%s\n\n", section.note)
-		}
-		page.WriteString("| metric | type | labels | |\n|---|---|---|---|\n")
+		fmt.Fprintf(&page, "| **%s** | | | %s |\n", section.title, section.note)
 		for _, m := range section.metrics {
 			var labels []string
 			for _, label := range slices.Sorted(slices.Values(m.Labels)) {

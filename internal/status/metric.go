@@ -37,7 +37,7 @@ func add[N number](to adder, value N, labelValues ...string) {
 
 type number interface{ int | int64 | uint64 | float64 }
 
-// metricSection is a table of docs/metrics.md.
+// metricSection is a group of rows in docs/metrics.md.
 type metricSection struct {
 	title, note string
 	// when leaves out the series of a feature that is off. Nil means always.
