@@ -39,7 +39,7 @@ func tenMinutes(leak func(s *sample, sessions float64)) (samples []sample) {
 		sessions := 1000 * float64(second)
 		s := sample{
 			ended: sessions, caught: sessions, billed: sessions / 10,
-			heap: 60 + 48*sessions/mib, resident: 70 + 48*sessions/mib, goroutines: float64(40 + second%3), descriptors: 30,
+			heap: 60 + 96*sessions/mib, resident: 70 + 96*sessions/mib, goroutines: float64(40 + second%3), descriptors: 30,
 			other: float64(second % 40), ledger: 50 * sessions / mib, manifests: 14 * sessions / mib,
 		}
 		leak(&s, sessions)
@@ -52,8 +52,8 @@ func TestTheSoakFindsEachLeak(t *testing.T) {
 	const perOutage = 1.0 / 20_000
 	for leaking, leak := range map[string]func(*sample, float64){
 		"nothing":                     func(*sample, float64) {},
-		"heap":                        func(s *sample, n float64) { s.heap += 80 * n / mib },
-		"resident memory":             func(s *sample, n float64) { s.resident += 120 * n / mib },
+		"heap":                        func(s *sample, n float64) { s.heap += 100 * n / mib },
+		"resident memory":             func(s *sample, n float64) { s.resident += 140 * n / mib },
 		"goroutines":                  func(s *sample, n float64) { s.goroutines += n * perOutage },
 		"descriptors":                 func(s *sample, n float64) { s.descriptors += n * perOutage },
 		"disk, but for the two below": func(s *sample, n float64) { s.other += 800 * n / mib },

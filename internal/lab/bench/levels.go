@@ -111,10 +111,10 @@ type level struct {
 
 func levels() []level {
 	const (
-		// window is the size of each window of repeats. Those of stored records are
-		// allocated whole, and that of accepted CCR-Ts grows.
+		// window is the size of each window of repeats: of accepted CCR-Ts, of settled
+		// records and of billed ones. Each grows as it fills.
 		window = 1_000_000
-		// An entry in that takes this much just after its table has doubled.
+		// An entry takes this much just after its table has doubled.
 		memoryPerRepeat = 64.0 / mib
 		keyOnDisk       = 24.0 / mib
 		ledgerEntry     = 80.0 / mib
@@ -123,7 +123,7 @@ func levels() []level {
 	)
 	added := func(before, after float64) float64 { return min(after, window) - min(before, window) }
 	repeats := func(a, b sample) float64 {
-		return memoryPerRepeat * added(a.ended, b.ended)
+		return memoryPerRepeat * (added(a.ended, b.ended) + added(a.billed, b.billed) + added(a.caught-a.billed, b.caught-b.billed))
 	}
 	return []level{
 		{name: "heap", unit: " MiB", slack: 8, of: func(s sample) float64 { return s.heap }, growth: repeats},
