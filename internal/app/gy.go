@@ -10,7 +10,9 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/gy/outages"
 	"github.com/gyfallback/gyfallback/internal/gy/relay"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 	"github.com/gyfallback/gyfallback/internal/sys/transport"
 )
@@ -21,7 +23,7 @@ type gyPart struct {
 }
 
 func (a *App) openGy() (err error) {
-	if a.relay, err = relay.New(a.relayOptions()); err != nil {
+	if a.relay, err = relay.New(a.relayOptionsAtStart()); err != nil {
 		return err
 	}
 	a.addTask(stageTaking, "gy", func(ctx context.Context) error {
@@ -32,10 +34,25 @@ func (a *App) openGy() (err error) {
 	return nil
 }
 
-func (a *App) relayOptions() relay.Options {
-	c := a.cfg.Gy
+func (a *App) relayOptionsAtStart() relay.Options {
+	o := a.relayOptions(a.cfg)
+	o.Copied = a.store.Copied
+	for _, earlier := range a.ledger.Outages() {
+		if earlier.End.IsZero() {
+			o.Outages = append(o.Outages, outages.Outage{
+				OCS: earlier.OCS, Cause: status.OCSState(earlier.Cause), Start: earlier.Start, End: earlier.Noted,
+				Subscribers: earlier.Subscribers, Sessions: earlier.Sessions,
+				Grants: earlier.Grants, GrantedOctets: earlier.GrantedOctets, GrantedSeconds: earlier.GrantedSeconds,
+			})
+		}
+	}
+	return o
+}
+
+func (a *App) relayOptions(cfg *config.Config) relay.Options {
+	c := cfg.Gy
 	o := relay.Options{
-		Core:           a.coreOptions(),
+		Core:           a.coreOptions(cfg),
 		Allow:          gyRules(c.Allow),
 		Link:           diameter.Options{Watchdog: time.Duration(c.Watchdog), VendorApplication: c.VendorSpecificApplication},
 		ReconnectMax:   time.Duration(c.ReconnectMax),
@@ -58,9 +75,15 @@ func (a *App) relayOptions() relay.Options {
 	return o
 }
 
-func (a *App) coreOptions() gy.Options {
-	c, settle := a.cfg.Gy, a.cfg.Settle
+func (a *App) coreOptions(cfg *config.Config) gy.Options {
+	c, settle := cfg.Gy, cfg.Settle
+	var aliases []string
+	for _, alias := range c.Aliases {
+		aliases = append(aliases, string(alias))
+	}
 	return gy.Options{
+		Aliases:           aliases,
+		OutageResults:     c.Outage(),
 		Identity:          diameter.Identity{Host: string(c.OriginHost), Realm: string(c.OriginRealm)},
 		Timeout:           time.Duration(c.Timeout),
 		Results:           charge.Rules{Accepted: c.Accepted(), Uncharged: c.Uncharged()},
@@ -74,12 +97,13 @@ func (a *App) coreOptions() gy.Options {
 			Reopen:  settle.Reopen,
 			MaxHeld: settle.MaxHeld,
 		},
-		Interim:          interimOptions(a.cfg.Interim),
+		Interim:          interimOptions(cfg.Interim),
 		MaxSessions:      c.MaxSessions,
 		MaxInFlight:      c.MaxInFlight,
 		MaxInFlightBytes: int(c.MaxInFlightBytes),
 		MaxBatchBytes:    a.store.MaxBatchBytes(),
 		Stored:           a.store,
+		Cutoff:           a.clock.Cutoff,
 	}
 }
 
@@ -89,6 +113,8 @@ func ocsOptions(c config.OCS) gy.OCS {
 		OriginHost:       string(c.OriginHost),
 		DestinationRealm: string(c.DestinationRealm),
 		Weight:           c.Weight,
+		MaxInFlight:      c.MaxInFlight,
+		MaxRate:          c.MaxRate,
 	}
 	if c.Dialled() {
 		o.URL = c.URL.String()
@@ -121,14 +147,23 @@ func gyRules(allow []config.Gateway) (rules []relay.Rule) {
 }
 
 func (a *App) noteInLedger(n gy.Notice) {
-	switch n.Kind {
-	case gy.ChargedTwice:
+	switch {
+	case n.Kind == gy.ChargedTwice && n.Record != 0:
 		a.ledger.ChargedTwice(n.Record, n.Result, time.Now())
-	case gy.UsageRefused:
+	case n.Kind == gy.ChargedTwice:
+		a.ledger.RelayedTwice(n.Request, n.Result, time.Now())
+	case n.Kind == gy.UsageRefused:
 		var refused []ledger.RefusedUsage
-		for _, r := range n.Refused {
-			refused = append(refused, ledger.RefusedUsage{RatingGroup: r.RatingGroup, Result: r.Result, Octets: r.Octets})
+		for _, g := range n.Refused {
+			refused = append(refused, ledger.RefusedUsage{RatingGroup: g.RatingGroup, Result: g.Result, Octets: g.Octets, Seconds: g.Seconds})
 		}
 		a.ledger.UsageRefused(n.Request, refused, time.Now())
+	case n.Kind == gy.OutageChanged:
+		o := n.Outage
+		a.ledger.NoteOutage(ledger.Outage{
+			OCS: o.OCS, Cause: string(o.Cause), Start: o.Start, End: o.End,
+			Subscribers: o.Subscribers, Sessions: o.Sessions,
+			Grants: o.Grants, GrantedOctets: o.GrantedOctets, GrantedSeconds: o.GrantedSeconds,
+		})
 	}
 }

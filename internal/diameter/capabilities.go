@@ -22,6 +22,10 @@ const (
 	maxIdentityLen = 255
 )
 
+// NewLinkRest is how long to wait after a CEA before the first request. Erlang's stack
+// sends its CEA before it is ready, and drops in silence what comes within a millisecond or so.
+const NewLinkRest = 50 * time.Millisecond
+
 // Product is the Product-Name of the daemon.
 const Product = "gyfallback"
 
@@ -54,6 +58,8 @@ type Peer struct {
 	Product string
 	// Agent is true for a peer that reaches credit control only as a relay.
 	Agent bool
+	// OriginState is its Origin-State-Id, or 0.
+	OriginState uint32
 }
 
 // Connect sends a CER over conn and returns the open link. It closes conn on error.
@@ -167,6 +173,8 @@ func (c *Conn) meet(m Message) (uint32, error) {
 		Product:  string(m.Text(AVPProductName)),
 		Agent:    !credit,
 	}
+	state, _ := m.AVPs().Find(AVPOriginStateID)
+	c.peer.OriginState, _ = state.Uint32()
 	if c.local.Admit != nil {
 		if err := c.local.Admit(c.peer.Host); errors.Is(err, ErrElectionLost) {
 			return ResultElectionLost, err
@@ -177,7 +185,26 @@ func (c *Conn) meet(m Message) (uint32, error) {
 	if !credit && !relay {
 		return ResultNoCommonApplication, fmt.Errorf("%q advertises neither credit control (application 4) nor relay", host)
 	}
+	if demandsInbandTLS(m.AVPs()) {
+		return ResultNoCommonSecurity, fmt.Errorf("%q offers only to start TLS after the capabilities exchange (Inband-Security-Id 1); have it connect with TLS from the first byte, or without", host)
+	}
 	return ResultSuccess, nil
+}
+
+// demandsInbandTLS reports whether a peer lists ways to secure the link, and doing
+// nothing more is not among them (RFC 6733 section 6.10).
+func demandsInbandTLS(avps AVPs) (demands bool) {
+	const noInbandSecurity = 0
+	var a AVP
+	for avps.Next(&a) {
+		if id, ok := a.Uint32(); ok && a.Code == AVPInbandSecurityID && a.Vendor == 0 {
+			if id == noInbandSecurity {
+				return false
+			}
+			demands = true
+		}
+	}
+	return demands
 }
 
 func applications(avps AVPs, top bool) (credit, relay bool) {

@@ -43,22 +43,26 @@ const (
 	AVPOriginRealm            = 296
 	AVPExperimentalResult     = 297
 	AVPExperimentalResultCode = 298
+	AVPInbandSecurityID       = 299
 
-	AVPInputOctets          = 412
-	AVPOutputOctets         = 414
-	AVPRequestNumber        = 415
-	AVPRequestType          = 416
-	AVPTime                 = 420
-	AVPTotalOctets          = 421
-	AVPFinalUnitIndication  = 430
-	AVPGrantedServiceUnit   = 431
-	AVPRatingGroup          = 432
-	AVPRequestedServiceUnit = 437
-	AVPServiceIdentifier    = 439
-	AVPUsedServiceUnit      = 446
-	AVPValidityTime         = 448
-	AVPFinalUnitAction      = 449
-	AVPMultipleServices     = 456
+	AVPInputOctets               = 412
+	AVPOutputOctets              = 414
+	AVPRequestNumber             = 415
+	AVPRequestType               = 416
+	AVPSessionFailover           = 418
+	AVPTime                      = 420
+	AVPTotalOctets               = 421
+	AVPFinalUnitIndication       = 430
+	AVPGrantedServiceUnit        = 431
+	AVPRatingGroup               = 432
+	AVPRequestedServiceUnit      = 437
+	AVPServiceIdentifier         = 439
+	AVPUsedServiceUnit           = 446
+	AVPValidityTime              = 448
+	AVPFinalUnitAction           = 449
+	AVPMultipleServicesIndicator = 455
+	AVPMultipleServices          = 456
+	AVPQoSFinalUnitIndication    = 669
 )
 
 // Values of CC-Request-Type.
@@ -88,6 +92,7 @@ const (
 	ResultInvalidValue               = 5004
 	ResultNoCommonApplication        = 5010
 	ResultUnableToComply             = 5012
+	ResultNoCommonSecurity           = 5017
 	ResultUserUnknown                = 5030
 )
 
@@ -99,7 +104,13 @@ func MeansNoServer(result uint32) bool {
 
 // RefusesSubscriber reports whether a result denies the subscriber credit.
 func RefusesSubscriber(result uint32) bool {
-	return result == ResultServiceDenied || result == ResultCreditLimitReached || result == ResultUserUnknown
+	return DeniesCredit(result) || result == ResultUserUnknown
+}
+
+// DeniesCredit reports whether a result says that a known subscriber gets no more
+// service. It does not say whether the usage in the request was debited.
+func DeniesCredit(result uint32) bool {
+	return result == ResultServiceDenied || result == ResultCreditLimitReached
 }
 
 // ResultRange is an inclusive range of result codes.

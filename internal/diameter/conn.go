@@ -38,12 +38,14 @@ type Conn struct {
 	in    reader
 	out   *outbox
 
-	ids       atomic.Uint32
-	received  atomic.Uint64
-	watchdogs atomic.Uint64
-	suspect   atomic.Bool
-	leaving   atomic.Bool // a DPR has passed, in either direction
-	farewell  farewell
+	ids        atomic.Uint32
+	received   atomic.Uint64
+	watchdogs  atomic.Uint64
+	suspect    atomic.Bool
+	leaving    atomic.Bool // a DPR has passed, in either direction
+	farewell   farewell
+	keepSilent atomic.Bool
+	silent     chan struct{}
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -51,7 +53,7 @@ type Conn struct {
 }
 
 func newConn(conn net.Conn, o Options) *Conn {
-	c := &Conn{conn: conn, local: o, in: reader{src: newSource(conn), limit: maxHandshakeLen}, out: newOutbox(conn)}
+	c := &Conn{conn: conn, local: o, in: reader{src: newSource(conn), limit: maxHandshakeLen}, out: newOutbox(conn), silent: make(chan struct{})}
 	// RFC 6733 section 3: the clock in the high bits keeps ids apart across restarts.
 	c.ids.Store(uint32(time.Now().Unix())<<20 | rand.Uint32()>>12)
 	return c

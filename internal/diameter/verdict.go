@@ -1,6 +1,9 @@
 package diameter
 
-import "bytes"
+import (
+	"bytes"
+	"encoding/binary"
+)
 
 // Verdict is what an answer says at its top level. A Result-Code inside a group
 // speaks of one service, not of the request.
@@ -11,8 +14,11 @@ type Verdict struct {
 	SessionID, OriginHost []byte
 	// Restricts is true if a service has final units, or a result other than 2001.
 	Restricts bool
+	// ForbidsFailover is true if CC-Session-Failover says that the session must stay with this server.
+	ForbidsFailover bool
 
 	answer       Message
+	kind, number []byte // the data of CC-Request-Type and CC-Request-Number, or nil
 	experimental bool
 	broken       bool
 }
@@ -31,8 +37,16 @@ func (m Message) Verdict() Verdict {
 			v.OriginHost = a.Data
 		case a.Code == AVPMultipleServices:
 			v.Restricts = v.Restricts || restricts(a.Group())
-		case a.Code == AVPFinalUnitIndication:
+		case a.Code == AVPFinalUnitIndication || a.Code == AVPQoSFinalUnitIndication:
 			v.Restricts = true
+		case a.Code == AVPRequestType:
+			v.kind = a.Data
+		case a.Code == AVPRequestNumber:
+			v.number = a.Data
+		case a.Code == AVPSessionFailover:
+			const notSupported = 0
+			value, ok := a.Uint32()
+			v.ForbidsFailover = ok && value == notSupported
 		case a.Code == AVPResultCode && (v.Result == 0 || v.experimental):
 			v.Result, _ = a.Uint32()
 			v.experimental = false
@@ -51,7 +65,7 @@ func restricts(service AVPs) bool {
 	for service.Next(&a) {
 		switch {
 		case a.Vendor != 0:
-		case a.Code == AVPFinalUnitIndication:
+		case a.Code == AVPFinalUnitIndication || a.Code == AVPQoSFinalUnitIndication:
 			return true
 		case a.Code == AVPResultCode:
 			if result, _ := a.Uint32(); result != ResultSuccess {
@@ -65,16 +79,49 @@ func restricts(service AVPs) bool {
 // Message returns the answer.
 func (v *Verdict) Message() Message { return v.answer }
 
-// Answers reports whether the answer, which has the hop-by-hop id of req, is
-// really about it. Of req it needs only the header. sessionID is the request's, or nil.
-func (v *Verdict) Answers(req Message, sessionID []byte) bool {
-	if v.answer.Command() != req.Command() {
+// Question is what an answer must repeat of its request, but for the Session-Id.
+type Question struct {
+	Command, EndToEnd uint32
+	// Kind and Number are the CC-Request-Type and CC-Request-Number. Kind is 0 unless both are there.
+	Kind, Number uint32
+}
+
+// Question reads a request.
+func (m Message) Question() Question {
+	kind, _ := m.AVPs().Find(AVPRequestType)
+	value, _ := kind.Uint32()
+	return m.QuestionWith(value, m.Text(AVPRequestNumber))
+}
+
+// QuestionWith is Question for a caller that has found the type, and the data of the number.
+func (m Message) QuestionWith(kind uint32, number []byte) Question {
+	q := Question{Command: m.Command(), EndToEnd: m.EndToEnd()}
+	if len(number) == 4 {
+		q.Kind, q.Number = kind, binary.BigEndian.Uint32(number)
+	}
+	return q
+}
+
+// Answers reports whether the answer, which has the hop-by-hop id of a request, is
+// really about it. sessionID is the request's, or nil.
+func (v *Verdict) Answers(q Question, sessionID []byte) bool {
+	if v.answer.Command() != q.Command {
+		return false
+	}
+	// An OCS that answers from its cache may give what it said to another request of
+	// the session. An agent's error says nothing of these.
+	isError := v.answer.Flags()&FlagError != 0
+	if q.Kind != 0 && !isError && (differs(v.kind, q.Kind) || differs(v.number, q.Number)) {
 		return false
 	}
 	if v.SessionID == nil || sessionID == nil { // an agent's error may have none
-		return v.answer.EndToEnd() == req.EndToEnd()
+		return v.answer.EndToEnd() == q.EndToEnd
 	}
 	return bytes.Equal(v.SessionID, sessionID)
+}
+
+func differs(data []byte, want uint32) bool {
+	return len(data) == 4 && binary.BigEndian.Uint32(data) != want
 }
 
 // Accepts reports whether the answer is sound, and its result is in the set. Of

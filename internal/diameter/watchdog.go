@@ -7,7 +7,7 @@ import (
 
 // watch is the watchdog of RFC 3539 section 3.4. After one interval without
 // input it sends a DWR, after two the link is suspect, and after three it is
-// closed. It returns when the link has ended.
+// given up. It returns when the link has ended.
 func (c *Conn) watch() {
 	if c.local.Watchdog <= 0 {
 		<-c.life.Done()
@@ -39,9 +39,21 @@ func (c *Conn) watch() {
 		case 2 * looks:
 			c.doubt(seen)
 		case 3 * looks:
-			c.end(ErrSilent)
+			close(c.silent)
+			if !c.keepSilent.Load() {
+				c.end(ErrSilent)
+			}
+			<-c.life.Done()
+			return
 		}
 	}
+}
+
+// KeepWhenSilent leaves the link open when the watchdog gives it up, so that it can still
+// be read. The channel is closed then, and the caller must Close the link in time.
+func (c *Conn) KeepWhenSilent() <-chan struct{} {
+	c.keepSilent.Store(true)
+	return c.silent
 }
 
 // Probe sends a DWR.

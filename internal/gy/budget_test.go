@@ -22,7 +22,8 @@ func TestARepeatInARefusedSessionGetsTheRefusalToo(t *testing.T) {
 	w := inOutage(t)
 	w.isGranted(initial(1), 1000, false)
 	w.a.up()
-	w.a.answers(w.a.awaits(), 5003)
+	w.a.refusesThrice(5003)
+	w.a.down()
 	w.asks(update(1), 5003)
 	w.asks(resent(update(1)), 5003)
 	w.has(counts{billed: 1})
@@ -84,8 +85,9 @@ func TestRefusalsDoNotPileUpBehindAHungDisk(t *testing.T) {
 	refusal := diameter.Message(diameter.Identity{Host: hostA}.AppendAnswer(nil, initial(1), 4012)).Verdict()
 	for range maxUnawaitedSaves {
 		w.now = w.now.Add(time.Second)
-		w.advanceClock(w.now)
-		w.learnRefusals(1, &refusal)
+		w.beginEvent(w.now)
+		w.quota.books.Learn(1, &refusal, w.now)
+		w.quota.save(nil)
 	}
 	w.relays(initial(2), w.a, 4012)
 	equal(t, "jobs", w.jobs.unfinished, maxUnawaitedSaves)

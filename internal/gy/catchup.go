@@ -3,251 +3,226 @@ package gy
 import (
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// catchUp is the state of sending held requests to an OCS.
+// catchUp sends held requests to their OCS. Each takes these steps:
+//
+//	start ──> the store notes it as sent, and reads it ──> sendLoaded ──> send <──┐
+//	                                                                       │      │ to reopen its session
+//	                                    takeSilence, or takeAnswer <───────┴──────┘
+//	                                                 └──> conclude (conclude.go)
+//
+// From the note until its conclusion is synced, a crash leaves the request in doubt.
 type catchUp struct {
-	rules    catchup.Rules
-	pace     *catchup.Pace
-	inFlight int // noted as sent, and not yet concluded on disk
-	nextLane int
+	*desk
+	routes *route.Table
+	links  *links
+	quota  *quota
+	hold   *holder
+	late   *lateAnswers
 
+	stopped bool // for good: it starts nothing
+	paused  bool // it starts only what a live request waits for
+
+	// limiter keeps to settle.rate. It is read only at each beat, counted from firstBeat.
+	limiter   *rate.Limiter
+	firstBeat time.Time
+	// notBefore is set when the store fails, or it would be asked again without a pause.
+	notBefore time.Time
+
+	clocks clocks[attempt]
+	spare  spares[attempt]
+
+	sent, reopened uint64
 	// The measured rate, from the requests concluded in each second.
 	concluded int
 	measured  time.Time
 	perSecond float64
 }
 
-func newCatchUp(o Options) catchUp {
-	return catchUp{
-		rules: catchup.Rules{Rules: o.Results, Reopen: o.Settle.Reopen},
-		pace:  catchup.NewPace(o.Settle.Rate),
-	}
+// beat is how often the requests that settle.rate lets go are started, together. One
+// by one they would keep the disk busy with syncs, and so slow the live requests.
+const beat = 4 * time.Millisecond
+
+// attempt is one try at delivering a held request. Its entry is Busy meanwhile.
+type attempt struct {
+	message // once it has been read
+	entry   backlog.Ref
+	class   route.Class
+	// reserved has kept room for it while it is read.
+	reserved *route.Destination
+	address  route.Address
+	tried    route.Set
+
+	steps catchup.Attempt
+	last  sentCopy
+	clock clock[attempt]
 }
 
-func (u *catchUp) measure(now time.Time) {
-	if took := now.Sub(u.measured); took >= time.Second {
-		u.perSecond = float64(u.concluded) / took.Seconds()
-		u.concluded = 0
-		u.measured = now
-	}
+func newCatchUp(ls *links, la *lateAnswers) *catchUp {
+	u := &catchUp{desk: la.desk, routes: la.routes, links: ls, quota: la.quota, hold: la.hold, late: la, firstBeat: la.now}
+	u.setRate()
+	return u
 }
 
-// hurry lets the held requests of q's session jump the queue. It does so once, or
-// a busy OCS would be asked again at every tick.
-func (c *Core) hurry(q *request) {
-	if !q.hurried {
-		q.hurried = true
-		c.held.setUrgent(c.held.refOf(q.session), true)
-		c.sendHeld()
-	}
+func (u *catchUp) setRate() { u.limiter = route.NewLimiter(u.opt.Settle.Rate) }
+
+// lastBeat keeps to the monotonic clock, which Time.Truncate would drop.
+func (u *catchUp) lastBeat() time.Time { return u.firstBeat.Add(u.now.Sub(u.firstBeat).Truncate(beat)) }
+
+// hasWork reports whether something could be started soon.
+func (u *catchUp) hasWork() bool {
+	return u.hold.backlog.Count(backlog.Queued) > 0 && !u.stopped && u.routes.AnyConnected()
 }
 
-// sendHeld starts as many held requests as the pace allows. Each is noted on disk,
-// and read from there, before it is sent.
-func (c *Core) sendHeld() {
-	for c.held.queued > 0 && !c.stopping {
-		s := c.nextSession()
-		if s == nil || !c.catchUp.pace.Take(c.now, c.catchUp.inFlight, s.urgent) {
-			return
-		}
-		q := c.newRequest()
-		q.state = loading
-		q.held = s.first
-		c.held.setState(q.held, busy)
-		c.catchUp.inFlight++
-		c.catchUp.nextLane++
-		job := store.Job{Action: store.Send, Entry: hold.Entry{ID: c.held.entries.at(q.held).id}, Request: q.msg}
-		c.addJob(job, owner{request: q})
-	}
+func needOf(e *backlog.Entry, session uint64) route.Need {
+	return route.Need{Session: session, Kind: uint32(e.Kind), Usage: e.IsRecord}
 }
 
-// nextSession returns the session whose turn it is among those that an OCS could take now.
-func (c *Core) nextSession() (next *heldSession) {
-	lanes := c.held.lanes
-	for i := range lanes {
-		l := &lanes[(c.catchUp.nextLane+i)%len(lanes)]
-		if s := c.firstSendable(l, l.urgent); s != nil {
-			return s
-		}
-		if next == nil {
-			next = c.firstSendable(l, l.normal)
-		}
+// start begins as many attempts as there is room for, among the sessions of one turn, a lane at a time.
+func (u *catchUp) start(turn backlog.Turn) {
+	class, awaited := route.Paced, turn == backlog.Awaited
+	if awaited {
+		class = route.Awaited
 	}
-	return next
-}
-
-func (c *Core) firstSendable(l *lane, waiting queue[sessionRef]) *heldSession {
-	if waiting.first == 0 {
-		return nil
+	keepsToRate := turn >= backlog.Begun
+	if !u.hasWork() || u.now.Before(u.notBefore) || u.paused && !awaited {
+		return
 	}
-	s := c.held.sessions.at(waiting.first)
-	e := c.held.entries.at(s.first)
-	for _, server := range c.servers {
-		if l.servers&server.bit() != 0 && c.fitnessOf(server, uint32(e.kind), e.isRecord) != unfit {
-			return s
+	for started := true; started; {
+		started = false
+		for due := range u.hold.backlog.Due(turn) {
+			if keepsToRate && u.limiter.TokensAt(u.lastBeat()) < 1 {
+				return
+			}
+			need := needOf(u.hold.backlog.At(due.Ref), due.Session)
+			if to := u.links.choose(due.Address, need); u.mayGo(to, need, class) {
+				if keepsToRate {
+					u.limiter.AllowN(u.lastBeat(), 1)
+				}
+				u.load(due.Ref, to.Destination, class)
+				started = true
+			}
 		}
 	}
-	return nil
+}
+
+func (u *catchUp) mayGo(to route.Choice, need route.Need, class route.Class) bool {
+	if to.Destination == nil {
+		return false
+	}
+	held := route.Held{Need: need, Awaited: class == route.Awaited, Concluding: u.hold.concluding}
+	return to.Destination.TakesHeld(held, u.now) && !to.Refusing
+}
+
+func (u *catchUp) load(ref backlog.Ref, to *route.Destination, class route.Class) {
+	a := u.spare.take()
+	a.entry, a.class, a.reserved = ref, class, to
+	to.Reserve(class == route.Awaited)
+	u.hold.backlog.SetState(ref, backlog.Busy)
+	u.jobs.add(store.Job{Action: store.Send, Entry: hold.Entry{ID: u.hold.backlog.At(ref).ID}, Request: a.bytes}, owner{attempt: a})
 }
 
 // sendLoaded takes a held request that is now noted as sent, and sends it.
-func (c *Core) sendLoaded(q *request, job *store.Job) {
+func (u *catchUp) sendLoaded(a *attempt, job *store.Job) {
+	a.reserved.Unreserve(a.class == route.Awaited)
 	if job.Outcome != store.Done {
-		if job.Outcome == store.Lost {
-			c.leftHold(q.held, job)
-		} else {
-			c.enqueue(q.held)
-			c.restAfterTrouble(q)
-		}
-		c.catchUp.inFlight--
-		c.recycle(q)
+		u.takeFailedLoad(a, job.Outcome)
 		return
 	}
-	q.msg = job.Request
-	c.reader.readRequest(q)
-	c.reader.summarize(q)
-	e := c.held.entries.at(q.held)
-	s := c.held.sessions.at(e.session)
-	q.session = s.hash
-	q.billable = e.isRecord
-	if _, known := c.sessions.get(q.session); !known && s.routed {
-		c.sessions.put(q.session, s.route)
+	a.bytes = job.Request
+	u.reader.read(&a.message, false)
+	a.session = u.hold.backlog.SessionOf(a.entry)
+	a.address = u.hold.addressOf(&a.message)
+	e := u.hold.backlog.At(a.entry)
+
+	// Its lane was a guess, and its destination may have failed since. Where it was
+	// right, the room that was kept for it still stands.
+	need := needOf(e, a.session)
+	to := u.links.choose(&a.address, need)
+	asExpected := to.Destination == a.reserved && !to.Refusing && a.reserved.WantsHeld(need, u.now)
+	if !asExpected && !u.mayGo(to, need, a.class) {
+		u.hold.backlog.SetAddress(a.session, u.routes.Lasting(a.address, a.session))
+		u.conclude(a, byCatchUpAtOnce, store.Requeue, e.Reason, e.Result())
+		return
 	}
 
-	if server, moved := c.route(q); server != nil {
-		c.counters.CatchUpSent++
-		c.sendAttempt(q, server, moved)
-		return
+	a.steps.Refusals = u.hold.backlog.TroubleOf(a.session).Refusals
+	if e.Result() != 0 && a.steps.Refusals < 255 {
+		a.steps.Refusals++ // it may have been refused when it was live
 	}
-	// Its lane was a guess, or its OCS has gone since.
-	servers := c.candidates(q)
-	if lane := c.held.laneOf(servers); lane != s.lane {
-		s.lane = lane
+	u.sent++
+	u.decided(a.bytes, "catching up", "it was held")
+	u.sendTo(a, to)
+}
+
+func (u *catchUp) takeFailedLoad(a *attempt, outcome store.Outcome) {
+	if outcome == store.Lost {
+		u.hold.remove(a.entry)
 	} else {
-		c.restAfterTrouble(q)
+		u.hold.backlog.Requeue(a.entry)
+		u.hold.checkNeeded(a.entry)
+		u.notBefore = u.now.Add(time.Second)
 	}
-	if servers == 0 {
-		c.concludeAttempt(q, store.Release, e.reason, uint32(e.result))
-	} else {
-		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
-	}
+	u.end(a)
 }
 
-func (c *Core) sendAttempt(q *request, s *server, moved bool) {
-	c.inFlight.stopClock(q)
-	c.scratch = q.attempt.Append(c.scratch[:0], q.msg)
-	c.forwardToServer(q, s, moved, c.scratch)
-
-	held := c.held.find(q.session)
-	if known, ok := c.sessions.get(q.session); ok {
-		held.route = known
-		held.routed = true
+func (u *catchUp) sendTo(a *attempt, to route.Choice) {
+	// A CCR-T too, since the rest of this attempt and the session's closing must find the same OCS.
+	if len(a.SessionID) > 0 {
+		u.routes.Remember(a.session, a.OriginHost, a.address, to)
 	}
+	if left := u.hold.backlog.TroubleOf(a.session).SilentAt; a.Kind == diameter.RequestInitial && left != nil && left != to.Destination.OCS() {
+		u.hold.closeIfUnanswered(&a.message, left)
+	}
+	a.tried = a.tried.With(to.Destination.OCS())
+	u.send(a, to.Destination)
 }
 
-func (c *Core) takeCatchUpAnswer(q *request, answer *diameter.Verdict) {
-	if !answer.Answers(q.sentHeader[:], q.SessionID) {
-		c.counters.Mismatched++
-		c.takeCatchUpSilence(q, journal.Unconfirmed)
-		return
-	}
-	l := q.last.link
-	c.catchUp.pace.Answered(c.now, c.now.Sub(q.last.at))
-	c.learnFromAnswer(q, l, answer)
-	if answer.Result == diameter.ResultRedirect && c.opt.Results.Uncharged.Has(answer.Result) {
-		if target := c.redirectTarget(q, answer.Message()); target != nil {
-			c.sendAttempt(q, target, true)
-			return
+// send sends the attempt's next message. Each has the whole timeout.
+func (u *catchUp) send(a *attempt, d *route.Destination) {
+	e := u.hold.backlog.At(a.entry)
+	u.scratch = a.steps.Append(u.scratch[:0], a.bytes)
+	out := outgoing{asker: asker{attempt: a}, bytes: u.scratch, asked: diameter.Message(u.scratch).Question(), change: u.routes.Rewrite(d.OCS(), &a.address)}
+	out.change.RouteRecord = u.links.peerBefore(a.OriginHost)
+	// Only what has no usage is ever sent again after silence (RFC 6733 section 3).
+	out.change.Retransmitted = e.Reason.InDoubt() && !a.steps.Reopening()
+
+	a.last = u.links.send(u.links.ofOCS[d.OCS()], &out)
+	a.last.Reopening = a.steps.Reopening()
+	need := needOf(e, a.session)
+	need.Usage = need.Usage && !a.last.Reopening
+	a.last.Trip = d.Send(need, a.class, u.now)
+	u.clocks.stop(&a.clock)
+	u.clocks.start(&a.clock, a, u.now)
+}
+
+func (u *catchUp) end(a *attempt) {
+	u.clocks.stop(&a.clock)
+	u.links.forget(&a.last)
+	*a = attempt{message: a.emptied()}
+	u.spare.put(a)
+}
+
+func (u *catchUp) tick() {
+	u.hold.backlog.Wake(u.now)
+	for a := range u.clocks.startedBy(u.now.Add(-u.opt.Timeout / 3)) {
+		a.last.Trip.Unanswered(u.now)
+		if u.now.Sub(a.clock.started) >= u.opt.Timeout {
+			a.last.Trip.Missed(u.now)
+			u.takeTimeout(a)
 		}
 	}
-
-	e := c.held.entries.at(q.held)
-	reopening := q.attempt.Reopening()
-	switch conclusion := q.attempt.Answered(c.catchUp.rules, q.msg, answer, q.last.pathWasDown); conclusion.Outcome {
-	case catchup.Continue:
-		if !reopening {
-			c.counters.Reopened++
-		}
-		c.continueAttempt(q, l)
-	case catchup.Charged:
-		c.noteRefusedUsage(q, conclusion.Refused)
-		c.concludeAttempt(q, store.Settle, e.reason, answer.Result)
-	case catchup.Later:
-		if !e.isRecord && answer.Result == diameter.ResultUnableToDeliver && !q.last.pathWasDown {
-			e.reason = journal.Unconfirmed // the OCS may have this CCR-I
-		}
-		c.restAfterTrouble(q)
-		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
-	case catchup.InDoubt:
-		c.concludeAttempt(q, store.Release, journal.Unconfirmed, answer.Result)
-	case catchup.SessionRefused:
-		// An OCS may refuse a CCR-I only because it has the session from an earlier copy.
-		if !e.reason.InDoubt() || diameter.RefusesSubscriber(answer.Result) {
-			c.refuseSession(q, answer.Result)
-		}
-		c.concludeAttempt(q, store.Release, journal.Rejected, answer.Result)
-	case catchup.Refused:
-		c.concludeAttempt(q, store.Release, journal.Rejected, answer.Result)
+	if took := u.now.Sub(u.measured); took >= time.Second {
+		u.perSecond = float64(u.concluded) / took.Seconds()
+		u.concluded, u.measured = 0, u.now
 	}
-}
-
-// continueAttempt sends the next step of a reopening, unless the link is going.
-func (c *Core) continueAttempt(q *request, l *Link) {
-	if c.draining || l.report.Leaving {
-		e := c.held.entries.at(q.held)
-		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
-		return
-	}
-	known, _ := c.sessions.get(q.session)
-	c.sendAttempt(q, l.server, known.moved)
-}
-
-// takeCatchUpSilence never lets usage be sent again: real OCSs charge a repeat.
-func (c *Core) takeCatchUpSilence(q *request, reason journal.Reason) {
-	c.restAfterTrouble(q)
-	e := c.held.entries.at(q.held)
-	if q.attempt.Unanswered().Outcome == catchup.InDoubt {
-		q.oneDoubt = !e.reason.InDoubt()
-		e.reason = reason
-		e.result = 0
-	}
-	switch w := c.expectLate(q); {
-	case w != nil:
-		c.catchUp.inFlight--
-		c.awaitLate(w, q.held)
-		c.endHeldRequest(q)
-	case e.isRecord && e.reason.InDoubt():
-		c.concludeAttempt(q, store.Release, reason, 0)
-	default:
-		c.concludeAttempt(q, store.Requeue, e.reason, uint32(e.result))
-	}
-}
-
-// restAfterTrouble also takes the urgency from q's session, or it would be tried without a pause.
-func (c *Core) restAfterTrouble(q *request) {
-	c.catchUp.pace.Trouble(c.now)
-	c.held.setUrgent(c.held.entries.at(q.held).session, false)
-}
-
-func (c *Core) concludeAttempt(q *request, action store.Action, reason journal.Reason, result uint32) {
-	if action != store.Requeue {
-		c.catchUp.concluded++
-	}
-	c.moveHeld(owner{entry: q.held, catchingUp: true}, action, reason, result)
-	c.endHeldRequest(q)
-}
-
-func (c *Core) endHeldRequest(q *request) {
-	if q.Kind == diameter.RequestTermination {
-		c.sessions.delete(q.session)
-	}
-	c.inFlight.stopClock(q)
-	c.forgetCopies(q)
-	c.recycle(q)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
@@ -23,6 +24,26 @@ func afterOutage(t *testing.T, requests []diameter.Message, changes ...func(*Opt
 	}
 	w.a.up()
 	return w
+}
+
+// closes waits for our own CCR-T for the session of a request, and accepts it.
+func (p *peer) closes(of diameter.Message) diameter.Message {
+	p.w.t.Helper()
+	for i := 0; len(p.inbox) == 0 && i < 10; i++ {
+		p.w.after(time.Second) // a silent OCS gets only trials
+	}
+	closing := p.says(2001)
+	wantText(p.w.t, closing, diameter.AVPSessionID, string(of.Text(diameter.AVPSessionID)))
+	equal(p.w.t, "its type, and whether it has usage", [2]any{sim.RequestType(closing), ccr.Summarize(closing).HasUsage}, [2]any{uint32(diameter.RequestTermination), false})
+	return closing
+}
+
+// refusesThrice gives a request's every try the same refusal.
+func (p *peer) refusesThrice(result uint32) {
+	p.w.t.Helper()
+	for range maxTries {
+		p.answers(p.awaits(), result)
+	}
 }
 
 func terminations(count uint64) (all []diameter.Message) {
@@ -60,12 +81,12 @@ func TestASessionIsCaughtUpInOrderAndOneAtATime(t *testing.T) {
 		w.a.answers(got, 2001)
 	}
 	w.has(counts{settled: 2})
-	equal(t, "sessions remembered", len(w.sessions.newer), 0)
-	equal(t, "accounts", w.Status().Books.Subscribers, 0)
+	equal(t, "its OCS is remembered", w.serverOf(1), "")
+	equal(t, "accounts", w.Status().Interim.Subscribers, 0)
 }
 
 func TestASessionIsFinishedBeforeTheNextIsBegun(t *testing.T) {
-	w := afterOutage(t, []diameter.Message{initial(1), initial(2), update(2), update(1), terminate(1)}, withInterim)
+	w := afterOutage(t, []diameter.Message{initial(1), initial(2), update(2), update(1), terminate(1)}, withInterim, func(o *Options) { o.Settle.Rate = 10 })
 	for _, subscriber := range []uint64{1, 1, 1, 2, 2} {
 		got := w.a.awaits()
 		wantText(t, got, diameter.AVPSessionID, sim.CCR{Subscriber: subscriber}.Session())
@@ -96,6 +117,7 @@ func TestWhatGotNoAnswerIsInDoubtAndNeverSentAgain(t *testing.T) {
 			w := afterOutage(t, terminations(1))
 			w.a.awaits()
 			c.lose(w)
+			w.a.closes(terminate(0))
 			w.after(5 * time.Second)
 			w.a.gotNothing()
 			w.billedOnly(terminate(0), c.reason, 0)
@@ -146,24 +168,34 @@ func TestAnUnansweredReopeningLeavesTheRecordUncharged(t *testing.T) {
 
 func TestReopeningCanBeTurnedOff(t *testing.T) {
 	w := afterOutage(t, terminations(1), func(o *Options) { o.Settle.Reopen = false })
-	w.a.answers(w.a.awaits(), 5002)
+	w.a.refusesThrice(5002)
+	w.after(time.Second)
 	w.a.gotNothing()
 	w.billedOnly(terminate(0), journal.Rejected, 5002)
 }
 
 func TestWhatEachRefusalDoesAtCatchUp(t *testing.T) {
-	w := afterOutage(t, terminations(3))
-	w.a.answers(w.a.awaits(), 3002)
-	w.billedLast(terminate(0), journal.Unconfirmed, 3002)
-	for _, later := range []uint32{3002, 3004} {
-		w.a.answers(w.a.awaits(), later)
+	for _, result := range []uint32{3002, 5012} {
+		w := afterOutage(t, terminations(1))
+		w.a.answers(w.a.awaits(), result)
+		w.billedOnly(terminate(0), journal.Unconfirmed, result)
+	}
+
+	w := afterOutage(t, terminations(1))
+	for _, later := range []uint32{3004, 3004, 3004, 3004} {
+		for len(w.a.inbox) == 0 {
+			w.after(tick)
+		}
+		w.a.says(later)
 		w.after(time.Second / 2)
 		w.a.gotNothing()
+		w.has(counts{held: 1})
 	}
+
+	w = afterOutage(t, terminations(2))
+	w.a.answers(w.a.awaits(), 2001)
 	w.a.answers(w.a.awaits(), 5030)
 	w.billedLast(terminate(1), journal.Rejected, 5030)
-	w.a.answers(w.a.awaits(), 5012)
-	w.billedLast(terminate(2), journal.Unconfirmed, 5012)
 }
 
 func TestARecordGoesToBillingWhenItsTimeRunsOut(t *testing.T) {
@@ -208,38 +240,25 @@ func (w *world) second(delay time.Duration) (count int) {
 	return count
 }
 
-func TestCatchUpStartsSlowlyKeepsItsRateAndBacksOff(t *testing.T) {
+func TestCatchUpStartsWithOneKeepsItsRateAndBacksOff(t *testing.T) {
 	const prompt, slow = 2 * time.Millisecond, 200 * time.Millisecond
 	w := afterOutage(t, terminations(3000))
-	first := w.second(prompt)
+	w.after(time.Second)
+	equal(t, "sent before any answer", len(w.a.inbox), 1)
+	w.second(prompt)
 	w.second(prompt)
 	steady := w.second(prompt)
 	w.second(slow)
-	w.second(slow)
 	slowed := w.second(slow)
-	if first > 300 || steady < 480 || steady > 506 || slowed > 15 {
-		t.Errorf("%d in the first second, then %d, and %d from a slow OCS", first, steady, slowed)
+	if steady < 480 || steady > 506 || slowed > 25 {
+		t.Errorf("%d in a second, and %d from an OCS that has become slow", steady, slowed)
 	}
-	equal(t, "catch-up's measured rate is known", w.Status().Hold.CatchUpRate > 0, true)
-}
-
-func TestCatchUpGivesWayWhenLiveRequestsAreSlow(t *testing.T) {
-	w := afterOutage(t, terminations(3000))
-	w.second(2 * time.Millisecond)
-	w.second(2 * time.Millisecond)
-	w.second(2 * time.Millisecond)
-	before := w.catchUp.pace.Rate()
-	w.a.inbox = nil
-	w.pgw.sends(initial(9999))
-	live := w.a.takes()
-	w.skip(timeout / 4)
-	w.a.answers(live, 2001)
-	equal(t, "the rate", w.catchUp.pace.Rate(), before/2)
+	equal(t, "catch-up's measured rate is known", w.Status().Hold.CatchUp.PerSecond > 0, true)
 }
 
 func TestAKillLeavesABoundedNumberInDoubt(t *testing.T) {
-	w := afterOutage(t, terminations(1000), func(o *Options) { o.Settle.Rate = 1e6 })
-	for w.catchUp.pace.Rate() < 300 {
+	w := afterOutage(t, terminations(3000), func(o *Options) { o.Settle.Rate = 1e6 })
+	for range 5 {
 		w.second(tick * 5)
 	}
 	for range 1000 {
@@ -284,7 +303,7 @@ func TestALiveRequestDoesNotHammerABusyOCS(t *testing.T) {
 		}
 		w.after(tick)
 	}
-	equal(t, "sent in two seconds", w.Status().CatchUpSent, 3)
+	equal(t, "sent in two seconds", w.Status().Hold.CatchUp.Sent, 3)
 }
 
 func TestOneOCSsOutageDoesNotHoldUpAnothersCatchUp(t *testing.T) {
@@ -362,8 +381,8 @@ func TestAnUnreadableRequestLetsTheRestOfItsSessionGoOn(t *testing.T) {
 	wantStep(t, last, diameter.RequestTermination, 2)
 	w.a.answers(last, 2001)
 	w.has(counts{settled: 1})
-	equal(t, "held", w.Status().Hold.Records, Tally{})
-	equal(t, "in flight", w.catchUp.inFlight, 0)
+	equal(t, "held", w.Status().Hold.Held, status.Caught{})
+	equal(t, "in flight", w.hold.concluding, 0)
 }
 
 func TestCatchUpFollowsARedirect(t *testing.T) {

@@ -14,125 +14,92 @@ package gy
 import (
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/gy/charge"
-	"github.com/gyfallback/gyfallback/internal/gy/interim"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
+	"github.com/gyfallback/gyfallback/internal/gy/outages"
+	"github.com/gyfallback/gyfallback/internal/gy/repeats"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
+	"github.com/gyfallback/gyfallback/internal/store/hold"
 )
 
-// Options configure a Core. Every limit must be positive.
-type Options struct {
-	Identity diameter.Identity
-	OCS      []OCS         // in order of preference; at most 64
-	Timeout  time.Duration // for a request in all
-
-	Results charge.Rules
-	// StoreTerminations and StoreUpdates say which failed requests are stored.
-	StoreTerminations bool
-	StoreUpdates      bool
-	// SessionFailover lets a session move to another OCS after its CCR-I.
-	SessionFailover bool
-
-	Settle  Settle
-	Interim interim.Options
-
-	MaxSessions      int
-	MaxInFlight      int
-	MaxInFlightBytes int
-	// MaxBatchBytes, if not 0, makes the store's batches smaller than usual.
-	MaxBatchBytes int
-
-	// Stored knows the recent records. It must not wait for a disk.
-	Stored interface {
-		Knows(key journal.Key, request []byte) bool
-	}
-}
-
-// OCS is a charging system.
-type OCS struct {
-	URL string // for people to read
-	// OriginHost, if set, is the name that the peer gives.
-	OriginHost string
-	// DestinationRealm, if set, replaces that of each request sent there.
-	DestinationRealm string
-	// Realms are the ones that it serves. With none it serves any.
-	Realms []string
-	// Weight, if not 0, is its share of the new sessions among its neighbours that have one.
-	Weight int
-}
-
-// Settle says how long a request stays in the hold.
-type Settle struct {
-	Wait    time.Duration // for a late answer; may be 0
-	Replay  time.Duration // for an OCS; 0 turns catch-up of records off
-	Rate    float64       // of catch-up, in requests a second
-	Reopen  bool
-	MaxHeld int
-}
-
-// Core is the state of all links, requests and held requests.
+// Core keeps the life of a live request, and wires the parts. No part sees the core,
+// and each sees only those that are listed before it.
 type Core struct {
-	opt       Options
-	started   time.Time
-	now       time.Time
+	*desk
+	routes  *route.Table   // where may this go now?
+	recent  repeats.Recent // have I seen this?
+	outages outages.Log    // whom has an outage touched?
+	links   *links         // the peers, and what is to be sent to them
+	quota   *quota         // interim grants
+	hold    *holder        // what waits on disk for an OCS
+	late    *lateAnswers   // what an OCS may still answer
+	catchUp *catchUp       // sends what is held
+
+	inFlight inFlight // the live requests
+	lines    lines    // those of them that wait for room at a destination
+
 	lastCheck time.Time
-	stopping  bool // catch-up starts nothing
-	draining  bool // nothing new is sent to a peer
+}
 
-	servers  []*server
-	gateways []*Link // oldest first
-	sessions generations[uint64, session]
-	origins  origins
-	targets  names
-
-	inFlight inFlight
-	accepted recentCache // the results of CCR-Ts that an OCS accepted
-	unstored recentCache // the reasons of CCR-Ts in doubt that the disk refused
-	refused  recentCache // the results of stored CCR-Us that an OCS refused, so that a repeat gets no grant
-	held     heldIndex
-	waits    []*lateWait // in order of deadline
-	catchUp  catchUp
-	books    *interim.Books
-	rewrite  accountRewrite
-
-	output   []*Link // those with something to send
-	jobs     jobQueue
-	notices  []Notice
-	counters Counters
+// desk is what every part of this package works with.
+type desk struct {
+	opt Options
+	// now is the time of the present event. It never runs backwards, whatever order events take.
+	now  time.Time
+	jobs jobQueue
+	logbook
 
 	reader  reader
-	scratch []byte
+	scratch []byte // for a message that is made and sent at once
 }
 
 // New returns a core with every OCS down, and nothing held.
 func New(o Options, now time.Time) *Core {
-	c := &Core{
-		opt:      o,
-		started:  now,
-		now:      now,
-		sessions: generations[uint64, session]{limit: o.MaxSessions},
-		catchUp:  newCatchUp(o),
-		books:    interim.NewBooks(o.Interim),
-		counters: Counters{Refused: map[uint32]uint64{}},
-	}
-	c.reader.opt = &c.opt
-	for i, ocs := range o.OCS {
-		c.servers = append(c.servers, newServer(ocs, i, now))
-	}
+	d := &desk{opt: o, now: now, reader: reader{self: o.Identity.Host}}
+	c := &Core{desk: d, routes: route.New(o.forRoutes(), now)}
+	c.links = newLinks(d, c.routes)
+	c.quota = newQuota(d)
+	c.hold = &holder{desk: d, routes: c.routes, quota: c.quota}
+	c.late = &lateAnswers{desk: d, routes: c.routes, quota: c.quota, hold: c.hold}
+	c.catchUp = newCatchUp(c.links, c.late)
 	return c
 }
 
-// advanceClock starts an event. Time never runs backwards, whatever order events take.
-func (c *Core) advanceClock(now time.Time) {
-	if now.After(c.now) {
-		c.now = now
+// RestoreHeld takes one of the requests that the hold had at the start, oldest first.
+func (c *Core) RestoreHeld(stored hold.Entry) { c.hold.restore(&stored) }
+
+// RestoreAccount takes an account as it was saved. A later one replaces it.
+func (c *Core) RestoreAccount(subscriber uint64, account []byte) {
+	c.quota.books.Restore(subscriber, account)
+}
+
+// FinishRestore follows the last RestoreHeld and RestoreAccount.
+func (c *Core) FinishRestore() {
+	c.quota.books.FinishRestore()
+	c.hold.finishRestore()
+}
+
+// beginEvent and endEvent enclose each event.
+func (d *desk) beginEvent(now time.Time) {
+	if now.After(d.now) {
+		d.now = now
 	}
+}
+
+// endEvent hands out the room that the event has made, to those who need it most.
+func (c *Core) endEvent() {
+	c.resumeWoken()
+	c.serveLines(asksForCredit)
+	c.catchUp.start(backlog.Awaited)
+	c.serveLines(onlyReports)
+	c.catchUp.start(backlog.Behind)
+	c.catchUp.start(backlog.Begun)
+	c.catchUp.start(backlog.Fresh)
 }
 
 // PrepareStop stops catch-up, and lets relaying go on. Call it once.
 func (c *Core) PrepareStop() {
-	c.stopping = true
-	c.inFlight.beforeStop = c.inFlight.count
+	c.catchUp.stopped = true
+	c.inFlight.markStop()
 }
 
 // ReadyToStop reports whether all that was in flight at PrepareStop has its answer.
@@ -140,14 +107,17 @@ func (c *Core) ReadyToStop() bool { return c.inFlight.beforeStop == 0 }
 
 // Drain stops relaying too. Requests that come from now on fail at once.
 func (c *Core) Drain(now time.Time) {
-	c.advanceClock(now)
-	c.draining = true
-	c.wakeAllParked()
-	c.resumeWoken()
+	c.beginEvent(now)
+	c.links.draining = true
+	c.reconsiderWaiting()
+	c.endEvent()
 }
 
 // Drained reports whether no request waits for a peer.
-func (c *Core) Drained() bool { return c.inFlight.oldest == nil }
+func (c *Core) Drained() bool { return c.inFlight.clocks.empty() && c.catchUp.clocks.empty() }
 
 // Idle reports whether no request is in flight, and the store has nothing left to do.
 func (c *Core) Idle() bool { return c.inFlight.count == 0 && c.jobs.unfinished == 0 }
+
+// InFlight returns the number of requests that await their answer.
+func (c *Core) InFlight() int { return c.inFlight.count }

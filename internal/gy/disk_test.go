@@ -38,13 +38,18 @@ func newFakeDisk(t testing.TB) *fakeDisk {
 }
 
 func (d *fakeDisk) Knows(key journal.Key, request []byte) bool {
-	return d.keys[key] || d.ofVersion1 != nil && ccr.FingerprintOfVersion1(request) == ccr.FingerprintOfVersion1(d.ofVersion1)
+	summary := ccr.Summarize(request)
+	return d.keys[key] || d.keys[summary.BareKey] || d.ofVersion1 != nil && ccr.FingerprintOfVersion1(request) == ccr.FingerprintOfVersion1(d.ofVersion1)
 }
 
 func (d *fakeDisk) commit(jobs []store.Job, now time.Time) {
 	touched := map[uint64]bool{}
 	for i := range jobs {
 		job := &jobs[i]
+		if job.Action == store.Read {
+			job.Outcome = d.read(job)
+			continue
+		}
 		if job.ID != 0 && (touched[job.ID] || d.held[job.ID] == nil) {
 			d.t.Fatalf("job %d is for entry %d, which is not held, or has another job in the batch", job.Action, job.ID)
 		}
@@ -54,6 +59,15 @@ func (d *fakeDisk) commit(jobs []store.Job, now time.Time) {
 			job.Outcome = d.do(job, now)
 		}
 	}
+}
+
+func (d *fakeDisk) read(job *store.Job) store.Outcome {
+	held := d.held[job.ID]
+	if held == nil {
+		return store.Lost
+	}
+	job.Entry, job.Request = held.Entry, append(job.Request[:0], held.Request...)
+	return store.Done
 }
 
 func (d *fakeDisk) do(job *store.Job, now time.Time) store.Outcome {
@@ -103,6 +117,9 @@ func (d *fakeDisk) leave(job, held *store.Job) {
 	delete(d.held, job.ID)
 	held.Reason, held.Result = job.Reason, job.Result
 	job.Entry = held.Entry
+	if job.WantRequest {
+		job.Request = append(job.Request[:0], held.Request...)
+	}
 	if job.Action == store.Settle {
 		d.record(&d.settled, job, held.Request)
 	} else if job.Action == store.Release && !d.keys[job.Key] {

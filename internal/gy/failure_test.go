@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -38,9 +39,9 @@ func TestNoOCS(t *testing.T) {
 		}
 		w.billedOnly(terminate(1), journal.NoOCS, 0)
 		s := w.Status()
-		equal(t, "stored", s.Stored[journal.NoOCS], Tally{Records: 1, Octets: 300})
-		equal(t, "refused", s.Refused[3002], 3)
-		equal(t, "requests", s.Requests, [...]uint64{0, 1, 1, 1, 1})
+		equal(t, "stored", s.Stored.NoOCS, status.Caught{Records: 1, Octets: 300, Seconds: 60})
+		equal(t, "refused", s.Refusals[3002], 3)
+		equal(t, "requests", s.Requests, status.Requests{Initial: 1, Update: 1, Termination: 1, Event: 1})
 		equal(t, "in flight", s.InFlight, 0)
 	}
 }
@@ -144,7 +145,7 @@ func TestAnAnswerForAnotherSessionIsNeverForwarded(t *testing.T) {
 		w.pgw.hears(result, us)
 	}
 	w.billedOnly(terminate(1), journal.Unconfirmed, 0)
-	equal(t, "mismatched", w.Status().Mismatched, 2)
+	equal(t, "mismatched", w.Status().MismatchedAnswers, 2)
 }
 
 func TestUsageRefusedInsideASuccess(t *testing.T) {
@@ -161,17 +162,17 @@ func TestUsageRefusedInsideASuccess(t *testing.T) {
 	}
 
 	w.relays(twoGroups(1), w.a, 2001, service(1, 2001), service(2, 4012), service(3, 5031))
-	equal(t, "with no usage refused", w.Status().UsageRefused, Tally{})
+	equal(t, "with no usage refused", w.Status().UsageRefused, status.Caught{})
 	w.relays(twoGroups(2), w.a, 2001, service(1, 2001), service(2, 5031))
-	equal(t, "refused", w.Status().UsageRefused, Tally{Records: 1, Octets: 20})
+	equal(t, "refused", w.Status().UsageRefused, status.Caught{Records: 1, Octets: 20, Seconds: 60})
 	notice := w.notices[len(w.notices)-1]
-	if notice.Kind != UsageRefused || !slices.Equal(notice.Refused, []charge.Refusal{{RatingGroup: 2, Result: 5031, Octets: 20}}) {
+	if notice.Kind != UsageRefused || !slices.Equal(notice.Refused, []charge.Group{{RatingGroup: 2, Result: 5031, Octets: 20, Seconds: 60}}) {
 		t.Errorf("the ledger is told %+v", notice)
 	}
 
 	// A CCR-U that is not stored leaves a trace too.
 	w.relays(update(3), w.a, 2001, service(10, 5031))
-	equal(t, "refused", w.Status().UsageRefused, Tally{Records: 2, Octets: 320})
+	equal(t, "refused", w.Status().UsageRefused, status.Caught{Records: 2, Octets: 320, Seconds: 120})
 	w.has(counts{billed: 3})
 }
 
@@ -194,14 +195,14 @@ func TestWhatCannotBeStoredIsRefused(t *testing.T) {
 	w.pgw.hears(3004, us)
 	w.relays(update(2), w.a, 5012) // relaying goes on
 	w.timesOut(terminate(3), 3004)
-	if w.Status().StoreError == nil {
+	if w.Status().StoreErr == nil {
 		t.Error("there is nothing to raise an alarm from")
 	}
 
 	w.diskIsFull(false)
 	w.catches(terminate(1), w.a, 5030)
 	w.billedOnly(terminate(1), journal.Rejected, 5030)
-	equal(t, "the store's error", w.Status().StoreError, nil)
+	equal(t, "the store's error", w.Status().StoreErr, nil)
 }
 
 func TestStoringUpdates(t *testing.T) {
@@ -283,7 +284,7 @@ func FuzzRequest(f *testing.F) {
 		w.a.down()
 		w.pgw.sends(message(headerOf(terminate(1), diameter.FlagRequest), request))
 		success := w.pgw.takes().Result() == 2001
-		if w.Status().Requests[diameter.RequestTermination] == 1 && success && len(w.disk.held) != 1 {
+		if w.Status().Requests.Termination == 1 && success && len(w.disk.held) != 1 {
 			t.Fatal("a CCR-T was not kept")
 		}
 		w.a.up()

@@ -2,77 +2,76 @@ package gy
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// originID is a position in origins, from 1.
-type originID = nameID
+// maxVia bounds the gateways behind agents whose way is remembered.
+const maxVia = 4096
 
-// origins are the gateways, each with the peer through which it was last heard:
-// itself, or an agent in front of us.
-type origins struct {
-	names
-	via []string // by originID - 1
-}
-
-// learn returns the id of the gateway that sent q, or 0 if there are too many.
-func (o *origins) learn(q *request) originID {
+// noteGateway learns through which peer a request's gateway is reached.
+func (ls *links) noteGateway(q *request) {
 	l := q.from
-	var id originID
-	if l != nil && l.origin != 0 && o.name(l.origin) == string(q.OriginHost) {
-		id = l.origin
-	} else if id = o.intern(q.OriginHost); id == 0 {
-		return 0
+	if l.gateway == string(q.OriginHost) {
+		return
 	}
-	if int(id) > len(o.via) {
-		o.via = append(o.via, o.name(id))
+	l.gateway = string(q.OriginHost)
+	name := strings.ToLower(l.gateway)
+	if diameter.SameIdentity(name, l.Host) {
+		delete(ls.via, name)
+	} else if len(ls.via) < maxVia || ls.via[name] != "" {
+		ls.via[name] = l.Host
 	}
-	if l != nil {
-		l.origin = id
-		o.via[id-1] = l.Host
-	}
-	return id
 }
 
-// routeToGateway returns the link for a request from an OCS, or nil, and the
-// Destination-Host to put in place of our own name.
-func (c *Core) routeToGateway(q *request) (l *Link, destination string) {
-	if len(q.DestinationHost) > 0 && !c.namesUs(q) {
-		return c.linkTowards(string(q.DestinationHost)), ""
-	}
-	known, ok := c.sessions.get(q.session)
-	if !ok {
-		known = c.held.routeOf(q.session)
-	}
-	if known.origin == 0 {
-		return nil, ""
-	}
-	gateway := c.origins.name(known.origin)
-	return c.linkTowards(gateway), gateway
-}
-
-func (c *Core) linkTowards(gateway string) *Link {
-	if l := c.gatewayNamed(gateway); l != nil {
-		return l
-	}
-	for i, host := range c.origins.all {
-		if via := c.origins.via[i]; diameter.SameIdentity(host, gateway) && via != host {
-			return c.gatewayNamed(via)
+// peerBefore returns the peer from which a gateway's requests come, for the Route-Record of a late one.
+func (ls *links) peerBefore(gateway []byte) string {
+	if len(ls.via) > 0 {
+		if agent := ls.via[strings.ToLower(string(gateway))]; agent != "" {
+			return agent
 		}
 	}
-	// After a restart nothing is known yet, but an agent can find the way.
-	return c.newestGateway(func(l *Link) bool { return l.Agent })
+	for _, l := range ls.gateways {
+		if l.gateway == string(gateway) {
+			return l.gateway
+		}
+	}
+	return string(gateway)
 }
 
-func (c *Core) gatewayNamed(host string) *Link {
-	return c.newestGateway(func(l *Link) bool { return diameter.SameIdentity(host, l.Host) })
+// towardsGateway returns the link for a request from an OCS, or nil, and the
+// Destination-Host to put in place of our own name.
+func (ls *links) towardsGateway(q *request) (l *Link, destination string) {
+	if len(q.DestinationHost) > 0 && !ls.routes.IsOwnName(q.DestinationHost) {
+		return ls.towards(string(q.DestinationHost)), ""
+	}
+	gateway := ls.routes.GatewayOf(q.session)
+	if gateway == "" {
+		return nil, ""
+	}
+	return ls.towards(gateway), gateway
+}
+
+func (ls *links) towards(gateway string) *Link {
+	if l := ls.gatewayNamed(gateway); l != nil {
+		return l
+	}
+	if agent := ls.via[strings.ToLower(gateway)]; agent != "" {
+		return ls.gatewayNamed(agent)
+	}
+	// After a restart nothing is known yet, but an agent can find the way.
+	return ls.newestGateway(func(l *Link) bool { return l.Agent })
+}
+
+func (ls *links) gatewayNamed(host string) *Link {
+	return ls.newestGateway(func(l *Link) bool { return diameter.SameIdentity(host, l.Host) })
 }
 
 // newestGateway prefers the newest link, since an older one may be dead.
-func (c *Core) newestGateway(match func(*Link) bool) *Link {
-	for _, l := range slices.Backward(c.gateways) {
-		if match(l) && !l.report.Leaving && l.backlog() <= MaxUnread && !c.draining {
+func (ls *links) newestGateway(match func(*Link) bool) *Link {
+	for _, l := range slices.Backward(ls.gateways) {
+		if match(l) && !l.report.Leaving && l.backlog() <= MaxUnread && !ls.draining {
 			return l
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -13,12 +14,12 @@ func TestAFrozenOCSIsSoonSuspectAndTakenBack(t *testing.T) {
 	w.a.frozen = true
 	late := w.timesOut(terminate(1), 2001)
 	w.billedLast(terminate(1), journal.Timeout, 0)
-	w.isIn(w.a, Suspect)
+	w.isIn(w.a, status.OCSSuspect)
 	w.asks(terminate(2), 2001)
 	w.billedLast(terminate(2), journal.NoOCS, 0)
 
 	w.a.answers(late, 2001)
-	w.isIn(w.a, Open)
+	w.isIn(w.a, status.OCSOpen)
 	w.relays(terminate(3), w.a, 2001)
 }
 
@@ -27,7 +28,7 @@ func (w *world) stall(request func(uint64) diameter.Message, result uint32) {
 	for n := range uint64(stallMisses) {
 		w.timesOut(request(n), result)
 	}
-	w.isIn(w.a, Stalled)
+	w.isIn(w.a, status.OCSStalled)
 }
 
 func TestAnOCSThatAnswersOnlyTheWatchdogIsSoonStalledAndTakenBack(t *testing.T) {
@@ -40,9 +41,9 @@ func TestAnOCSThatAnswersOnlyTheWatchdogIsSoonStalledAndTakenBack(t *testing.T) 
 	w.asks(terminate(10), 2001)
 	w.pgw.sends(initial(11))
 	w.asks(initial(12), 3002)
-	equal(t, "spared the timeout", w.Status().Stored[journal.NoOCS].Records, 1)
+	equal(t, "spared the timeout", w.Status().Stored.NoOCS.Records, 1)
 	w.a.says(2001)
-	w.isIn(w.a, Open)
+	w.isIn(w.a, status.OCSOpen)
 }
 
 func TestWithNothingElseATerminationIsTheTrial(t *testing.T) {
@@ -50,7 +51,7 @@ func TestWithNothingElseATerminationIsTheTrial(t *testing.T) {
 	w.stall(terminate, 2001)
 	w.after(2 * timeout)
 	w.relays(terminate(10), w.a, 2001)
-	w.isIn(w.a, Open)
+	w.isIn(w.a, status.OCSOpen)
 }
 
 func TestAnOCSThatIgnoresOnlyTerminationsStillOpensSessions(t *testing.T) {
@@ -59,7 +60,7 @@ func TestAnOCSThatIgnoresOnlyTerminationsStillOpensSessions(t *testing.T) {
 	w.asks(terminate(10), 2001)
 	w.a.gotNothing()
 	w.relays(initial(11), w.a, 2001)
-	w.isIn(w.a, Open)
+	w.isIn(w.a, status.OCSOpen)
 }
 
 func TestAnOCSThatRefusesEverythingIsPassedOver(t *testing.T) {
@@ -74,12 +75,12 @@ func TestAnOCSThatRefusesEverythingIsPassedOver(t *testing.T) {
 			w.b.says(2001)
 			w.pgw.hears(2001, hostB)
 		}
-		w.isIn(w.a, Refusing)
+		w.isIn(w.a, status.OCSRefusing)
 		w.relays(update(1000), w.a, result) // what cannot move still gets its chance
 
 		w.after(timeout)
 		w.relays(initial(200), w.a, 2001)
-		w.isIn(w.a, Open)
+		w.isIn(w.a, status.OCSOpen)
 	}
 }
 
@@ -87,11 +88,11 @@ func TestAnOCSClosedByTheWatchdogProvesItselfFirst(t *testing.T) {
 	w := newWorld(t, 1)
 	w.a.down()
 	w.a.upAfter(true)
-	w.isIn(w.a, Suspect)
+	w.isIn(w.a, status.OCSSuspect)
 	w.asks(initial(1), 3002)
 	w.after(2 * tick)
-	w.isIn(w.a, Open)
-	equal(t, "DWRs", w.a.probes, reopenProbes)
+	w.isIn(w.a, status.OCSOpen)
+	equal(t, "DWRs", w.a.probes, 3)
 }
 
 func (p *peer) sendsDWR() {
@@ -115,7 +116,7 @@ func TestAnOCSThatIsTestingOurLinkPutsFewRecordsInDoubt(t *testing.T) {
 			for n := range uint64(600) {
 				if n%300 == 0 {
 					w.a.sendsDWR()
-					w.isIn(w.a, Reopening)
+					w.isIn(w.a, status.OCSReopening)
 				}
 				w.pgw.sends(terminate(n))
 				if c.withInitials && n%10 == 0 {
@@ -124,9 +125,9 @@ func TestAnOCSThatIsTestingOurLinkPutsFewRecordsInDoubt(t *testing.T) {
 				w.after(100 * time.Millisecond)
 			}
 			s := w.Status()
-			equal(t, "in doubt", s.StoredInDoubt().Records, c.inDoubt)
+			equal(t, "in doubt", s.InDoubt.Records, c.inDoubt)
 			w.a.sendsDWR()
-			w.isIn(w.a, Open)
+			w.isIn(w.a, status.OCSOpen)
 		})
 	}
 }
@@ -222,6 +223,7 @@ func TestAGatewayThatKeepsSendingAfterItsDPRIsStillLetGo(t *testing.T) {
 
 func TestPreparingToStopEndsCatchUpAndNotRelaying(t *testing.T) {
 	w := afterOutage(t, terminations(1))
+	w.a.answers(w.a.awaits(), 3004) // so that it is due again in a second
 	w.pgw.sends(update(1))
 	w.PrepareStop()
 	earlier := w.a.takes()

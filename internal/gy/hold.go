@@ -1,237 +1,284 @@
 package gy
 
 import (
-	"math"
-	"time"
-
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
+// holder keeps the backlog and the hold on disk in step. It alone asks the store to
+// take a request in or to move it on, and changes the backlog once that is synced.
+type holder struct {
+	*desk
+	routes  *route.Table
+	quota   *quota
+	backlog backlog.Backlog
+
+	tight bool // the volume is about to fill
+	// copied is true if the restored requests may have been charged since, from another copy of the data.
+	copied bool
+	// freed are sessions that have lost a held request, so that their live ones may go on.
+	freed []uint64
+	// concluding counts catch-up's requests whose end is not yet on disk, so that a crash would leave them in doubt.
+	concluding int
+	reading    int // Read jobs for restored requests
+	// ownRelease empties the hold of records after a reload has turned catch-up off.
+	ownRelease *Release
+
+	settled, released, expired, orphaned status.Caught
+}
+
+// mover is on whose behalf a held request is moved, where something must follow.
+type mover uint8
+
 const (
-	// openingsKeptFor is how long a CCR-I waits for an OCS where records do not.
-	openingsKeptFor = 24 * time.Hour
-	// maxUnfinished is where releasing pauses, so that live requests do not queue behind it.
-	maxUnfinished = 1024
+	byCatchUp mover = iota + 1
+	// byCatchUpAtOnce also makes its session the next in its lane.
+	byCatchUpAtOnce
+	byExpiry
+	byOrphaning // no configured OCS could take it
 )
 
-// holdIsFull reports whether the hold has reached its limit.
-func (c *Core) holdIsFull() bool { return c.held.entries.len() >= c.opt.Settle.MaxHeld }
+// mayBeCharged reports whether a request may have been caught up from another copy of the data.
+func (h *holder) mayBeCharged(e *backlog.Entry) bool { return h.copied && h.backlog.Restored(e) }
 
-func (c *Core) holdHasRoom(q *request) bool {
-	if c.holdIsFull() || c.held.tight && q.isRecord {
+func (h *holder) isFull() bool { return h.backlog.Len() >= h.opt.Settle.MaxHeld }
+
+func (h *holder) hasRoom(session uint64, isRecord bool) bool {
+	return !h.isFull() && (!h.tight || !isRecord) && h.backlog.HasRoomIn(session)
+}
+
+// storedBefore reports whether q repeats a request that is held, billed or settled.
+func (h *holder) storedBefore(q *request) bool {
+	if h.backlog.Has(q.session, &q.summary) {
+		return true
+	}
+	// An earlier run may have stored what these settings would not.
+	mayBeRecord := q.Kind == diameter.RequestTermination || q.Kind == diameter.RequestUpdate && q.summary.HasUsage
+	// What can go nowhere but to the store is looked up there, in a batch, which is quicker.
+	goesToStore := q.keep == always && !h.opt.Interim.Enabled && !h.routes.AnyConnected()
+	return mayBeRecord && !goesToStore && h.opt.Stored.Knows(q.summary.Key, q.bytes)
+}
+
+// addressOf returns where a request wants to go. The hold and the accounts know
+// a session's OCS for longer than the routes do, also across a restart.
+func (h *holder) addressOf(m *message) route.Address {
+	a := h.routes.AddressOf(m.forRoutes())
+	if a.Home() != nil || m.Kind != diameter.RequestUpdate && m.Kind != diameter.RequestTermination {
+		return a
+	}
+	known, _, _ := h.backlog.Address(m.session)
+	if known.Home() == nil {
+		known = route.At(h.routes.Labelled(h.quota.savedOCS(m)))
+	}
+	if known.Home() == nil {
+		return a
+	}
+	h.routes.Recall(m.session, m.OriginHost, known)
+	return h.routes.AddressOf(m.forRoutes())
+}
+
+func homeLabel(a route.Address) uint32 {
+	if a.Home() == nil {
+		return 0
+	}
+	return a.Home().Label()
+}
+
+// comesBefore reports whether the OCS must have some of the session's held requests before q.
+func (h *holder) comesBefore(q *request) bool {
+	if !q.place.inSession {
 		return false
 	}
-	s := c.held.find(q.session)
-	return s == nil || s.count < maxPerSession
-}
-
-func newEntry(e *hold.Entry) entry {
-	return entry{
-		id:       e.ID,
-		key:      shortKey(e.Key[:]),
-		kind:     e.Kind,
-		isRecord: e.IsRecord,
-		caught:   uint32(e.Time.Unix()),
-		result:   uint16(min(e.Result, math.MaxUint16)),
-		reason:   e.Reason,
+	for _, e := range h.backlog.OfSession(q.session) {
+		if h.mayBeCharged(e) {
+			return false // those will not be sent until an operator says so
+		}
+		if h.opt.catchesUp() || !e.IsRecord {
+			return true
+		}
 	}
+	return false
 }
 
-// putInHold gives q its place in its session's order at once, before it is synced.
-func (c *Core) putInHold(q *request, state hold.State) {
+// await lets the held requests of q's session count as live, until stopAwaiting.
+func (h *holder) await(q *request) {
+	if _, read, _ := h.backlog.Address(q.session); !read {
+		h.backlog.SetAddress(q.session, h.routes.Lasting(q.address, q.session))
+	}
+	h.backlog.SetAwaited(q.session, true)
+}
+
+func (h *holder) stopAwaiting(q *request) { h.backlog.SetAwaited(q.session, false) }
+
+func (h *holder) takeFreed(sessions []uint64) []uint64 {
+	sessions = append(sessions, h.freed...)
+	h.freed = h.freed[:0]
+	return sessions
+}
+
+// put gives q its place in its session's order at once, before it is synced.
+func (h *holder) put(q *request, state hold.State) {
+	address := q.address
+	if q.copies.tried != 0 {
+		address = h.routes.AddressOf(q.forRoutes()) // it may have failed over
+	}
+	address = h.routes.Lasting(address, q.session)
 	job := q.job(store.Hold)
-	job.State = state
-	job.Time = c.now
-	var s *heldSession
-	q.held, s = c.held.add(newEntry(&job.Entry), q.session, c.candidates(q))
-	if known, ok := c.sessions.get(q.session); ok {
-		s.route = known
-		s.routed = true
+	job.State, job.Time, job.Home = state, h.now, homeLabel(address)
+	q.storing.entry = h.backlog.Add(&job.Entry, q.summary.Seconds, address)
+	if to := q.copies.last.Trip.To; q.Kind == diameter.RequestInitial && q.failure.inDoubt() && to != nil {
+		h.backlog.NoteSilence(q.session, to.OCS())
 	}
-	s.route.origin = c.origins.learn(q)
-	if s.routed {
-		job.Home = c.servers[s.route.server].label
-	}
-	c.addJob(job, owner{request: q})
+	h.jobs.add(job, owner{request: q})
 }
 
-// enteredHold takes the outcome of putInHold.
-func (c *Core) enteredHold(q *request, job *store.Job) {
-	if job.Outcome != store.Done {
-		c.removeEntry(q.held)
-		switch {
-		case job.Outcome == store.Repeated:
-			c.counters.Repeats++
-		case q.isRecord:
-			q.recordFailed = true
-		default:
-			q.otherFailed = true
-		}
-		return
-	}
-	c.held.entries.at(q.held).id = job.ID
-	if job.IsRecord {
-		c.held.records.add(job.Octets)
-	}
-	if job.State == hold.Sent {
-		c.awaitLate(q.wait, q.held)
-	} else {
-		c.enqueue(q.held)
+// follow expects the rest of a held session to go where this request of it has gone.
+func (h *holder) follow(m *message) {
+	next := m.forRoutes()
+	next.Kind = diameter.RequestUpdate
+	h.backlog.SetAddress(m.session, h.routes.Lasting(h.routes.AddressOf(next), m.session))
+}
+
+// enqueue lets a held request wait for catch-up, unless it is no longer needed.
+func (h *holder) enqueue(ref backlog.Ref) {
+	h.backlog.SetState(ref, backlog.Queued)
+	h.readIfUnknown(h.backlog.SessionOf(ref))
+	h.checkNeeded(ref)
+}
+
+// checkNeeded takes a request that has just become Queued. Its session may have
+// ended while it was Busy, or catch-up may have been turned off.
+func (h *holder) checkNeeded(ref backlog.Ref) {
+	if h.backlog.At(ref).IsRecord && !h.opt.catchesUp() {
+		h.release(owner{entry: ref, mover: byExpiry})
+	} else if h.backlog.Ended(ref) {
+		h.dropUnneeded(h.backlog.SessionOf(ref))
 	}
 }
 
-// enqueue lets a held request wait for catch-up, unless its session has ended meanwhile.
-func (c *Core) enqueue(ref entryRef) {
-	c.held.setState(ref, queued)
-	if s := c.held.sessions.at(c.held.entries.at(ref).session); s.billed {
-		c.dropUnneeded(s.hash)
-	}
+func (h *holder) remove(ref backlog.Ref) {
+	session := h.backlog.SessionOf(ref)
+	h.freed = append(h.freed, session)
+	h.backlog.Remove(ref)
+	h.readIfUnknown(session)
 }
 
-func (c *Core) removeEntry(ref entryRef) {
-	hash := c.held.remove(ref)
-	if c.inFlight.bySession.get(hash) != nil {
-		c.inFlight.woken = append(c.inFlight.woken, hash)
-	}
-}
-
-// moveHeld asks the store to move a held request. What is no record is dropped
-// where a record would be settled or released.
-func (c *Core) moveHeld(o owner, action store.Action, reason journal.Reason, result uint32) {
-	e := c.held.entries.at(o.entry)
-	if !e.isRecord && action != store.Requeue {
-		action = store.Drop
-	}
-	c.held.setState(o.entry, busy)
-	c.addJob(store.Job{Action: action, Entry: hold.Entry{ID: e.id, Reason: reason, Result: result}}, o)
-}
-
-// releaseHeld gives a held request to billing for the reason that it has.
-func (c *Core) releaseHeld(ref entryRef) {
-	e := c.held.entries.at(ref)
-	c.moveHeld(owner{entry: ref}, store.Release, e.reason, uint32(e.result))
-}
-
-// heldMoved takes the outcome of moveHeld.
-func (c *Core) heldMoved(job *store.Job, o owner) {
-	if o.catchingUp {
-		c.catchUp.inFlight--
-	}
-	e := c.held.entries.at(o.entry)
-	if job.Action == store.Requeue && job.Outcome != store.Lost {
-		e.reason = job.Reason
-		e.result = uint16(min(job.Result, math.MaxUint16))
-		c.enqueue(o.entry)
-		return
-	}
-
-	c.leftHold(o.entry, job)
+// move asks the store to move a held request. What is no record is dropped where a
+// record would be settled or released.
+func (h *holder) move(o owner, action store.Action, reason journal.Reason, result uint32) {
+	e := h.backlog.At(o.entry)
+	job := store.Job{Action: action, Entry: hold.Entry{ID: e.ID, Reason: reason, Result: result}}
 	switch {
-	case job.Outcome == store.Lost:
-	case job.Action == store.Release && job.RecordID != 0:
-		c.counters.Stored[job.Reason].add(job.Octets)
-		c.counters.Released.add(job.Octets)
-		c.noteBilled(o.wait, job.RecordID)
-	case job.Action == store.Settle:
-		c.counters.Settled.add(job.Octets)
-		c.usageSeen(job.Subscriber, job.Octets)
+	case action == store.Requeue:
+	case !e.IsRecord:
+		job.Action = store.Drop
+		if action == store.Release && e.Kind == diameter.RequestInitial && !e.Reason.InDoubt() {
+			h.backlog.SetUnopened(o.entry)
+		}
+	case action == store.Release:
+		if h.mayBeCharged(e) && !reason.InDoubt() {
+			job.Reason = journal.Unconfirmed
+		}
+		// The request is needed to close its session, for a trace, and for the seconds of one that may be unread.
+		job.WantRequest = e.Kind == diameter.RequestTermination && h.opt.catchesUp() || h.tracer != nil || h.backlog.Restored(e)
 	}
+	if o.mover == byCatchUp || o.mover == byCatchUpAtOnce {
+		h.concluding++
+	}
+	h.backlog.SetState(o.entry, backlog.Busy)
+	h.jobs.add(job, o)
 }
 
-func (c *Core) leftHold(ref entryRef, job *store.Job) {
-	if c.held.entries.at(ref).isRecord {
-		c.held.records.subtract(job.Octets)
-	}
-	c.removeEntry(ref)
+// release gives a held request to billing for the reason that it has.
+func (h *holder) release(o owner) {
+	e := h.backlog.At(o.entry)
+	h.move(o, store.Release, e.Reason, e.Result())
 }
 
-// dropUnneeded takes a session whose CCR-T has gone to billing. An OCS has no use
-// for its CCR-I, unless some of its usage still waits for one.
-func (c *Core) dropUnneeded(hash uint64) {
-	for _, e := range c.held.ofSession(hash) {
-		if e.isRecord && c.keepsOrder() {
-			return
+// moved takes the outcome of move, once that is not Failed.
+func (h *holder) moved(job *store.Job, o *owner) {
+	if o.mover == byCatchUp || o.mover == byCatchUpAtOnce {
+		h.concluding--
+	}
+	e := *h.backlog.At(o.entry)
+	if job.Action == store.Requeue && job.Outcome != store.Lost {
+		h.backlog.At(o.entry).SetFailure(job.Reason, job.Result)
+		if o.mover == byCatchUpAtOnce {
+			h.backlog.Requeue(o.entry)
+			h.checkNeeded(o.entry)
+		} else {
+			h.enqueue(o.entry)
+		}
+		return
+	}
+
+	usage := e.Usage()
+	if job.WantRequest && job.Outcome == store.Done {
+		m := h.reader.readStored(job.Request)
+		usage = m.usage()
+		if job.Action == store.Settle {
+			h.quota.seen(m)
 		}
 	}
-	for ref, e := range c.held.ofSession(hash) {
-		if e.state == queued {
-			c.releaseHeld(ref)
+	billed := job.Action == store.Release && job.RecordID != 0
+	if billed {
+		h.countReleased(job.Reason, usage, o.mover)
+	} else if job.Action == store.Settle && job.Outcome != store.Lost {
+		h.settled = h.settled.Plus(usage)
+	}
+	if o.order != nil {
+		o.order.ended(job, usage)
+	}
+	if billed && job.WantRequest {
+		h.decided(job.Request, "to billing", job.Reason.String())
+		if e.Kind == diameter.RequestTermination && !o.order.leavesNothing() {
+			session := h.backlog.SessionOf(o.entry)
+			address, read, _ := h.backlog.Address(session)
+			if !read {
+				address = h.routes.Restored(h.reader.readStored(job.Request).forRoutes(), job.Home)
+			}
+			h.sessionEnded(job.Request, session, address, job.Result)
 		}
+	}
+	h.remove(o.entry)
+}
+
+func (h *holder) countReleased(reason journal.Reason, usage status.Caught, by mover) {
+	h.countBilled(reason, usage)
+	h.released = h.released.Plus(usage)
+	switch by {
+	case byExpiry:
+		h.expired = h.expired.Plus(usage)
+	case byOrphaning:
+		h.orphaned = h.orphaned.Plus(usage)
 	}
 }
 
-// releaseSession gives the rest of a session that the OCS has refused to billing.
-// It reports whether the session's CCR-T was among them.
-func (c *Core) releaseSession(hash uint64, result uint32) (ended bool) {
-	for ref, e := range c.held.ofSession(hash) {
-		ended = ended || e.kind == diameter.RequestTermination
-		if e.state == queued {
-			c.moveHeld(owner{entry: ref}, store.Release, journal.Rejected, result)
+// releaseRest gives billing, unsent, the queued requests of a session that the OCS has
+// refused. It reports whether the session's CCR-T is among its held requests.
+func (h *holder) releaseRest(session uint64, result uint32) (ended bool) {
+	for ref, e := range h.backlog.OfSession(session) {
+		ended = ended || e.Kind == diameter.RequestTermination
+		if e.State() == backlog.Queued && !e.IsClosing() {
+			h.move(owner{entry: ref}, store.Release, journal.Rejected, result)
 		}
 	}
 	return ended
 }
 
-// releaseOldest gives billing the records whose time is up. When the volume is
-// about to fill it goes on with younger ones, since billing can take files away.
-func (c *Core) releaseOldest() {
-	if c.jobs.failed.len() > 0 {
-		return // older ones wait for room
-	}
-	limit := c.opt.Settle.Replay
-	if limit == 0 {
-		limit = openingsKeptFor
-	}
-	// The stored time is rounded down, so a second is added: none goes early.
-	due := c.now.Add(-limit - time.Second).Unix()
-	makingRoom := c.held.tight && c.held.records.Records > 0
-	ref := c.held.byAge.first
-	for range 4 * maxUnfinished {
-		if ref == 0 || c.jobs.unfinished >= maxUnfinished {
-			return
-		}
-		e := c.held.entries.at(ref)
-		if int64(e.caught) > due && !makingRoom {
-			return
-		}
-		if e.state == queued {
-			c.releaseHeld(ref)
-		}
-		ref = e.age.next
-	}
-}
-
-// RestoreHeld takes one of the requests that the hold had at the start, oldest first.
-func (c *Core) RestoreHeld(stored hold.Entry) {
-	servers := uint64(math.MaxUint64)
-	var home *server
-	for _, s := range c.servers {
-		if s.label == stored.Home {
-			home = s
+// settleRestAsFree is releaseRest for a session that the OCS does not charge for.
+func (h *holder) settleRestAsFree(session uint64) (ended bool) {
+	for ref, e := range h.backlog.OfSession(session) {
+		ended = ended || e.Kind == diameter.RequestTermination
+		if e.State() == backlog.Queued {
+			h.move(owner{entry: ref}, store.Settle, e.Reason, diameter.ResultCreditControlNotApplicable)
+			h.jobs.last().WantRequest = e.IsRecord // so that its usage can leave the budget
 		}
 	}
-	if home != nil && !c.opt.SessionFailover && stored.Kind != diameter.RequestInitial {
-		servers = home.bit()
-	}
-	e := newEntry(&stored)
-	if stored.State == hold.Sent && !e.reason.InDoubt() {
-		e.reason = journal.LinkLost // catch-up was sending it
-	}
-	ref, s := c.held.add(e, stored.Session, servers)
-	if home != nil {
-		s.route.server = uint8(home.index)
-		s.routed = true
-	}
-	if e.isRecord {
-		c.held.records.add(stored.Octets)
-	}
-
-	if len(c.servers) == 0 || e.isRecord && (e.reason.InDoubt() || !c.keepsOrder()) {
-		c.releaseHeld(ref)
-	} else {
-		c.held.setState(ref, queued)
-	}
+	return ended
 }

@@ -1,126 +1,99 @@
 package gy
 
 import (
-	"encoding/binary"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
 // Inbox gathers a link's messages for Core.Receive. Adding one parses it and
 // does not touch the core, so the links can do that side by side.
 type Inbox struct {
-	reader
-	link     *Link
-	messages []message
-	taken    int
-	answers  []byte // backs those among messages
-	spare    []*request
+	reader  reader
+	link    *Link
+	items   []inboxItem
+	taken   int
+	answers []byte // backs those among items
+	spare   spares[request]
 }
 
-// message is a request, or else an answer.
-type message struct {
+// inboxItem is a request, or else an answer.
+type inboxItem struct {
 	request *request
 	answer  diameter.Verdict
 }
 
 // NewInbox returns an empty one for a link.
-func (c *Core) NewInbox(l *Link) *Inbox { return &Inbox{reader: reader{opt: &c.opt}, link: l} }
+func (c *Core) NewInbox(l *Link) *Inbox { return &Inbox{reader: reader{self: c.reader.self}, link: l} }
 
 // Len returns the number of messages that the core has yet to take.
-func (in *Inbox) Len() int { return len(in.messages) - in.taken }
+func (in *Inbox) Len() int { return len(in.items) - in.taken }
 
 // Add keeps a copy of a message.
 func (in *Inbox) Add(m diameter.Message) {
 	if !m.IsRequest() {
 		start := len(in.answers)
 		in.answers = append(in.answers, m...)
-		in.messages = append(in.messages, message{answer: diameter.Message(in.answers[start:]).Verdict()})
+		in.items = append(in.items, inboxItem{answer: diameter.Message(in.answers[start:]).Verdict()})
 		return
 	}
-	q := takeSpare(&in.spare)
-	q.msg = append(q.msg, m...)
+	q := in.spare.take()
+	q.bytes = append(q.bytes, m...)
 	q.from = in.link
-	in.readRequest(q)
-	in.messages = append(in.messages, message{request: q})
+	in.reader.read(&q.message, in.link.ocs != nil)
+	in.items = append(in.items, inboxItem{request: q})
 }
 
 // CanReceive reports whether Receive would take the inbox's next message. A gateway's
 // request waits for room, unless all are jammed. An OCS's does not, since the answers
 // behind it are what makes room.
 func (c *Core) CanReceive(in *Inbox) bool {
-	q := in.messages[in.taken].request
-	return q == nil || in.link.server != nil || c.inFlight.jammed || c.hasRoomFor(q)
+	q := in.items[in.taken].request
+	return q == nil || in.link.ocs != nil || c.inFlight.jammed || c.inFlight.hasRoomFor(q, &c.opt)
 }
 
 // Receive takes an inbox's messages in order, for as long as it can.
 func (c *Core) Receive(in *Inbox, now time.Time) {
-	c.advanceClock(now)
+	c.beginEvent(now)
 	for ; in.Len() > 0 && c.CanReceive(in); in.taken++ {
-		if m := &in.messages[in.taken]; m.request != nil {
-			c.arrive(m.request)
-			in.spare = append(in.spare, c.newRequest())
+		if item := &in.items[in.taken]; item.request != nil {
+			c.traceIn(in.link, item.request.bytes)
+			c.arrive(item.request)
+			in.spare.put(c.inFlight.spare.take())
 		} else {
-			c.receiveAnswer(in.link, &m.answer)
+			c.traceIn(in.link, item.answer.Message())
+			c.receiveAnswer(in.link, &item.answer)
 		}
 		c.resumeWoken()
 	}
 	if in.Len() == 0 {
 		in.empty()
 	}
+	c.endEvent()
+}
+
+// receiveAnswer gives an answer to whoever waits for it.
+func (c *Core) receiveAnswer(l *Link, answer *diameter.Verdict) {
+	hop := answer.Message().HopByHop()
+	switch asker := l.pending[hop]; {
+	case asker.attempt != nil:
+		c.catchUp.takeAnswer(asker.attempt, answer)
+	case asker.request == nil:
+		c.late.take(l, answer)
+	case asker.request.copies.last.link == l && asker.request.copies.last.ID.Hop == hop:
+		c.takeAnswer(asker.request, answer)
+	default:
+		c.takeEarlierAnswer(asker.request, l, answer)
+	}
 }
 
 func (in *Inbox) empty() {
 	const keep = 256 << 10
-	clear(in.messages)
-	in.messages = in.messages[:0]
+	clear(in.items)
+	in.items = in.items[:0]
 	in.taken = 0
 	in.answers = in.answers[:0]
 	if cap(in.answers) > keep {
 		in.answers = nil
 	}
-}
-
-// reader reads requests. It is for one goroutine at a time.
-type reader struct {
-	opt        *Options
-	summarizer ccr.Summarizer
-}
-
-// readRequest takes what routing and storing need from the message. It accepts any
-// bytes: a flawed request is still relayed, and still stored.
-func (r *reader) readRequest(q *request) {
-	q.Read(q.msg, r.opt.Identity.Host)
-	if len(q.SessionID) > 0 {
-		q.session = xxhash.Sum64(q.SessionID) | 1
-	}
-	if q.from != nil && q.from.server != nil {
-		q.Kind = 0 // what an OCS sends is never usage
-	}
-
-	switch {
-	case q.Kind == diameter.RequestTermination:
-		r.summarize(q)
-		q.storable = r.opt.StoreTerminations
-		q.billable = q.storable
-	case q.Kind == diameter.RequestUpdate && (r.opt.StoreUpdates || r.opt.Interim.Enabled):
-		q.billable = r.summarize(q).HasUsage
-		q.storable = q.billable && r.opt.StoreUpdates
-	case q.Kind == diameter.RequestInitial && r.opt.Interim.Enabled:
-		r.summarize(q)
-	}
-	if q.session == 0 && q.summarized {
-		q.session = binary.BigEndian.Uint64(q.summary.Key[:]) | 1
-	}
-}
-
-func (r *reader) summarize(q *request) *ccr.Summary {
-	if !q.summarized {
-		q.summary = r.summarizer.Summarize(q.msg, &q.Outline)
-		q.summarized = true
-	}
-	return &q.summary
 }

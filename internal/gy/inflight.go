@@ -3,21 +3,27 @@ package gy
 import (
 	"iter"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
 )
+
+// maxSiblings bounds the requests in flight of one session that are kept in
+// order and compared for repeats. A real session has one or two.
+const maxSiblings = 1024
 
 // inFlight holds the requests that have arrived and are not yet answered.
 type inFlight struct {
 	count, bytes int
-	beforeStop   int // those of count that came before PrepareStop
+	stopping     bool
+	beforeStop   int // those of count that came before markStop
 
-	// Those that are parked or sent. All have the same timeout, so the order in
-	// which their clocks started is that of their deadlines.
-	oldest, newest *request
-
-	bySession requestTable // a session's oldest, which leads to its siblings
-	woken     []uint64     // sessions whose parked requests may be due
-
-	spare []*request
+	// clocks run for those that wait for anything but the disk.
+	clocks clocks[request]
+	// bySession has each session's oldest, which leads to its siblings.
+	bySession map[uint64]*request
+	// woken are sessions whose parked requests may be due.
+	woken []uint64
+	spare spares[request]
 
 	// Every request ends within the timeout, unless the disk hangs. Then they
 	// jam, and pushing back would leave gateways without answers.
@@ -26,101 +32,125 @@ type inFlight struct {
 	jammed    bool
 }
 
-// hasRoomFor reports whether one more request is within the bounds.
-func (c *Core) hasRoomFor(q *request) bool {
-	f := &c.inFlight
-	return f.count == 0 || f.count < c.opt.MaxInFlight && f.bytes+len(q.msg) <= c.opt.MaxInFlightBytes
+// place is a request's own part of inFlight.
+type place struct {
+	clock clock[request]
+	// inSession is true if it is among its session's siblings, so that it can be parked and woken.
+	inSession bool
+	sibling   *request // the next of its session
+	repeat    *request // the gateway's next repeat of it, which gets the same answer
+	// A request that comes after a stop has begun, or after its link's DPR, holds up neither.
+	afterStop, afterDPR bool
 }
 
-// InFlight returns the number of requests that await their answer.
-func (c *Core) InFlight() int { return c.inFlight.count }
+// hasRoomFor reports whether one more request is within the bounds.
+func (f *inFlight) hasRoomFor(q *request, o *Options) bool {
+	return f.count == 0 || f.count < o.MaxInFlight && f.bytes+len(q.bytes) <= o.MaxInFlightBytes
+}
 
-func (c *Core) countIn(q *request) {
-	c.counters.Requests[q.Kind]++
-	c.inFlight.count++
-	c.inFlight.bytes += len(q.msg)
+func (f *inFlight) add(q *request) {
+	f.count++
+	f.bytes += len(q.bytes)
 	q.from.inFlight++
-	q.afterStop = c.stopping
-	q.afterDPR = q.from.report.Leaving
-	if !q.afterDPR {
+	q.place.afterStop = f.stopping
+	q.place.afterDPR = q.from.report.Leaving
+	if !q.place.afterDPR {
 		q.from.owed++
 	}
 }
 
-func (c *Core) countOut(q *request) {
-	f := &c.inFlight
-	f.stopClock(q)
-	c.leaveSession(q)
+func (f *inFlight) remove(q *request) {
+	f.clocks.stop(&q.place.clock)
+	f.leaveSession(q)
 	if q.state != arriving {
-		f.moved = true
-		f.jammed = false
+		f.moved, f.jammed = true, false
 	}
-	if c.stopping && !q.afterStop {
+	if f.stopping && !q.place.afterStop {
 		f.beforeStop--
 	}
-	if !q.afterDPR {
+	if !q.place.afterDPR {
 		q.from.owed--
 	}
 	f.count--
-	f.bytes -= len(q.msg)
+	f.bytes -= len(q.bytes)
 	q.from.inFlight--
-	c.letGoIfDone(q.from)
 }
 
-func (c *Core) checkJam() {
-	f := &c.inFlight
+func (f *inFlight) recycle(q *request) {
+	*q = request{message: q.emptied(), storing: storing{offer: interim.Offer{Services: q.storing.offer.Services[:0]}}}
+	f.spare.put(q)
+}
+
+func (f *inFlight) markStop() { f.stopping, f.beforeStop = true, f.count }
+
+func (f *inFlight) checkJam(timeout time.Duration, now time.Time) {
 	if f.count == 0 || f.moved || f.lastMoved.IsZero() {
 		f.moved = false
-		f.lastMoved = c.now
-	} else if c.now.Sub(f.lastMoved) > 2*c.opt.Timeout {
+		f.lastMoved = now
+	} else if now.Sub(f.lastMoved) > 2*timeout {
 		f.jammed = true
 	}
 }
 
-// startClock does nothing to a request whose clock runs already.
-func (f *inFlight) startClock(q *request, deadline time.Time) {
-	if !q.deadline.IsZero() {
-		return
-	}
-	q.deadline = deadline
-	q.older = f.newest
-	if f.newest != nil {
-		f.newest.newer = q
-	} else {
-		f.oldest = q
-	}
-	f.newest = q
-}
-
-func (f *inFlight) stopClock(q *request) {
-	if q.deadline.IsZero() {
-		return
-	}
-	if q.older != nil {
-		q.older.newer = q.newer
-	} else {
-		f.oldest = q.newer
-	}
-	if q.newer != nil {
-		q.newer.older = q.older
-	} else {
-		f.newest = q.older
-	}
-	q.older = nil
-	q.newer = nil
-	q.deadline = time.Time{}
-}
-
-// byDeadline yields the requests whose clocks run. The caller may end the one
-// that it is given, and no other.
-func (f *inFlight) byDeadline() iter.Seq[*request] {
-	return func(yield func(*request) bool) {
-		for q := f.oldest; q != nil; {
-			next := q.newer
-			if !yield(q) {
-				return
-			}
-			q = next
+// joinSession adds q to its session's requests in flight, unless it repeats one.
+// It then returns that one.
+func (f *inFlight) joinSession(q *request) (original *request) {
+	other := f.bySession[q.session]
+	if other == nil {
+		if f.bySession == nil {
+			f.bySession = map[uint64]*request{}
 		}
+		f.bySession[q.session] = q
+		q.place.inSession = true
+		return nil
+	}
+	for range maxSiblings {
+		if q.summary.Repeats(other.summary.Key) {
+			return other
+		}
+		if other.place.sibling == nil {
+			other.place.sibling = q
+			q.place.inSession = true
+			break
+		}
+		other = other.place.sibling
+	}
+	return nil
+}
+
+func (f *inFlight) leaveSession(q *request) {
+	if !q.place.inSession {
+		return
+	}
+	first := f.bySession[q.session]
+	switch {
+	case first == q && q.place.sibling == nil:
+		delete(f.bySession, q.session)
+	case first == q:
+		f.bySession[q.session] = q.place.sibling
+	default:
+		for first.place.sibling != q {
+			first = first.place.sibling
+		}
+		first.place.sibling = q.place.sibling
+	}
+}
+
+// before yields the requests of q's session that came before it.
+func (f *inFlight) before(q *request) iter.Seq[*request] {
+	return func(yield func(*request) bool) {
+		if !q.place.inSession {
+			return
+		}
+		for other := f.bySession[q.session]; other != q && yield(other); {
+			other = other.place.sibling
+		}
+	}
+}
+
+// wakeSiblings notes that the requests behind q may go on.
+func (f *inFlight) wakeSiblings(q *request) {
+	if q.place.sibling != nil {
+		f.woken = append(f.woken, q.session)
 	}
 }

@@ -158,7 +158,7 @@ func TestAGrantWaitsForItsSyncAndIsNotGivenWithoutIt(t *testing.T) {
 	w.diskCatchesUp()
 	w.pgw.hears(3002, us)
 	w.asks(update(1), 3002)
-	equal(t, "sessions", w.Status().Books.Sessions, 0)
+	equal(t, "sessions", w.Status().Interim.Sessions, 0)
 
 	w.diskIsFull(false)
 	w.isGranted(initial(1), 1000, true) // neither has spent any of the budget
@@ -179,7 +179,8 @@ func TestTheLastGrantIsFinalAndThenComes4012(t *testing.T) {
 	w.isGranted(resent(using(1, 2, 900)), 600, true)
 	w.asks(using(1, 3, 500), 4012)
 	w.has(counts{held: 4}) // the usage is still stored
-	equal(t, "counters", w.Status().Interim, InterimCounters{Grants: 4, Octets: 3200, Denials: 1})
+	s := w.Status().Interim
+	equal(t, "counters", [3]uint64{s.Grants, s.GrantedOctets, s.Denials}, [3]uint64{4, 3200, 1})
 }
 
 func TestReattachingAndRestartsShareOneBudget(t *testing.T) {
@@ -193,7 +194,7 @@ func TestReattachingAndRestartsShareOneBudget(t *testing.T) {
 			w.restart()
 		}
 		w.asks(reattach(10), 4012)
-		equal(t, "sessions", w.Status().Books.Sessions, 5)
+		equal(t, "sessions", w.Status().Interim.Sessions, 5)
 		w.isGranted(initial(2), 1000, false)
 
 		// However long the outage lasts, it has one budget.
@@ -212,7 +213,7 @@ func TestTheBudgetReturnsAsTheOCSSeesTheUsage(t *testing.T) {
 	w.a.up()
 	w.a.answers(w.a.awaits(), 2001)
 	w.relays(using(1, 2, 1000), w.a, 2001)
-	equal(t, "accounts", w.Status().Books.Subscribers, 0)
+	equal(t, "accounts", w.Status().Interim.Subscribers, 0)
 	w.a.down()
 	w.isGranted(using(1, 3, 1000), 1000, false)
 }
@@ -260,11 +261,10 @@ func TestASessionThatTheOCSRefusesAtCatchUp(t *testing.T) {
 	w.isGranted(initial(1), 1000, false)
 	w.isGranted(update(1), 1000, false)
 	w.a.up()
-	w.a.answers(w.a.awaits(), 5030)
+	w.a.refusesThrice(5030)
 	w.billedOnly(update(1), journal.Rejected, 5030)
 
-	w.restart()
-	w.a.up()
+	w.restart() // with no OCS to ask again, the refusal stands
 	next := using(1, 2, 70)
 	w.asks(next, 5030)
 	w.billedLast(next, journal.Rejected, 5030)
@@ -336,7 +336,7 @@ func TestPastTheLimitsNoNewSessionGetsAGrant(t *testing.T) {
 	w := inOutage(t, func(o *Options) { o.Interim.MaxSessions = 1 })
 	w.isGranted(initial(1), 1000, false)
 	w.asks(initial(2), 3002)
-	equal(t, "when it was full", w.Status().Books.LastFull, w.now)
+	equal(t, "when it was full", w.Status().Interim.LastFull, w.now)
 	w.isGranted(update(1), 1000, false)
 	w.asks(terminate(1), 2001)
 	w.isGranted(initial(2), 1000, false)
@@ -365,5 +365,5 @@ func TestEveryAccountIsSavedAgainWhenTheStoreAsks(t *testing.T) {
 	w.after(rewriteAtMostEvery)
 	equal(t, "the next has ended", w.disk.resaved == nil, true)
 	w.restart()
-	equal(t, "sessions", w.Status().Books.Sessions, 3000)
+	equal(t, "sessions", w.Status().Interim.Sessions, 3000)
 }

@@ -2,174 +2,191 @@ package gy
 
 import (
 	"bytes"
-	"slices"
-	"time"
+	"cmp"
 
+	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// An OCS keeps answering late once lateStreak answers have come with no gap of lateGap.
-const (
-	lateStreak = 3
-	lateGap    = 5 * time.Minute
-)
-
-// lateWait follows a stored request that an OCS may still answer.
-type lateWait struct {
-	header     [diameter.HeaderLen]byte
-	sessionID  []byte
-	subscriber uint64
-	copies     []sentCopy // unanswered, on open links
-	oneDoubt   bool       // as in request
-	// reopening is true if the copy is a CCR-I of our own, which the request must
-	// not overlap, and whose answer says nothing of its usage.
-	reopening bool
-
-	entry    entryRef // while it waits in the hold
-	deadline time.Time
-	record   uint64 // once billing has it
-
-	// What the answers have said.
-	finding charge.Finding
-	result  uint32
-	peer    string
+// lateAnswers takes the answers that come after their request has had its own. One
+// may settle a held record, show that usage was charged twice, or leave a session open.
+type lateAnswers struct {
+	*desk
+	routes *route.Table
+	quota  *quota
+	hold   *holder
+	waits  backlog.Waits
 }
 
-// expectLate returns nil if no answer to q can come any more.
-func (c *Core) expectLate(q *request) *lateWait {
-	if !q.awaited(q.last) && len(q.earlier) == 0 {
-		return nil
-	}
-	w := &lateWait{
-		header:     q.sentHeader,
-		sessionID:  bytes.Clone(q.SessionID),
-		subscriber: q.summary.Subscriber,
-		copies:     slices.Clone(q.earlier),
-		oneDoubt:   q.oneDoubt,
-		reopening:  q.attempt.Reopening(),
-	}
-	if q.awaited(q.last) {
-		w.copies = append(w.copies, q.last)
-	}
-	for _, copied := range w.copies {
-		copied.link.late.put(copied.hop, w)
-	}
+// expect starts following the unanswered copies of a request.
+func (la *lateAnswers) expect(m *message, copies []backlog.Copy, certain bool) *backlog.Wait {
+	w := &backlog.Wait{Request: bytes.Clone(m.bytes), Session: m.session, Certain: certain}
+	la.waits.Add(w, copies, la.now.Add(la.opt.Settle.Wait))
 	return w
 }
 
-// awaitLate starts the wait of a request that is in the hold.
-func (c *Core) awaitLate(w *lateWait, ref entryRef) {
-	w.entry = ref
-	w.deadline = c.now.Add(c.opt.Settle.Wait)
-	c.waits = append(c.waits, w)
-	c.held.setState(ref, awaitingLate)
-	c.endWaitIfDecided(w)
+// waitInHold starts the wait of a request that is in the hold.
+func (la *lateAnswers) waitInHold(w *backlog.Wait, ref backlog.Ref) {
+	la.waits.Hold(w, ref, la.now.Add(la.opt.Settle.Wait))
+	la.hold.backlog.SetState(ref, backlog.AwaitingLate)
+	la.endIfOver(w)
 }
 
-// takeLateAnswer takes an answer that no request in flight waits for.
-func (c *Core) takeLateAnswer(l *Link, answer *diameter.Verdict) {
-	c.countLate(l)
-	hop := answer.Message().HopByHop()
-	w, _ := l.late.get(hop)
-	l.late.delete(hop)
-	if w == nil || !answer.Answers(w.header[:], w.sessionID) {
-		c.notices = append(c.notices, Notice{Kind: StrayAnswer, Peer: l.Host, Result: answer.Result})
+func (la *lateAnswers) count(l *Link) {
+	la.counts.LateAnswers++
+	if l.ocs != nil {
+		l.ocs.AnsweredLate(la.now)
+	}
+}
+
+// take takes an answer that nothing in flight waits for.
+func (la *lateAnswers) take(l *Link, answer *diameter.Verdict) {
+	la.count(l)
+	w, copied := la.waits.Take(backlog.CopyID{Link: l.id, Hop: answer.Message().HopByHop()})
+	if w == nil || !answer.Answers(copied.Asked, w.Request.Text(diameter.AVPSessionID)) {
+		la.notify(Notice{Kind: StrayAnswer, Peer: l.Host, Result: answer.Result})
 		return
 	}
-
-	i := slices.IndexFunc(w.copies, func(copied sentCopy) bool { return copied.link == l })
-	finding := c.opt.Results.JudgeAlone(answer, w.copies[i].pathWasDown)
-	w.copies = slices.Delete(w.copies, i, i+1)
-	c.learnRefusals(w.subscriber, answer)
-	if w.finding != charge.Charged && !w.reopening {
-		w.finding = finding
-		w.result = answer.Result
-		w.peer = l.Host
-		if w.record != 0 {
-			c.noteAnswerAfterBilling(w)
-		}
+	copied.Trip.Answered(answer.Result, verdictOf(answer.Result), la.now)
+	m := la.reader.readStored(w.Request)
+	m.session = w.Session
+	la.hold.backlog.NoteLateAnswer(w.Session)
+	w.LastTry = false
+	switch {
+	case copied.Reopening:
+	case m.Kind == diameter.RequestInitial && answer.Result/1000 == 2:
+		la.takeOpening(w, m, l, answer)
+	default:
+		la.quota.learn(m, answer, copied.Trip.To)
+		// We have answered for the usage, so only a yes is a charge.
+		j := la.opt.Results.Judge(m.bytes, answer, charge.Circumstances{PathWasDown: copied.Trip.PathWasDown, Unreserved: true})
+		la.hear(w, m, j, l.Host)
 	}
-	c.endWaitIfDecided(w)
+	la.endIfOver(w)
 }
 
-func (c *Core) countLate(l *Link) {
-	c.counters.Late++
-	if s := l.server; s != nil {
-		if c.now.Sub(s.lastLate) > lateGap {
-			s.lateAnswers = 0
+// takeOpening takes a late yes to a CCR-I.
+func (la *lateAnswers) takeOpening(w *backlog.Wait, m *message, l *Link, answer *diameter.Verdict) {
+	_, _, held := la.hold.backlog.Address(w.Session)
+	if !w.Granted || w.Taken() || w.Ended || !held {
+		if !w.Abandoned {
+			la.hold.closeIfUnused(m, l.ocs, answer.OriginHost)
 		}
-		s.lateAnswers++
-		s.lastLate = c.now
-	}
-}
-
-// endWaitIfDecided moves a held request on, unless an answer may still come in time.
-func (c *Core) endWaitIfDecided(w *lateWait) {
-	mayCome := slices.ContainsFunc(w.copies, func(copied sentCopy) bool { return !copied.link.closed })
-	if w.entry == 0 || w.finding != charge.Charged && mayCome && c.now.Before(w.deadline) {
 		return
 	}
-	o := owner{entry: w.entry, wait: w}
-	w.entry = 0
-	e := c.held.entries.at(o.entry)
-	refusedOpening := e.kind == diameter.RequestInitial && diameter.RefusesSubscriber(w.result)
-	uncharged := w.finding == charge.Uncharged && w.oneDoubt
+	w.Hear(charge.Judgement{Finding: charge.Taken, Result: answer.Result}, l.Host)
+	la.routes.Recall(w.Session, m.OriginHost, route.At(l.ocs))
+	la.routes.Accepted(w.Session, l.ocs, answer.OriginHost, answer.ForbidsFailover)
+	la.hold.follow(m)
+}
+
+func (la *lateAnswers) hear(w *backlog.Wait, m *message, j charge.Judgement, peer string) {
+	wasTaken := w.Taken()
+	if w.Hear(j, peer) && j.Result != diameter.ResultCreditControlNotApplicable && ccr.ReportsUsage(m.bytes) {
+		la.noteChargedTwice(Notice{Peer: peer, Result: j.Result, Request: m.bytes})
+	}
+	if !wasTaken && w.Record != 0 {
+		la.noteAnswerAfterBilling(w)
+	}
+}
+
+// billed notes the record that a request has become, if any. w may be nil.
+func (la *lateAnswers) billed(w *backlog.Wait, record uint64) {
+	if w == nil || record == 0 {
+		return
+	}
+	w.Record = record
+	if w.Peer != "" {
+		la.noteAnswerAfterBilling(w)
+	}
+}
+
+func (la *lateAnswers) noteAnswerAfterBilling(w *backlog.Wait) {
+	n := Notice{Kind: LateRefusal, Peer: w.Peer, Result: w.Heard.Result, Record: w.Record}
+	if w.Taken() {
+		la.noteChargedTwice(n)
+	} else {
+		la.notify(n)
+	}
+}
+
+// endIfOver moves a held request on, unless an answer may still come in time.
+func (la *lateAnswers) endIfOver(w *backlog.Wait) {
+	if w.Entry == 0 || !w.Over(la.now) {
+		return
+	}
+	o := owner{entry: w.Entry, wait: w}
+	w.Entry, w.Ended = 0, true
+	e := la.hold.backlog.At(o.entry)
+	heard := w.Heard
+	// The last answer's result is the one to keep, where there has been an answer.
+	result := cmp.Or(heard.Result, e.Result())
+	uncharged := heard.Finding == charge.Uncharged && w.Certain
 
 	switch {
-	case refusedOpening:
-		c.moveHeld(o, store.Requeue, journal.Rejected, w.result)
-	case w.finding == charge.Charged:
-		c.moveHeld(o, store.Settle, e.reason, w.result)
-	case w.reopening && c.keepsOrder() && !e.reason.InDoubt():
-		c.moveHeld(o, store.Requeue, e.reason, uint32(e.result))
-	case uncharged && (c.keepsOrder() || !e.isRecord):
-		c.moveHeld(o, store.Requeue, journal.Rejected, w.result)
+	case e.Kind == diameter.RequestInitial && heard.Result != 0 && heard.Result/1000 != 2:
+		// Catch-up asks again, and knows what each refusal means for the session.
+		la.hold.move(o, store.Requeue, reasonOfRefusedOpening(w, e), result)
+	case w.Taken():
+		la.settle(o, w)
+	case w.LastTry:
+		la.decided(w.Request, "given up", "the OCS has left it unanswered three times")
+		la.hold.move(o, store.Release, e.Reason, result)
+	case !e.IsRecord: // it has no usage, so sending it again charges nothing
+		la.hold.move(o, store.Requeue, e.Reason, result)
+	case !e.Reason.InDoubt() && la.opt.catchesUp(): // only its reopening went unanswered
+		la.hold.move(o, store.Requeue, e.Reason, result)
+	case uncharged && la.opt.catchesUp():
+		la.hold.move(o, store.Requeue, journal.Rejected, result)
 	case uncharged:
-		c.moveHeld(o, store.Release, journal.Rejected, w.result)
-	case !e.isRecord: // it has no usage, so sending it again charges nothing
-		c.moveHeld(o, store.Requeue, e.reason, w.result)
+		la.hold.move(o, store.Release, journal.Rejected, result)
+	case diameter.DeniesCredit(heard.Result):
+		la.hold.move(o, store.Release, journal.Unconfirmed, result)
 	default:
-		c.moveHeld(o, store.Release, e.reason, max(w.result, uint32(e.result)))
+		la.hold.move(o, store.Release, e.Reason, result)
 	}
 }
 
-func (c *Core) endWaitsOn(l *Link) {
-	if l.server == nil {
-		return
+// reasonOfRefusedOpening keeps the doubt unless the refusal shows that no OCS has the session.
+func reasonOfRefusedOpening(w *backlog.Wait, e *backlog.Entry) journal.Reason {
+	if w.Certain && w.Heard.Finding == charge.Uncharged || diameter.RefusesSubscriber(w.Heard.Result) {
+		return journal.Rejected
 	}
-	for _, w := range c.waits {
-		c.endWaitIfDecided(w)
+	return e.Reason
+}
+
+func (la *lateAnswers) settle(o owner, w *backlog.Wait) {
+	e := la.hold.backlog.At(o.entry)
+	if e.IsRecord {
+		la.noteRefusedGroups(w.Request, w.Heard.LeftOut)
+		la.quota.seen(la.reader.readStored(w.Request))
+		la.decided(w.Request, "charged", "the OCS has answered late")
+	}
+	la.hold.move(o, store.Settle, e.Reason, w.Heard.Result)
+}
+
+func (la *lateAnswers) linkLost(l *Link) {
+	if l.ocs != nil {
+		la.closeOpenings(la.waits.CloseLink(l.id))
+		la.endOverdue()
 	}
 }
 
-func (c *Core) endOverdueWaits() {
-	for len(c.waits) > 0 && (c.waits[0].entry == 0 || !c.now.Before(c.waits[0].deadline)) {
-		c.endWaitIfDecided(c.waits[0])
-		c.waits[0] = nil
-		c.waits = c.waits[1:]
+// closeOpenings takes the copies of CCR-Is to which no answer is expected any more.
+func (la *lateAnswers) closeOpenings(all []backlog.Opening) {
+	for _, o := range all {
+		la.hold.closeIfUnanswered(la.reader.readStored(o.Request), o.At)
 	}
 }
 
-// noteBilled notes the record that a request has become. w may be nil.
-func (c *Core) noteBilled(w *lateWait, record uint64) {
-	if w == nil {
-		return
+func (la *lateAnswers) endOverdue() {
+	la.closeOpenings(la.waits.TakeOpenings(la.now))
+	for _, w := range la.waits.TakeOver(la.now) {
+		la.endIfOver(w)
 	}
-	w.record = record
-	if w.peer != "" {
-		c.noteAnswerAfterBilling(w)
-	}
-}
-
-func (c *Core) noteAnswerAfterBilling(w *lateWait) {
-	kind := LateRefusal
-	if w.finding == charge.Charged {
-		kind = ChargedTwice
-		c.counters.ChargedTwice++
-		c.counters.LastChargedTwice = c.now
-	}
-	c.notices = append(c.notices, Notice{Kind: kind, Peer: w.peer, Result: w.result, Record: w.record})
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
@@ -28,7 +29,7 @@ func TestALateAcceptanceSettlesTheRecord(t *testing.T) {
 	w.pgw.hears(3002, us)
 	w.pgw.hears(2001, us)
 	w.has(counts{held: 1})
-	equal(t, "held", w.Status().Hold.Records, Tally{Records: 1, Octets: 300})
+	equal(t, "held", w.Status().Hold.Held, status.Caught{Records: 1, Octets: 300, Seconds: 60})
 
 	w.after(wait - tick)
 	w.a.answers(other, 2001)
@@ -36,9 +37,9 @@ func TestALateAcceptanceSettlesTheRecord(t *testing.T) {
 	w.pgw.gotNothing()
 	w.has(counts{settled: 1})
 	s := w.Status()
-	equal(t, "late", s.Late, 2)
-	equal(t, "settled", s.Settled, Tally{Records: 1, Octets: 300})
-	equal(t, "held", s.Hold.Records, Tally{})
+	equal(t, "late", s.LateAnswers, 2)
+	equal(t, "settled", s.Hold.Settled, status.Caught{Records: 1, Octets: 300, Seconds: 60})
+	equal(t, "held", s.Hold.Held, status.Caught{})
 }
 
 func TestALateAnswerDuringTheSync(t *testing.T) {
@@ -63,7 +64,7 @@ func TestWhatEndsTheWaitForALateAnswer(t *testing.T) {
 			w.timesOut(terminate(1), 2001)
 			end(w)
 			w.billedOnly(terminate(1), journal.Timeout, 0)
-			equal(t, "stored", w.Status().Stored[journal.Timeout], Tally{Records: 1, Octets: 300})
+			equal(t, "stored", w.Status().Stored.Timeout, status.Caught{Records: 1, Octets: 300, Seconds: 60})
 		})
 	}
 }

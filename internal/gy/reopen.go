@@ -3,67 +3,100 @@ package gy
 import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 )
 
 // An OCS that comes back from an outage may have lost its sessions, or miss a
 // request of one that went to billing. Its refusal of the next live CCR-U would
 // cut a subscriber whom interim quota has kept online. So the session is opened
 // again, as at catch-up, and the gateway gets the answer to a second copy.
+//
+// Of several requests in flight only the oldest refused one opens the session.
+// The others wait for that, and are then only sent again.
 
-// startReopening takes a live request that its OCS has refused without charging.
-func (c *Core) startReopening(q *request, result uint32) bool {
+// reopening is how far a live request has come with that.
+type reopening struct {
+	step  reopenStep
+	steps catchup.Attempt
+	// bySibling is true if an earlier request has opened the session since this one was sent.
+	bySibling bool
+}
+
+type reopenStep uint8
+
+const (
+	inStep   reopenStep = iota // it has not been refused in that way
+	wanted                     // it is parked until the earlier requests of its session have ended
+	underWay                   // a further refusal is final
+)
+
+func (r *reopening) waits() bool { return r.step == wanted }
+
+// mayReopen takes a live request that its OCS has refused.
+func (c *Core) mayReopen(q *request, result uint32) bool {
 	if !c.opt.Interim.Enabled || !c.opt.Settle.Reopen || q.Kind != diameter.RequestUpdate || len(q.SessionID) == 0 {
 		return false
 	}
-	if q.reopened || q.inDoubt() || result/1000 != 5 || diameter.RefusesSubscriber(result) {
+	if q.reopen.step != inStep || q.failure.inDoubt() || result/1000 != 5 || diameter.RefusesSubscriber(result) {
 		return false
 	}
-	if result != diameter.ResultUnknownSession && !c.books.OnInterim(q.forBooks()) {
-		return false
-	}
-	q.reopened = true
-	q.attempt.Reopen()
-	c.counters.Reopened++
-	c.continueReopening(q)
-	return true
+	return result == diameter.ResultUnknownSession || c.quota.onInterim(&q.message)
 }
 
-// outOfStep reports whether a refusal may be only because the OCS has, or lacks, a
-// request that went unanswered, as after our crash. It then says nothing of the
-// subscriber, and counts as want of an OCS. The usage is in doubt, so it is not sent again.
-func (c *Core) outOfStep(q *request, result uint32) bool {
-	aboutTheSequence := result == diameter.ResultUnknownSession || result == diameter.ResultInvalidValue || result == diameter.ResultUnableToComply
-	return aboutTheSequence && q.inDoubt() && (q.resentByGateway() || c.books.OnInterim(q.forBooks()))
+func (c *Core) wantReopening(q *request) {
+	q.reopen.step = wanted
+	c.dispatch(q)
+}
+
+func (c *Core) beginReopening(q *request) {
+	q.reopen.step = underWay
+	if q.reopen.bySibling {
+		q.reopen.steps.Resend()
+	} else {
+		q.reopen.steps.Reopen()
+		c.catchUp.reopened++
+		c.decided(q.bytes, "reopening", "the OCS has lost track of the session")
+		for later := q.place.sibling; later != nil; later = later.place.sibling {
+			later.reopen.bySibling = later.copies.tried != 0
+		}
+	}
+	c.continueReopening(q)
 }
 
 func (c *Core) continueReopening(q *request) {
-	l := q.last.link
-	if c.draining || l.report.Leaving {
+	if !c.links.takesMore(q.copies.last.link) || c.timeLeft(q) <= 0 {
 		c.fail(q, wantOfOCS)
 		return
 	}
-	c.scratch = q.attempt.Append(c.scratch[:0], q.msg)
-	if !q.attempt.Reopening() {
+	if q.reopen.steps.Reopening() {
+		c.scratch = q.reopen.steps.Append(c.scratch[:0], q.bytes)
+	} else {
 		// The gateway waits for a grant, so this copy still asks for one.
-		endToEnd := diameter.Message(c.scratch).EndToEnd()
-		c.scratch = append(c.scratch[:0], q.msg...)
-		diameter.Message(c.scratch).SetEndToEnd(endToEnd)
-		q.refusal = q.refusal[:0]
+		c.scratch = append(c.scratch[:0], q.bytes...)
+		diameter.Message(c.scratch).SetEndToEnd(q.reopen.steps.EndToEnd(q.bytes))
+		q.failure.refusal = q.failure.refusal[:0]
 	}
-	known, _ := c.sessions.get(q.session)
-	c.forwardToServer(q, l.server, known.moved, c.scratch)
+	c.sendToOCS(q, q.copies.last.Trip.To, c.scratch, diameter.Message(c.scratch).Question())
 }
 
 // takeReopeningAnswer takes the answer to the CCR-I. Unless that has opened the
 // session, the gateway gets the OCS's first refusal.
 func (c *Core) takeReopeningAnswer(q *request, answer *diameter.Verdict) {
-	c.learnFromAnswer(q, q.last.link, answer)
-	switch q.attempt.Answered(c.catchUp.rules, q.msg, answer, false).Outcome {
-	case catchup.Continue:
+	last := &q.copies.last
+	last.Trip.Answered(answer.Result, verdictOf(answer.Result), c.now)
+	outcome := q.reopen.steps.Answered(c.opt.catchUpRules(), q.bytes, answer, false).Outcome
+	if verdictOf(answer.Result) == route.Success {
+		c.routes.Accepted(q.session, last.link.ocs, answer.OriginHost, answer.ForbidsFailover)
+	}
+	switch {
+	case outcome == catchup.Continue:
 		c.continueReopening(q)
-	case catchup.Later:
+	case outcome == catchup.SessionFree:
+		c.answerFree(q)
+	case outcome == catchup.Later, c.saysNothingOfTheSubscriber(q, answer.Result):
 		c.fail(q, wantOfOCS)
 	default:
+		c.quota.learn(&q.message, answer, last.Trip.To)
 		c.fail(q, ownRefusal)
 	}
 }

@@ -1,7 +1,6 @@
 package gy
 
 import (
-	"encoding/binary"
 	"testing"
 	"time"
 
@@ -69,39 +68,6 @@ func TestARepeatOfAnAcceptedTerminationGetsThatResultForFiveMinutes(t *testing.T
 	w.skip(2 * time.Second)
 	w.asks(resent(terminate(1)), 2001)
 	w.billedOnly(resent(terminate(1)), journal.Unconfirmed, 0)
-}
-
-func keyOf(n uint64) (key [16]byte) {
-	binary.BigEndian.PutUint64(key[:], n*0x9e3779b97f4a7c15)
-	return key
-}
-
-func TestAcceptedTerminationsAreBounded(t *testing.T) {
-	var cache recentCache
-	now := time.Unix(1767225600, 0)
-	const count = 2*maxPerTable + 1000
-	for n := range uint64(count) {
-		cache.add(keyOf(n), 2001, now)
-	}
-	for n, want := range map[uint64]bool{0: false, maxPerTable - 1: false, maxPerTable: true, count - 1: true, count: false} {
-		_, found := cache.get(keyOf(n), now)
-		equal(t, "found", found, want)
-	}
-}
-
-func TestAtASteadyRateAcceptedTerminationsTakeSteadyMemory(t *testing.T) {
-	const perSecond, window = 10, uint64(recentFor / time.Second)
-	var cache recentCache
-	start := time.Unix(1767225600, 0)
-	for n := range 10 * window * perSecond {
-		now := start.Add(time.Duration(n/perSecond) * time.Second)
-		cache.add(keyOf(n), 2001, now)
-		if n >= window*perSecond {
-			_, found := cache.get(keyOf(n-window*perSecond), now)
-			equal(t, "the oldest that counts is found", found, true)
-		}
-	}
-	equal(t, "slots", len(cache.newer)+len(cache.older), 2*8192)
 }
 
 func TestARepeatOfWhatIsHeldOrSettledIsKnownAfterARestart(t *testing.T) {

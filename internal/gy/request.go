@@ -1,114 +1,145 @@
 package gy
 
 import (
-	"time"
+	"slices"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
-	"github.com/gyfallback/gyfallback/internal/gy/catchup"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
 	"github.com/gyfallback/gyfallback/internal/gy/interim"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
-// request is a message in flight, from its arrival until its one answer.
+// request is a live one, from its arrival on a link until its one answer.
 type request struct {
+	message
+	from  *Link
 	state state
-	msg   diameter.Message // as received
-	from  *Link            // nil for a held request that catch-up is sending
+	keep  keep
 
-	ccr.Outline
-	session    uint64 // a hash of the Session-Id, or of the whole CCR if that has none; 0 for what is no CCR
-	summary    ccr.Summary
-	summarized bool
-	services   []ccr.Service // once the books have needed them
-	// storable is true if a failure makes it a record, and billable if it may.
-	storable, billable bool
-
-	deadline  time.Time
-	afterStop bool // it came after PrepareStop
-	afterDPR  bool // it came after its link began to close
-	inSession bool // it is among its session's siblings, so it can be parked and woken
-	// hurried is true once its session's held requests have jumped the queue for it.
-	hurried bool
-	older   *request // in inFlight, by deadline
-	newer   *request
-	sibling *request // the next of its session in inFlight
-	repeats *request // the gateway's repeats of it, linked by this field
-
-	last       sentCopy
-	sentHeader [diameter.HeaderLen]byte // of that copy
-	earlier    []sentCopy               // those that other OCSs have left unanswered
-	tried      uint64                   // a bit for each OCS
-
-	// How it has failed so far.
-	reason  journal.Reason
-	result  uint32
-	refusal diameter.Message // the OCS's answer, which the gateway gets unless it is a CCR-T
-	// ownResult, if not 0, is our answer to it where that would be 3002.
-	ownResult uint32
-	// oneDoubt is true if an answer to the last copy would say all there is to know.
-	oneDoubt bool
-
-	// What is being stored.
-	jobs         int // that the store has yet to do
-	isRecord     bool
-	counted      bool // its usage is in its subscriber's account
-	recordFailed bool
-	otherFailed  bool // its account, or its place in the hold as no record
-	offer        interim.Offer
-	wait         *lateWait
-
-	held    entryRef // its place in the hold, if it has one
-	attempt catchup.Attempt
-	// reopened is true once its session has been opened again for it.
-	reopened bool
+	place   place // among the requests in flight
+	address route.Address
+	copies  copies
+	failure failure
+	reopen  reopening
+	storing storing
 }
 
-// sentCopy is one transmission of a request.
+// keep says when a failed request becomes a record.
+type keep uint8
+
+const (
+	// never is for a request without usage, and for one that the settings leave to the gateway.
+	never keep = iota
+	// withQuota is for a CCR-U with usage where only interim quota is on. It becomes a record if
+	// we answer for it, or gave its grant. Otherwise the gateway hears the failure, and keeps the usage.
+	withQuota
+	// always is for a CCR-T, and with gy.store: [update] for a CCR-U with usage.
+	always
+)
+
+func keepOf(m *message, o *Options) keep {
+	update := m.Kind == diameter.RequestUpdate && m.summary.HasUsage
+	switch {
+	case m.Kind == diameter.RequestTermination && o.StoreTerminations, update && o.StoreUpdates:
+		return always
+	case update && o.Interim.Enabled:
+		return withQuota
+	}
+	return never
+}
+
+// copies are the transmissions of a request.
+type copies struct {
+	// last is the one whose answer decides, while the request is sent.
+	last sentCopy
+	// earlier are those that other OCSs have left unanswered, on open links.
+	earlier []sentCopy
+	// lostAt are the OCSs whose link has closed over an unanswered copy.
+	lostAt []*route.OCS
+	tried  route.Set
+}
+
+// takeEarlier returns the earlier copy on a link, which has one, and forgets it.
+func (c *copies) takeEarlier(l *Link) sentCopy {
+	at := slices.IndexFunc(c.earlier, func(earlier sentCopy) bool { return earlier.link == l })
+	taken := c.earlier[at]
+	c.earlier = slices.Delete(c.earlier, at, at+1)
+	return taken
+}
+
+// sentCopy is one transmission, and its link.
 type sentCopy struct {
-	link        *Link
-	hop         uint32
-	at          time.Time
-	pathWasDown bool
+	backlog.Copy
+	link *Link
+	// awaited is true until it is answered, or its link closes.
+	awaited bool
 }
 
-func (c *Core) newRequest() *request { return takeSpare(&c.inFlight.spare) }
+// failure is how a request has failed so far. The zero value is not at all.
+type failure struct {
+	reason journal.Reason
+	result uint32 // the OCS's
+	// certain is true if a refusal of the last copy would prove the usage uncharged: there
+	// is no doubt about an earlier one, and the gateway has sent none elsewhere.
+	certain bool
 
-func takeSpare(spare *[]*request) *request {
-	if n := len(*spare); n > 0 {
-		q := (*spare)[n-1]
-		*spare = (*spare)[:n-1]
-		return q
+	// refusal is the OCS's answer. The gateway gets it, unless we have a better one.
+	refusal diameter.Message
+	// ownResult, if not 0, is our answer where that would be 3002.
+	ownResult uint32
+}
+
+func (f *failure) inDoubt() bool { return f.reason != 0 && f.reason.InDoubt() }
+
+// noteFailure keeps the first reason for doubt, which matters more than how any later OCS failed.
+func (q *request) noteFailure(reason journal.Reason, result uint32) {
+	f := &q.failure
+	f.certain = !f.inDoubt() && !q.resentByGateway()
+	if result != 0 {
+		f.result = result
 	}
-	return new(request)
-}
-
-func (c *Core) recycle(q *request) {
-	const maxBytes, maxSpare = 2 << 10, 8192
-	msg := q.msg[:0]
-	services := q.services[:0]
-	grants := q.offer.Services[:0]
-	*q = request{}
-	if cap(msg) <= maxBytes && len(c.inFlight.spare) < maxSpare {
-		q.msg = msg
-		q.services = services
-		q.offer.Services = grants
-		c.inFlight.spare = append(c.inFlight.spare, q)
+	switch {
+	case f.inDoubt():
+	case q.resentByGateway() && !reason.InDoubt():
+		f.reason = journal.Unconfirmed
+	default:
+		f.reason = reason
 	}
 }
 
-func (q *request) opensOrContinues() bool {
-	return q.Kind == diameter.RequestInitial || q.Kind == diameter.RequestUpdate
+// storing is what the store does for a failed request.
+type storing struct {
+	jobs     int // that it has yet to do. The answer waits for them.
+	isRecord bool
+	// recordFailed says that the record is not on disk, and otherFailed the same of its
+	// account, or of its place in the hold as no record.
+	recordFailed, otherFailed bool
+
+	counted bool // its usage is in its subscriber's account
+	offer   interim.Offer
+	entry   backlog.Ref   // its place in the hold, if it has one
+	wait    *backlog.Wait // for late answers, if any may come
 }
 
-func (q *request) resentByGateway() bool { return q.msg.Flags()&diameter.FlagRetransmitted != 0 }
+func (q *request) need() route.Need {
+	return route.Need{Session: q.session, Kind: q.Kind, Usage: q.keep != never, Tried: q.copies.tried}
+}
 
-func (q *request) inDoubt() bool { return q.reason != 0 && q.reason.InDoubt() }
+// endsSession reports whether this answer ends q's session, or leaves it unopened. One whose
+// CCR-I is unanswered may be open, so a request that waits behind that must still find its OCS.
+func (q *request) endsSession(result uint32) bool {
+	if q.Kind == diameter.RequestTermination {
+		return result != diameter.ResultTooBusy
+	}
+	mayBeNeeded := q.failure.inDoubt() && q.place.sibling != nil
+	return q.Kind == diameter.RequestInitial && q.copies.tried != 0 && result/1000 != 2 && !mayBeNeeded
+}
 
 // abandoned reports whether every link that waited for q's answer has closed. Its
 // gateway then sends it again, perhaps to another instance or OCS.
 func (q *request) abandoned() bool {
-	for ; q != nil; q = q.repeats {
+	for ; q != nil; q = q.place.repeat {
 		if !q.from.closed {
 			return false
 		}
@@ -116,18 +147,22 @@ func (q *request) abandoned() bool {
 	return true
 }
 
-// noteFailure keeps the first reason for doubt, which matters more than how any
-// later OCS failed.
-func (q *request) noteFailure(reason journal.Reason, result uint32) {
-	q.oneDoubt = !q.inDoubt() && !q.resentByGateway()
-	if result != 0 {
-		q.result = result
+// spares are values that can be used again, so that relaying allocates nothing.
+type spares[T any] []*T
+
+func (s *spares[T]) take() *T {
+	n := len(*s)
+	if n == 0 {
+		return new(T)
 	}
-	switch {
-	case q.inDoubt():
-	case q.resentByGateway() && !reason.InDoubt():
-		q.reason = journal.Unconfirmed
-	default:
-		q.reason = reason
+	last := (*s)[n-1]
+	*s = (*s)[:n-1]
+	return last
+}
+
+func (s *spares[T]) put(value *T) {
+	const most = 8192
+	if len(*s) < most {
+		*s = append(*s, value)
 	}
 }

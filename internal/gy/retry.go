@@ -26,23 +26,23 @@ type retries struct {
 	atOnce      int
 }
 
-func (r *retries) add(failed failedJob, now time.Time) {
-	heap.Push(&r.oldestFirst, failed)
+func (r *retries) add(job *store.Job, o *owner, now time.Time) {
+	heap.Push(&r.oldestFirst, failedJob{job: *job, owner: *o})
 	r.notBefore = now.Add(retryAfter)
 	r.atOnce = firstRetry
 }
 
 func (r *retries) len() int { return len(r.oldestFirst) }
 
-// retryJobs starts with a few, and doubles that for as long as they succeed.
-func (c *Core) retryJobs() {
-	r := &c.jobs.failed
-	if r.len() == 0 || c.now.Before(r.notBefore) {
+// retry starts with a few, and doubles that for as long as they succeed.
+func (q *jobQueue) retry(now time.Time) {
+	r := &q.failed
+	if r.len() == 0 || now.Before(r.notBefore) {
 		return
 	}
 	for range min(r.atOnce, r.len()) {
 		next := heap.Pop(&r.oldestFirst).(failedJob)
-		c.addJob(next.job, next.owner)
+		q.add(next.job, next.owner)
 	}
 	r.atOnce = min(2*r.atOnce, maxUnfinished)
 }

@@ -81,7 +81,7 @@ func TestASessionStaysOnTheOCSThatOpenedIt(t *testing.T) {
 	w.relays(update(2), w.b, 2001)
 	w.relays(terminate(2), w.b, 2001)
 	w.relays(initial(3), w.a, 2001)
-	equal(t, "sessions remembered", len(w.sessions.newer), 1)
+	equal(t, "the sessions remembered", [3]string{w.serverOf(1), w.serverOf(2), w.serverOf(3)}, [3]string{"", "", hostA})
 }
 
 func TestARequestNeverGoesToAnotherOCSThanTheOneItNames(t *testing.T) {
@@ -134,17 +134,6 @@ func TestNeighboursShareNewSessionsByWeight(t *testing.T) {
 	w.ocs[2].up()
 	for n := range uint64(20) {
 		w.relays(initial(n), w.b, 2001)
-	}
-}
-
-func TestSessionsAreForgottenLeastRecentFirst(t *testing.T) {
-	g := generations[int, int]{limit: 10}
-	for key := 1; key < 100; key++ {
-		g.put(key, key)
-		if _, ok := g.get(0); key > 1 && !ok || len(g.newer)+len(g.older) > g.limit {
-			t.Fatalf("after %d keys: %d are held, the busy one %v", key, len(g.newer)+len(g.older), ok)
-		}
-		g.put(0, 0)
 	}
 }
 

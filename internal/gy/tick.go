@@ -3,7 +3,7 @@ package gy
 import (
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/gy/catchup"
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -17,82 +17,85 @@ type Disk struct {
 
 // TickEvery returns how soon the next Tick is due.
 func (c *Core) TickEvery() time.Duration {
-	if c.held.queued > 0 && c.anyOCSConnected() {
-		return min(c.checkEvery(), catchup.Beat)
+	if c.catchUp.hasWork() || len(c.lines.all) > 0 { // a rate may be what they wait for
+		return min(c.checkEvery(), beat)
 	}
 	return c.checkEvery()
 }
 
-func (c *Core) checkEvery() time.Duration {
-	return min(max(c.opt.Timeout/20, time.Millisecond), 50*time.Millisecond)
+func (d *desk) checkEvery() time.Duration {
+	return min(max(d.opt.Timeout/20, time.Millisecond), 50*time.Millisecond)
 }
 
 // Tick does whatever is due. Each link should have been observed just before.
 func (c *Core) Tick(disk Disk, now time.Time) {
-	c.advanceClock(now)
+	c.beginEvent(now)
 	if c.now.Sub(c.lastCheck) >= c.checkEvery() {
 		c.lastCheck = c.now
-		c.checkTimers(disk)
+		c.checkRequests()
+		c.checkOCSs()
+		c.checkStore(disk)
 	}
-	c.sendHeld()
+	c.endEvent()
 }
 
-func (c *Core) checkTimers(disk Disk) {
-	c.held.tight = disk.Tight
-	for _, s := range c.servers {
-		if s.link != nil {
-			c.checkHealth(s.link)
-		}
-	}
-	c.checkDeadlines()
-	c.noteStateChanges()
-	c.checkJam()
-	c.accepted.expire(c.now)
-	c.unstored.expire(c.now)
-	c.refused.expire(c.now)
-
-	c.retryJobs()
-	c.endOverdueWaits()
-	c.releaseOldest()
-	c.sweepAccounts(disk.WantsAccounts)
-	c.resumeWoken()
-	c.catchUp.measure(c.now)
-}
-
-// checkDeadlines looks at the requests that have used a third of their time.
-func (c *Core) checkDeadlines() {
-	young := c.now.Add(c.opt.Timeout * 2 / 3)
-	for q := range c.inFlight.byDeadline() {
-		if q.deadline.After(young) {
-			break
-		}
-		if q.state == parked {
+func (c *Core) checkRequests() {
+	c.checkLines()
+	// No wait is shorter than a tenth of the timeout.
+	for q := range c.inFlight.clocks.startedBy(c.now.Add(-c.opt.Timeout / 10)) {
+		switch q.state {
+		case parked:
 			c.inFlight.woken = append(c.inFlight.woken, q.session)
-			continue
+		case sent:
+			c.checkSent(q)
 		}
-		c.probeIfQuiet(q)
-		left := q.deadline.Sub(c.now)
-		switch {
-		case left <= 0:
-			q.last.link.health.noteMiss(q, c.now)
-			c.catchUp.pace.Observe(c.now, c.opt.Timeout)
-			c.takeSilence(q, journal.Timeout)
-		case c.now.Sub(q.last.at) >= left && q.from != nil && !q.reopened && c.mayMove(q):
-			// Half of its time is gone, and the next OCS needs the rest.
-			if next := c.chooseServer(q); next != nil {
-				q.last.link.health.noteMiss(q, c.now)
-				q.noteFailure(journal.Timeout, 0)
-				c.moveTo(q, next)
-			}
-		}
+	}
+	c.catchUp.tick()
+	c.inFlight.checkJam(c.opt.Timeout, c.now)
+	c.recent.Expire(c.now)
+}
+
+func (c *Core) checkSent(q *request) {
+	trip := &q.copies.last.Trip
+	trip.Unanswered(c.now)
+	left := c.timeLeft(q)
+	if left <= 0 {
+		trip.Missed(c.now)
+		c.takeSilence(q, journal.Timeout)
+		return
+	}
+	// Once half of the time that it had is gone, the next OCS needs the rest.
+	if trip.To == nil || c.now.Sub(trip.Sent) < left {
+		return
+	}
+	if next := c.nextOCS(q); next.Destination != nil {
+		trip.Missed(c.now)
+		q.noteFailure(journal.Timeout, 0)
+		c.moveTo(q, next)
 	}
 }
 
-func (c *Core) noteStateChanges() {
-	for _, s := range c.servers {
-		if state := c.stateOf(s); state != s.state {
-			s.enter(state, c.now)
-			c.notices = append(c.notices, Notice{Kind: OCSChanged, Peer: s.URL, State: state})
-		}
+func (c *Core) checkOCSs() {
+	for _, o := range c.routes.Tick(c.now) {
+		c.notify(Notice{Kind: OCSChanged, Peer: o.URL, State: o.State()})
 	}
+	c.links.sendProbes()
+	for _, o := range c.routes.All() {
+		c.watchOutage(o)
+	}
+	for _, changed := range c.outages.TakeChanged(c.opt.Timeout, c.now) {
+		c.notify(Notice{Kind: OutageChanged, Outage: changed})
+	}
+}
+
+func (c *Core) checkStore(disk Disk) {
+	c.hold.tight = disk.Tight
+	c.jobs.retry(c.now)
+	c.late.endOverdue()
+	c.hold.releaseOldest()
+	for turn := backlog.Behind; turn <= backlog.Fresh; turn++ {
+		c.hold.releaseOrphans(turn)
+	}
+	c.hold.continueReleases()
+	c.quota.sweep(disk.WantsAccounts, c.routes.AnyUp())
 }

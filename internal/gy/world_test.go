@@ -11,6 +11,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
@@ -23,6 +24,10 @@ const (
 	tick    = 50 * time.Millisecond
 	wait    = 30 * time.Second
 	replay  = time.Hour
+
+	// These are the manual's numbers: so many in a row make an OCS stalled, refusing and late.
+	stallMisses, refusingAfter, lateStreak = 3, 5, 3
+	lateGap                                = 5 * time.Minute
 )
 
 func defaults(servers int) Options {
@@ -37,6 +42,7 @@ func defaults(servers int) Options {
 				{From: 5008, To: 5009}, {From: 5014, To: 5014}, {From: 5030, To: 5030},
 			},
 		},
+		OutageResults:     diameter.ResultSet{{From: 3000, To: 3999}, {From: 4002, To: 4002}, {From: 5012, To: 5012}},
 		StoreTerminations: true,
 		Settle:            Settle{Wait: wait, Rate: 500, Reopen: true, MaxHeld: 10_000},
 		Interim:           interim.Options{NewSessions: true, Octets: 1000, Validity: 15 * time.Minute, MaxOctets: 10_000, MaxSessions: 1000},
@@ -329,22 +335,57 @@ func (w *world) billedOnly(m diameter.Message, reason journal.Reason, result uin
 	w.has(counts{billed: 1, settled: len(w.disk.settled)})
 }
 
+// figures are the core's status.
+type figures struct {
+	status.Gy
+	Hold struct {
+		status.Hold
+		Records status.Caught
+	}
+	Interim, Books status.Interim
+	OCS            []status.OCS
+	Destinations   []status.Destination
+}
+
+func (w *world) Status() figures {
+	s := status.Status{Now: w.now}
+	w.Report(&s)
+	f := figures{Gy: s.Gy, Interim: s.Interim, Books: s.Interim, OCS: s.OCS, Destinations: s.Destinations}
+	f.Hold.Hold, f.Hold.Records = s.Hold, s.Hold.Held
+	return f
+}
+
+// counts are of the disk. held leaves out our closing CCR-Ts.
 type counts struct{ billed, held, settled int }
+
+func (w *world) closings() (n int) {
+	for _, held := range w.disk.held {
+		if held.Kind == diameter.RequestTermination && !held.IsRecord {
+			n++
+		}
+	}
+	return n
+}
 
 func (w *world) has(want counts) {
 	w.t.Helper()
-	got := counts{billed: len(w.disk.billed), held: len(w.disk.held), settled: len(w.disk.settled)}
-	if known := w.Status().Hold.Requests; got != want || known != want.held {
+	got := counts{billed: len(w.disk.billed), held: len(w.disk.held) - w.closings(), settled: len(w.disk.settled)}
+	if known := w.Status().Hold.Requests; got != want || known != len(w.disk.held) {
 		w.t.Fatalf("the disk has %+v and the core knows of %d held, want %+v", got, known, want)
 	}
 }
 
-func (w *world) isIn(ocs *peer, state State) {
+func (w *world) isIn(ocs *peer, state status.OCSState) {
 	w.t.Helper()
 	w.after(tick)
 	if got := w.Status().OCS[ocs.index].State; got != state {
 		w.t.Fatalf("%s is %s, want %s", ocs.host, got, state)
 	}
+}
+
+// serverOf returns the OCS that the routes have for a subscriber's session, or "".
+func (w *world) serverOf(subscriber uint64) string {
+	return w.routes.ServerOf(w.reader.readStored(update(subscriber)).session)
 }
 
 func equal[T comparable](t testing.TB, what string, got, want T) {

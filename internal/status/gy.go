@@ -30,8 +30,10 @@ type Gy struct {
 	MismatchedAnswers  uint64            `json:"mismatched_answers"`
 	Failovers          uint64            `json:"failovers"`
 	RefusedConnections uint64            `json:"refused_connections"`
-	// ChargedTwice counts the records that the OCS accepted after they went to billing.
+	// ChargedTwice counts the requests that an OCS accepted after they went to billing, or after another OCS had.
 	ChargedTwice uint64 `json:"charged_twice"`
+	// RelayedResent is the usage that an OCS accepted with the T flag. Another copy may have been charged too.
+	RelayedResent Caught `json:"relayed_resent"`
 	// UsageRefused is what the OCS refused inside requests that it accepted.
 	UsageRefused Caught `json:"usage_refused"`
 	// LastInDoubt is when InDoubt last grew.
@@ -80,7 +82,7 @@ func storageError(s *Status) []finding {
 }
 
 func chargedTwice(s *Status) []finding {
-	return found(s.within(day, s.Gy.LastChargedTwice), "", "The OCS has charged %s that billing already had.", plural.Of(s.Gy.ChargedTwice, "record"))
+	return found(s.within(day, s.Gy.LastChargedTwice), "", "An OCS has charged %s that billing, or another OCS, already had.", plural.Of(s.Gy.ChargedTwice, "record"))
 }
 
 func usageRefused(s *Status) []finding {

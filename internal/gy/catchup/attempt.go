@@ -30,24 +30,30 @@ type Outcome uint8
 const (
 	// Continue means that the attempt has another message to send.
 	Continue Outcome = iota + 1
-	// Charged means that the OCS has dealt with the request.
-	Charged
+	// Taken means that the OCS has dealt with the request.
+	Taken
+	// SessionFree is 4011 to a CCR-I. That opens no session, and none of its usage is
+	// charged (RFC 8506 section 7), so the rest of the session is not sent.
+	SessionFree
 	// Later means that it is uncharged, and a new attempt may succeed.
 	Later
-	// Refused means that it is uncharged, and the OCS will not take it.
+	// Refused means that it is uncharged, and the OCS has said no to it.
 	Refused
 	// SessionRefused is Refused for the rest of the session too.
 	SessionRefused
 	// InDoubt means that the OCS may have charged. The request is never sent again.
 	InDoubt
+	// Denied is InDoubt by 4010 or 4012 at the top of the answer. The OCS would say the
+	// same to the rest of the session, which stays certainly uncharged if it is not sent.
+	Denied
 )
 
 // Conclusion is an Outcome with what the answer said.
 type Conclusion struct {
 	Outcome Outcome
+	// Result and LeftOut are as in charge.Judgement.
 	Result  uint32
-	// Refused is the usage that the OCS left out of a request that it Charged.
-	Refused []charge.Refusal
+	LeftOut []charge.Group
 }
 
 type step uint8
@@ -59,29 +65,53 @@ const (
 	resending
 )
 
+// An OCS may answer a known end-to-end id from its cache (RFC 6733 section 3). So
+// each message that differs from an earlier one, or that should get another answer,
+// has an id of its own. It is the stored id with some high bits flipped, which keeps
+// it far from the ids that the gateway is counting through.
+const (
+	stepShift    = 30
+	closingID    = 1 << 29
+	refusalShift = 24
+	refusalIDs   = 31
+)
+
 // Attempt is one try at delivering one request. The zero value is ready.
 type Attempt struct {
+	// Refusals is the number of earlier tries that were answered and left it uncharged.
+	// A try that follows an unanswered one has the same number, and so the same id.
+	Refusals uint8
+
 	step step
 }
 
+// EndToEnd returns the id of the message to send now.
+func (a *Attempt) EndToEnd(stored diameter.Message) uint32 {
+	id := stored.EndToEnd() ^ uint32(a.step)<<stepShift
+	if a.Refusals > 0 {
+		id ^= (1 + uint32(a.Refusals-1)%refusalIDs) << refusalShift
+	}
+	return id
+}
+
 // Append appends the message to send now, made from the stored request. The
-// sender still sets its hop-by-hop id and its Destination AVPs.
+// sender still sets its hop-by-hop id, its Destination AVPs and a Route-Record.
 func (a *Attempt) Append(dst []byte, stored diameter.Message) []byte {
-	// An OCS may answer a known end-to-end id from its cache (RFC 6733 section 3),
-	// so each step has its own.
-	endToEnd := stored.EndToEnd() ^ uint32(a.step)<<30
 	switch a.step {
 	case reopening:
 		// The number before the request's leaves no gap for a strict OCS to refuse.
-		return appendOpening(dst, stored, max(numberOf(stored), 1)-1, endToEnd)
+		return appendOpening(dst, stored, max(stored.Question().Number, 1)-1, a.EndToEnd(stored))
 	case reopeningAtZero:
-		return appendOpening(dst, stored, 0, endToEnd)
+		return appendOpening(dst, stored, 0, a.EndToEnd(stored))
 	}
-	return appendWithoutAsking(dst, stored, endToEnd)
+	return appendLate(dst, stored, a.EndToEnd(stored))
 }
 
 // Reopen skips the first step, for a request that the OCS has just refused.
 func (a *Attempt) Reopen() { a.step = reopening }
+
+// Resend skips to the last step, for a refused request whose session another has reopened.
+func (a *Attempt) Resend() { a.step = resending }
 
 // Reopening reports whether the message to send now is a CCR-I of our own making.
 func (a *Attempt) Reopening() bool { return a.step == reopening || a.step == reopeningAtZero }
@@ -97,17 +127,17 @@ func (a *Attempt) Unanswered() Conclusion {
 // Answered takes the answer to the last message, which the caller has checked
 // with Verdict.Answers. pathWasDown is charge.Path.Down as that message was sent.
 func (a *Attempt) Answered(rules Rules, stored diameter.Message, answer *diameter.Verdict, pathWasDown bool) Conclusion {
-	c := Conclusion{Result: answer.Result}
-	if a.Reopening() || kindOf(stored) == diameter.RequestInitial && !ccr.ReportsUsage(stored) {
-		c.Outcome = a.opened(stored, answer)
-		return c
+	if a.Reopening() || stored.Question().Kind == diameter.RequestInitial && !ccr.ReportsUsage(stored) {
+		return Conclusion{Outcome: a.opened(stored, answer.Result), Result: answer.Result}
 	}
-	var finding charge.Finding
-	finding, c.Refused = rules.Judge(stored, answer, pathWasDown)
+	j := rules.Judge(stored, answer, charge.Circumstances{PathWasDown: pathWasDown, Unreserved: true})
+	c := Conclusion{Result: j.Result, LeftOut: j.LeftOut}
 	switch {
-	case finding == charge.Charged:
-		c.Outcome = Charged
-	case finding == charge.InDoubt:
+	case j.Finding == charge.Taken:
+		c.Outcome = Taken
+	case j.Finding == charge.InDoubt && diameter.DeniesCredit(answer.Result):
+		c.Outcome = Denied
+	case j.Finding == charge.InDoubt:
 		c.Outcome = InDoubt
 	case diameter.MeansNoServer(answer.Result):
 		c.Outcome = Later
@@ -121,18 +151,18 @@ func (a *Attempt) Answered(rules Rules, stored diameter.Message, answer *diamete
 }
 
 // opened judges the answer to a CCR-I, which has no usage to be in doubt about.
-func (a *Attempt) opened(stored diameter.Message, answer *diameter.Verdict) Outcome {
-	// 4011 lets the session go on without credit control.
-	open := answer.Result/1000 == 2 || answer.Result == diameter.ResultCreditControlNotApplicable
+func (a *Attempt) opened(stored diameter.Message, result uint32) Outcome {
 	switch {
-	case diameter.MeansNoServer(answer.Result):
+	case diameter.MeansNoServer(result):
 		return Later
-	case open && !a.Reopening():
-		return Charged
-	case open:
+	case result == diameter.ResultCreditControlNotApplicable:
+		return SessionFree
+	case result/1000 == 2 && !a.Reopening():
+		return Taken
+	case result/1000 == 2:
 		a.step = resending
 		return Continue
-	case a.step == reopening && numberOf(stored) > 1 && !diameter.RefusesSubscriber(answer.Result):
+	case a.step == reopening && stored.Question().Number > 1 && !diameter.RefusesSubscriber(result):
 		a.step = reopeningAtZero
 		return Continue
 	}

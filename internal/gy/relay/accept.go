@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"sync"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/sys/accept"
@@ -47,8 +46,8 @@ func (r *Relay) expects(source netip.Addr) bool {
 		slices.ContainsFunc(r.ocs, func(o *ocsPeer) bool { return o.isAt(source) })
 }
 
-// accept takes connections until ctx ends. Their links last until linkCtx does.
-func (r *Relay) accept(ctx, linkCtx context.Context, listener net.Listener, slots chan struct{}, links *sync.WaitGroup) {
+// accept takes connections until ctx ends. Their links outlast it.
+func (r *Relay) accept(ctx context.Context, listener net.Listener, slots chan struct{}) {
 	err := accept.Loop(ctx, listener, "Gy", r.log, func(conn net.Conn) {
 		if !r.expects(netaddr.Of(conn.RemoteAddr()).Addr()) {
 			r.refuse(conn, errors.New("its address is not in gy.allow"))
@@ -56,8 +55,8 @@ func (r *Relay) accept(ctx, linkCtx context.Context, listener net.Listener, slot
 		}
 		select {
 		case slots <- struct{}{}:
-			links.Go(func() {
-				r.serveInbound(linkCtx, conn)
+			r.linkTasks.Go(func() {
+				r.serveInbound(conn)
 				<-slots
 			})
 		default:
@@ -79,10 +78,10 @@ func (r *Relay) refuse(conn net.Conn, why error) {
 }
 
 // serveInbound serves a gateway, or an OCS that has dialled us.
-func (r *Relay) serveInbound(ctx context.Context, socket net.Conn) {
+func (r *Relay) serveInbound(socket net.Conn) {
 	source := netaddr.Of(socket.RemoteAddr()).Addr()
 	var ocs *ocsPeer
-	conn, err := diameter.Accept(ctx, socket, r.linkOptions(socket, func(host string) (err error) {
+	conn, err := diameter.Accept(r.linkCtx, socket, r.linkOptions(socket, func(host string) (err error) {
 		ocs, err = r.admit(source, host)
 		return err
 	}))
@@ -93,10 +92,10 @@ func (r *Relay) serveInbound(ctx context.Context, socket net.Conn) {
 		}
 		r.refuse(socket, err)
 	case ocs != nil:
-		r.serveOCS(ctx, ocs, conn, true, func() {})
+		r.serveOCS(ocs, conn, true, func() {})
 	default:
 		log := r.log.With().Str("origin_host", conn.Peer().Host).Stringer("address", conn.RemoteAddr()).Logger()
-		ctx, l := r.open(ctx, conn, nil, true)
+		ctx, l := r.open(conn, nil, true)
 		r.repeats.Burst("connected "+source.String(), log.Info()).Msg("PGW connected")
 		err = r.serve(ctx, l)
 		r.repeats.Burst("disconnected "+source.String(), log.Info()).Str("cause", err.Error()).Msg("PGW disconnected")
@@ -111,7 +110,7 @@ func (r *Relay) admit(source netip.Addr, host string) (*ocsPeer, error) {
 	var named *ocsPeer
 	for _, o := range r.ocs {
 		// Of several entries with one name, the one at this address is meant.
-		if diameter.SameIdentity(host, o.OriginHost) && (o.isAt(source) || allowed && named == nil) {
+		if diameter.SameIdentity(host, o.originHost) && (o.isAt(source) || allowed && named == nil) {
 			named = o
 		}
 	}

@@ -22,6 +22,9 @@ func (r *Relay) runClock(ctx context.Context) {
 		r.mu.Lock()
 		for _, l := range r.links {
 			t.observe(l)
+			if l.core.GivenUp() && r.core.Spent(l.core) {
+				l.dismiss()
+			}
 		}
 		r.core.Tick(disk, t.now())
 		timer.Reset(r.core.TickEvery())

@@ -44,22 +44,27 @@ func (r *Relay) linkOptions(conn net.Conn, admit func(host string) error) diamet
 }
 
 // open tells the core of a new link. Its context ends when it is to be disconnected.
-func (r *Relay) open(ctx context.Context, conn *diameter.Conn, ocs *ocsPeer, inbound bool) (context.Context, *link) {
-	l := &link{conn: conn, ocs: ocs}
-	ctx, l.dismiss = context.WithCancel(ctx)
+// It returns no link for an OCS that a reload has just removed.
+func (r *Relay) open(conn *diameter.Conn, ocs *ocsPeer, inbound bool) (ctx context.Context, l *link) {
+	l = &link{conn: conn, ocs: ocs}
 	peer := gy.Peer{
-		Host:     conn.Peer().Host,
-		Address:  conn.RemoteAddr().String(),
-		Agent:    conn.Peer().Agent,
-		FirstHop: conn.NextID() + 1<<31, // far from the ids of the connection's own requests
+		Host:        conn.Peer().Host,
+		Address:     conn.RemoteAddr().String(),
+		Agent:       conn.Peer().Agent,
+		OriginState: conn.Peer().OriginState,
+		FirstHop:    conn.NextID() + 1<<31, // far from the ids of the connection's own requests
 	}
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if ocs != nil && ocs.removed() {
+		return nil, nil
+	}
+	ctx, l.dismiss = context.WithCancel(r.linkCtx)
 	if ocs != nil {
 		peer.WentSilent = ocs.wentSilent
 		l.core = r.core.OCSUp(ocs.index, peer, time.Now())
-		ocs.conn = conn
+		ocs.link = l
 	} else {
 		l.core = r.core.GatewayUp(peer, time.Now())
 	}

@@ -3,7 +3,6 @@ package relay
 import (
 	"bytes"
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -60,7 +60,7 @@ func (r *rig) wantResult(conn net.Conn, result uint32) {
 // relaysOver checks that the OCS's one link is this one.
 func (r *rig) relaysOver(conn net.Conn, host string) {
 	r.t.Helper()
-	r.awaitState(0, gy.Open)
+	r.awaitState(0, status.OCSOpen)
 	pending := r.pgw.Start(initial(1))
 	request := read(r.t, conn)
 	for request.Command() == diameter.CmdWatchdog {
@@ -68,7 +68,7 @@ func (r *rig) relaysOver(conn net.Conn, host string) {
 	}
 	answer(r.t, conn, host, request, 2001)
 	r.want(pending, 2001, host)
-	if gateways := r.Status().Gateways; len(gateways) != 1 {
+	if gateways := r.Status().PGWs; len(gateways) != 1 {
 		r.t.Errorf("the OCS is taken for a gateway: %v", gateways)
 	}
 }
@@ -100,7 +100,7 @@ func TestAnOCSThatOnlyDialsIn(t *testing.T) {
 		r.wantResult(r.dialIn(sim.OCSHost), diameter.ResultElectionLost)
 		r.relaysOver(conn, sim.OCSHost)
 		conn.Close()
-		r.awaitState(0, gy.Down)
+		r.awaitState(0, status.OCSDown)
 		testrig.Eventually(t, "the link to be given up", func() bool { return strings.Contains(r.output.String(), "OCS is down") })
 	}
 }
@@ -165,9 +165,9 @@ func TestARefusalWith4003NamesTheRemedy(t *testing.T) {
 	r, dialled := rawOCS(t, "", nil)
 	ours := <-dialled
 	answer(t, ours, "z.example", read(t, ours), diameter.ResultElectionLost)
-	r.until("the hint", func(s Status) bool {
+	r.until("the hint", func(s status.Status) bool {
 		err := s.OCS[0].LastError
-		return errors.Is(err, diameter.ErrElectionLost) && strings.Contains(err.Error(), "set gy.ocs[0].origin_host")
+		return strings.Contains(err, diameter.ErrElectionLost.Error()) && strings.Contains(err, "set gy.ocs[0].origin_host")
 	})
 }
 
@@ -176,7 +176,7 @@ func TestTheDPAComesAfterTheAnswers(t *testing.T) {
 	r, _ := rawOCS(t, sim.OCSHost, func(o *Options) { o.Dialers = []Dialer{{}} })
 	ocs := r.dialIn(sim.OCSHost)
 	r.wantResult(ocs, 2001)
-	r.awaitState(0, gy.Open)
+	r.awaitState(0, status.OCSOpen)
 	pgw := r.rawLink("pgw")
 	var requests []diameter.Message
 	for n := range uint64(10) {
@@ -215,7 +215,7 @@ func TestTheCauseOfADPRSaysWhenToDialAgain(t *testing.T) {
 		before := time.Now()
 		r.a.Send(dpr(r.a.host, cause))
 		testrig.Eventually(t, "the link to end", func() bool {
-			r.a.SetDown(r.Status().OCS[0].State == gy.Down)
+			r.a.SetDown(r.Status().OCS[0].State == status.OCSDown)
 			return strings.Contains(r.output.String(), "OCS is down")
 		})
 		r.mu.Lock()

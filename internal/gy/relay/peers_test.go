@@ -15,13 +15,14 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 func (r *rig) wantRefused(host, why string) {
 	r.t.Helper()
-	before := r.Status().RefusedConnections
+	before := r.Status().Gy.RefusedConnections
 	pgw, err := sim.DialPGW(r.t.Context(), r.address, diameter.Identity{Host: host})
 	if err == nil {
 		pgw.Close()
@@ -29,7 +30,7 @@ func (r *rig) wantRefused(host, why string) {
 	if err == nil || !strings.Contains(err.Error(), why) {
 		r.t.Fatalf("%s: got %v, want a refusal with %q", host, err, why)
 	}
-	r.until("the refusal's count", func(s Status) bool { return s.RefusedConnections == before+1 })
+	r.until("the refusal's count", func(s status.Status) bool { return s.Gy.RefusedConnections == before+1 })
 }
 
 func TestAllowByAddressAndOriginHost(t *testing.T) {
@@ -79,7 +80,7 @@ func TestTheWatchdogClosesADeadGateway(t *testing.T) {
 	if dwr := read(t, r.rawLink("dead")); dwr.Command() != diameter.CmdWatchdog {
 		t.Errorf("got %X", dwr)
 	}
-	r.until("the dead link to close", func(s Status) bool { return len(s.Gateways) == 1 })
+	r.until("the dead link to close", func(s status.Status) bool { return len(s.PGWs) == 1 })
 	r.ask(terminate(1), 2001, ourHost)
 }
 
@@ -88,13 +89,13 @@ func TestAFrozenOCSIsSoonDownAndTakenBack(t *testing.T) {
 	r := newRig(t, 1, hurried)
 	r.a.SetFrozen(true)
 	r.ask(terminate(1), 2001, ourHost)
-	r.awaitState(0, gy.Suspect)
+	r.awaitState(0, status.OCSSuspect)
 	r.ask(terminate(2), 2001, ourHost)
 	if got := r.stored(); got[0].Reason != journal.Timeout || got[1].Reason != journal.NoOCS {
 		t.Errorf("stored for %v, then %v", got[0].Reason, got[1].Reason)
 	}
 	r.a.SetFrozen(false)
-	r.awaitState(0, gy.Open)
+	r.awaitState(0, status.OCSOpen)
 	r.ask(terminate(3), 2001, r.a.host)
 	testrig.Eventually(t, "the late answer's log line", func() bool {
 		return strings.Contains(r.output.String(), `"record_id":1,"result_code":2001,"charged":true`)
@@ -114,7 +115,7 @@ func TestAnOCSThatStopsReadingHoldsBoundedBytes(t *testing.T) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if backlog := r.ocs[0].conn.Backlog(); backlog > 5<<20 {
+	if backlog := r.ocs[0].link.conn.Backlog(); backlog > 5<<20 {
 		t.Errorf("%d bytes wait for the OCS", backlog)
 	}
 }
@@ -139,9 +140,9 @@ func TestAnOCSClosedByTheWatchdogProvesItselfFirst(t *testing.T) {
 		}
 	})
 	r.a.SetFrozen(true)
-	r.awaitState(0, gy.Down)
+	r.awaitState(0, status.OCSDown)
 	r.a.SetFrozen(false)
-	r.awaitState(0, gy.Open)
+	r.awaitState(0, status.OCSOpen)
 	if probes := strings.Count(sent.String(), "\x80\x00\x01\x18\x00\x00\x00\x00"); probes < 3 {
 		t.Errorf("open again after %d DWRs", probes)
 	}
@@ -182,8 +183,8 @@ func TestAnOCSMustGiveItsConfiguredName(t *testing.T) {
 		o.Core.OCS = []gy.OCS{{OriginHost: "ocs.example"}}
 		o.Dialers = []Dialer{{Dial: dialer(impostor.Addr())}}
 	})
-	r.until("the refusal", func(s Status) bool {
-		return s.OCS[0].LastError != nil && strings.Contains(s.OCS[0].LastError.Error(), `"other.example"`)
+	r.until("the refusal", func(s status.Status) bool {
+		return strings.Contains(s.OCS[0].LastError, `"other.example"`)
 	})
 	r.ask(initial(1), 3002, ourHost)
 }
@@ -237,7 +238,7 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 			r.a.Send(update(99))
 			r.want(r.a.Answers(), 3004, ourHost)
 			for _, answer := range answers {
-				if inFlight := r.Status().InFlight; inFlight > 5 {
+				if inFlight := r.Status().Gy.InFlight; inFlight > 5 {
 					t.Fatalf("%d are in flight", inFlight)
 				}
 				r.a.accept(receive(t, r.a.got))

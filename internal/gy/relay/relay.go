@@ -18,6 +18,8 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
+	"github.com/gyfallback/gyfallback/internal/gy/outages"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/sys/logs"
 )
@@ -33,6 +35,13 @@ type Options struct {
 	Link           diameter.Options
 	ReconnectMax   time.Duration
 	MaxConnections int
+
+	// Pauses are in force from the start. Copied, if set, is asked once the store has been
+	// restored, and is as in gy.Core.SetCopied.
+	Pauses []status.Pause
+	Copied func() bool
+	// Outages are those that an earlier run left open, each with the End that it gets if it does not go on.
+	Outages []outages.Outage
 
 	Store Store
 	// Tight reports whether the store's volume is about to fill.
@@ -69,22 +78,20 @@ type Relay struct {
 	repeats logs.Repeats
 	wake    chan struct{} // tells the store loop that there are jobs
 	serving chan struct{}
+	// linkCtx is set once by Run. Links outlive Run's own context: they carry the answers that are still due.
+	linkCtx   context.Context
+	linkTasks sync.WaitGroup
 
-	mu       sync.Mutex
-	core     *gy.Core
-	links    map[*gy.Link]*link
-	ocs      []*ocsPeer
-	allow    []Rule
-	changed  sync.Cond // the core has moved on
-	waiters  int
-	refused  uint64
-	stopping bool // gateways are no longer wanted
-}
-
-// Status is the relay at one moment.
-type Status struct {
-	gy.Status
-	RefusedConnections uint64
+	mu          sync.Mutex
+	core        *gy.Core
+	links       map[*gy.Link]*link
+	ocs         []*ocsPeer
+	allow       []Rule
+	changed     sync.Cond // the core has moved on
+	waiters     int
+	refused     uint64
+	windingDown bool // nothing is reconfigured any more
+	stopping    bool // gateways are no longer wanted
 }
 
 // New returns a relay that knows what the store holds, and has yet to Run.
@@ -102,46 +109,43 @@ func New(o Options) (*Relay, error) {
 	}
 	r.changed.L = &r.mu
 	for i, ocs := range o.Core.OCS {
-		r.ocs = append(r.ocs, &ocsPeer{OCS: ocs, Dialer: o.Dialers[i], index: i})
+		r.ocs = append(r.ocs, &ocsPeer{url: ocs.URL, originHost: ocs.OriginHost, Dialer: o.Dialers[i], index: i})
 	}
 	if err := o.Store.Restore(r.core); err != nil {
 		return nil, fmt.Errorf("read the hold: %w", err)
 	}
+	r.core.SetCopied(o.Copied != nil && o.Copied())
 	r.core.FinishRestore()
+	r.core.SetPauses(o.Pauses, time.Now())
+	for _, earlier := range o.Outages {
+		r.core.ResumeOutage(earlier)
+	}
 	return r, nil
 }
 
 // Serving is closed once Run accepts gateways.
 func (r *Relay) Serving() <-chan struct{} { return r.serving }
 
-// Status returns a snapshot.
-func (r *Relay) Status() Status {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return Status{Status: r.core.Status(), RefusedConnections: r.refused}
-}
-
 // Run serves until ctx ends. It then closes the listeners, lets the requests in
 // flight end, and disconnects from the gateways and then from the OCSs.
 func (r *Relay) Run(ctx context.Context, listeners []net.Listener) {
-	var loops, links sync.WaitGroup
+	var loops sync.WaitGroup
 	loopCtx, stopLoops := context.WithCancel(context.Background())
 	loops.Go(func() { r.runStore(loopCtx) })
 	loops.Go(func() { r.runClock(loopCtx) })
 
-	// Links outlive ctx: they carry the answers that are still due.
 	linkCtx, disconnect := context.WithCancel(context.Background())
-	r.connectAll(linkCtx, &links)
+	r.connectAll(linkCtx)
 	slots := make(chan struct{}, r.opt.MaxConnections)
 	for _, listener := range listeners {
-		links.Go(func() { r.accept(ctx, linkCtx, listener, slots, &links) })
+		r.linkTasks.Go(func() { r.accept(ctx, listener, slots) })
 	}
 	close(r.serving)
 
 	<-ctx.Done()
 	r.windDown()
 	disconnect()
-	links.Wait()
+	r.linkTasks.Wait()
 	r.awaitLocked(r.core.Idle)
 	stopLoops()
 	loops.Wait()
@@ -151,6 +155,7 @@ func (r *Relay) Run(ctx context.Context, listeners []net.Listener) {
 // Failing their requests meanwhile would cut sessions while the OCS is well.
 func (r *Relay) windDown() {
 	r.mu.Lock()
+	r.windingDown = true
 	r.core.PrepareStop()
 	r.await(r.core.ReadyToStop) // some gateways close as soon as they have sent their DPA
 
@@ -167,6 +172,7 @@ func (r *Relay) windDown() {
 	r.core.Drain(t.now())
 	t.end()
 	r.awaitLocked(r.core.Drained)
+	r.change(func(time.Time) { r.core.CloseOutages() })
 }
 
 func (r *Relay) hasGateways() bool {
@@ -176,6 +182,14 @@ func (r *Relay) hasGateways() bool {
 		}
 	}
 	return false
+}
+
+// change gives the core one event, and does the work that it causes.
+func (r *Relay) change(event func(now time.Time)) {
+	t := r.newTurn()
+	r.mu.Lock()
+	event(t.now())
+	t.end()
 }
 
 // await waits, with the mutex held, until a condition on the core holds.

@@ -20,6 +20,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/gy/charge"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
@@ -150,7 +151,7 @@ func newRig(t *testing.T, servers int, change func(*Options)) *rig {
 		r.stop()
 	})
 	for i := range servers {
-		r.awaitState(i, gy.Open)
+		r.awaitState(i, status.OCSOpen)
 	}
 	r.pgw = r.connect(sim.PGWHost)
 	return r
@@ -164,20 +165,26 @@ func (r *rig) connect(host string) *sim.PGW {
 	pgw, err := sim.DialPGW(r.t.Context(), r.address, diameter.Identity{Host: host})
 	must(r.t, err)
 	r.t.Cleanup(pgw.Close)
-	r.until("the gateway's link", func(s Status) bool {
-		return len(s.Gateways) > 0 && !s.Gateways[len(s.Gateways)-1].Since.Before(before)
+	r.until("the gateway's link", func(s status.Status) bool {
+		return len(s.PGWs) > 0 && !s.PGWs[len(s.PGWs)-1].Since.Before(before)
 	})
 	return pgw
 }
 
-func (r *rig) until(what string, holds func(Status) bool) {
+func (r *rig) Status() status.Status {
+	s := status.Status{Now: time.Now()}
+	r.Report(&s)
+	return s
+}
+
+func (r *rig) until(what string, holds func(status.Status) bool) {
 	r.t.Helper()
 	testrig.Eventually(r.t, what, func() bool { return holds(r.Status()) })
 }
 
-func (r *rig) awaitState(server int, state gy.State) {
+func (r *rig) awaitState(server int, state status.OCSState) {
 	r.t.Helper()
-	r.until("an OCS to be "+string(state), func(s Status) bool { return s.OCS[server].State == state })
+	r.until("an OCS to be "+string(state), func(s status.Status) bool { return s.OCS[server].State == state })
 }
 
 // awaitWaiter waits until a goroutine of the relay waits for the core.
@@ -273,10 +280,10 @@ func terminate(subscriber uint64) diameter.Message {
 // rawLink opens a link whose reading and writing is left to the test.
 func (r *rig) rawLink(host string) net.Conn {
 	r.t.Helper()
-	before := len(r.Status().Gateways)
+	before := len(r.Status().PGWs)
 	conn := r.dialIn(host)
 	read(r.t, conn)
-	r.until("the link", func(s Status) bool { return len(s.Gateways) > before })
+	r.until("the link", func(s status.Status) bool { return len(s.PGWs) > before })
 	return conn
 }
 

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // The first sync is held, so that large batches wait behind it and are answered
@@ -19,7 +20,7 @@ func TestAStormIsStoredOnceAndAnsweredInOrder(t *testing.T) {
 		m.SetHopByHop(n)
 		write(t, conn, m)
 	}
-	r.until("all to be in flight", func(s Status) bool { return s.InFlight == count })
+	r.until("all to be in flight", func(s status.Status) bool { return s.Gy.InFlight == count })
 	release()
 	for n := range uint32(count) {
 		if answer := read(t, conn); answer.HopByHop() != n || answer.Result() != diameter.ResultSuccess {

@@ -1,10 +1,13 @@
 package relay
 
 import (
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
+	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // turn is some events that one goroutine gives the core, and then the work that
@@ -92,9 +95,11 @@ func (t *turn) observe(l *link) {
 func (r *Relay) logNotice(n gy.Notice) {
 	switch n.Kind {
 	case gy.OCSChanged:
-		if n.State == gy.Open {
+		if n.State == status.OCSOpen {
 			r.repeats.Burst("open "+n.Peer, r.log.Info()).Str("ocs", n.Peer).Msg("OCS answers again")
-		} else if n.State != gy.Down {
+		} else if n.State == status.OCSOverloaded {
+			r.repeats.Burst("overloaded "+n.Peer, r.log.Warn()).Str("ocs", n.Peer).Msg("OCS is overloaded; what it has no room for is served as in an outage")
+		} else if n.State != status.OCSDown && n.State != status.OCSPaused {
 			r.repeats.Burst("unwell "+n.Peer, r.log.Warn()).Str("ocs", n.Peer).Str("state", string(n.State)).
 				Msg("OCS is not taking requests; they no longer wait for it")
 		}
@@ -105,7 +110,9 @@ func (r *Relay) logNotice(n gy.Notice) {
 		r.repeats.Burst("late", r.log.Warn()).Str("peer", n.Peer).Uint64("record_id", n.Record).Uint32("result_code", n.Result).
 			Bool("charged", n.Kind == gy.ChargedTwice).Msg("late answer to a stored request")
 	case gy.UsageRefused:
-		r.repeats.Burst("usage refused", r.log.Warn()).Uint32("rating_group", n.Refused[0].RatingGroup).Uint32("result_code", n.Refused[0].Result).
-			Msg("the OCS accepted a request, and refused usage in it; the ledger has the octets")
+		if at := slices.IndexFunc(n.Refused, func(g charge.Group) bool { return !g.Free() }); at >= 0 {
+			r.repeats.Burst("usage refused", r.log.Warn()).Uint32("rating_group", n.Refused[at].RatingGroup).Uint32("result_code", n.Refused[at].Result).
+				Msg("the OCS accepted a request, and refused usage in it; the ledger has the octets")
+		}
 	}
 }

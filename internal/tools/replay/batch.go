@@ -75,7 +75,7 @@ func (r *run) advance(active []session, batch []*delivery) ([]session, error) {
 	for i, d := range batch {
 		rest := active[i][1:]
 		switch {
-		case d.conclusion.Outcome == catchup.Later || d.conclusion.Outcome == catchup.SessionRefused:
+		case d.conclusion.Outcome == catchup.Later || d.conclusion.Outcome == catchup.SessionRefused || d.conclusion.Outcome == catchup.Denied:
 			heldBack = append(heldBack, rest...)
 		case len(rest) > 0:
 			left = append(left, rest)

@@ -35,9 +35,9 @@ func (d *delivery) outcome() outcome {
 	switch {
 	case c.Outcome == 0:
 		return d.before
-	case c.Outcome == catchup.Charged && len(c.Refused) == 0:
+	case c.Outcome == catchup.Taken && !slices.ContainsFunc(c.LeftOut, func(g charge.Group) bool { return !g.Free() }):
 		return accepted
-	case c.Outcome == catchup.Charged || c.Outcome == catchup.InDoubt:
+	case c.Outcome == catchup.Taken || c.Outcome == catchup.InDoubt || c.Outcome == catchup.Denied:
 		return unanswered
 	}
 	return d.before.or(refused)
@@ -122,7 +122,7 @@ func (s *sender) conclude(d *delivery, answer diameter.Message) catchup.Conclusi
 		return d.attempt.Unanswered()
 	}
 	verdict := answer.Verdict()
-	if !verdict.Answers(d.message, d.message.Text(diameter.AVPSessionID)) {
+	if !verdict.Answers(d.message.Question(), d.message.Text(diameter.AVPSessionID)) {
 		return d.attempt.Unanswered()
 	}
 	s.path.Note(verdict.Result)

@@ -60,7 +60,7 @@ func meaning(d *delivery) string {
 		return "accepted"
 	case d.outcome() == refused:
 		return "refused"
-	case d.conclusion.Outcome == catchup.Charged:
+	case d.conclusion.Outcome == catchup.Taken:
 		return "charged only in part"
 	case d.before.inDoubt():
 		return "still in doubt"

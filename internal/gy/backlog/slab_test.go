@@ -1,4 +1,4 @@
-package gy
+package backlog
 
 import (
 	"math/rand/v2"
@@ -7,9 +7,9 @@ import (
 
 func TestASlabKeepsItsValuesAndGivesEmptyChunksBack(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
-	var s slab[entryRef, int]
-	var refs []entryRef
-	values := map[entryRef]int{}
+	var s slab[Ref, int]
+	var refs []Ref
+	values := map[Ref]int{}
 	for step := range 40 * chunkSize {
 		// It grows for a while, and then shrinks.
 		if growing := step/(10*chunkSize)%2 == 0; len(refs) == 0 || growing == (random.IntN(5) > 0) {
@@ -39,4 +39,11 @@ func TestASlabKeepsItsValuesAndGivesEmptyChunksBack(t *testing.T) {
 		}
 	}
 	equal(t, "chunks kept", kept, 1)
+}
+
+func equal[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Fatalf("%s: got %v, want %v", what, got, want)
+	}
 }

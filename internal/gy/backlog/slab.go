@@ -1,6 +1,7 @@
-package gy
+package backlog
 
 import (
+	"iter"
 	"math"
 	"math/bits"
 )
@@ -107,4 +108,19 @@ func (q *queue[Ref]) moveToFront(ref Ref, linksOf func(Ref) *links[Ref]) {
 	*linksOf(ref) = links[Ref]{next: q.first}
 	linksOf(q.first).previous = ref
 	q.first = ref
+}
+
+// from yields the values whose numbers are at least first, in order. It may be given
+// any number, and the slab must not change meanwhile.
+func (s *slab[Ref, T]) from(first Ref) iter.Seq2[Ref, *T] {
+	return func(yield func(Ref, *T) bool) {
+		for i := int(max(first, 1) - 1); i < len(s.chunks)*chunkSize; i++ {
+			c, place := &s.chunks[i/chunkSize], i%chunkSize
+			if c.count == 0 {
+				i += chunkSize - 1 - place
+			} else if c.used[place/64]&(1<<(place%64)) != 0 && !yield(Ref(i+1), &c.values[place]) {
+				return
+			}
+		}
+	}
 }

@@ -1,0 +1,158 @@
+package gy
+
+import (
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/gy/backlog"
+	"github.com/gyfallback/gyfallback/internal/store"
+	"github.com/gyfallback/gyfallback/internal/store/hold"
+	"github.com/gyfallback/gyfallback/internal/store/journal"
+)
+
+// This is what the holder does by itself: it takes up the hold of an earlier run, and
+// gives billing what can no longer reach an OCS.
+
+const (
+	// openingsKeptFor is how long what is no record waits for an OCS where records do not.
+	openingsKeptFor = 24 * time.Hour
+	// maxReading is how many restored requests are read in one batch, beside the live requests' jobs.
+	maxReading = 256
+)
+
+func (h *holder) restore(stored *hold.Entry) {
+	if stored.State == hold.Sent && !stored.Reason.InDoubt() {
+		stored.Reason = journal.LinkLost // catch-up was sending it
+	}
+	h.backlog.Restore(stored, h.routes.Labelled(stored.Home))
+}
+
+// finishRestore gives billing the restored records that must not be sent, and queues the rest.
+func (h *holder) finishRestore() {
+	for ref, e := range h.backlog.ByAge() {
+		switch {
+		case e.IsRecord && e.Reason.InDoubt():
+			h.release(owner{entry: ref})
+		case len(h.opt.OCS) == 0:
+			h.release(owner{entry: ref, mover: byOrphaning})
+		case e.IsRecord && !h.opt.catchesUp():
+			h.release(owner{entry: ref, mover: byExpiry})
+		default:
+			h.backlog.SetState(ref, backlog.Queued)
+		}
+	}
+	h.readRestored()
+}
+
+// readRestored asks for the next restored requests, whose destination and seconds are not known yet.
+func (h *holder) readRestored() {
+	for h.reading < maxReading {
+		ref := h.backlog.NextUnread()
+		if ref == 0 {
+			return
+		}
+		h.startReading(ref)
+	}
+}
+
+func (h *holder) startReading(ref backlog.Ref) {
+	h.reading++
+	h.jobs.add(store.Job{Action: store.Read, Entry: hold.Entry{ID: h.backlog.At(ref).ID, Session: h.backlog.SessionOf(ref)}}, owner{})
+}
+
+// readIfUnknown is for a session whose restored requests have all left unread, and that has had others since.
+func (h *holder) readIfUnknown(session uint64) {
+	if _, read, held := h.backlog.Address(session); read || !held {
+		return
+	}
+	for first, e := range h.backlog.OfSession(session) {
+		if e.ID != 0 && !h.backlog.Restored(e) {
+			h.startReading(first)
+		}
+		return
+	}
+}
+
+// read takes the outcome of a Read. Its entry was not made Busy, so it may have gone meanwhile.
+func (h *holder) read(job *store.Job, o *owner) {
+	if o.listing != nil {
+		o.listing.read(job, &h.reader)
+		return
+	}
+	if job.Outcome == store.Failed {
+		h.jobs.failed.add(job, o, h.now)
+		return
+	}
+	h.reading--
+	for ref, e := range h.backlog.OfSession(job.Session) {
+		switch {
+		case e.ID != job.ID:
+		case job.Outcome == store.Done:
+			h.learnRestored(ref, job)
+		case e.State() == backlog.Queued:
+			h.release(owner{entry: ref}) // it is unreadable. The store says so again, and that ends it.
+		}
+	}
+}
+
+func (h *holder) learnRestored(ref backlog.Ref, job *store.Job) {
+	m := message{bytes: job.Request}
+	h.reader.read(&m, false)
+	h.backlog.SetSeconds(ref, m.summary.Seconds)
+	// A session that must not be sent stays without an address, and so is never due.
+	if _, read, _ := h.backlog.Address(job.Session); !read && !h.mayBeCharged(h.backlog.At(ref)) {
+		request := m.forRoutes()
+		request.Session = job.Session
+		h.backlog.SetAddress(job.Session, h.routes.Restored(request, job.Home))
+	}
+}
+
+// releaseOldest gives billing the records whose time is up. When the volume is
+// about to fill it goes on with younger ones, since billing can take files away.
+func (h *holder) releaseOldest() {
+	if h.jobs.failed.len() > 0 {
+		return // older ones wait for room
+	}
+	if h.backlog.Oldest().After(h.now.Add(time.Minute)) {
+		h.backlog.CapTimes(h.now)
+	}
+	limit := openingsKeptFor
+	if h.opt.catchesUp() {
+		limit = h.opt.Settle.Replay
+	}
+	limit += time.Second // the stored time is rounded down, and none may go early
+	due := h.now.Add(-limit)
+	if h.opt.Cutoff != nil && h.backlog.Len() > 0 {
+		due = h.opt.Cutoff(limit)
+	}
+	makingRoom := h.tight && h.backlog.Records().Records > 0
+	looked := 0
+	for ref, e := range h.backlog.ByAge() {
+		expired := e.Caught().Unix() <= due.Unix()
+		if looked++; looked > 4*maxUnfinished || h.jobs.busy() || !expired && !makingRoom {
+			return
+		}
+		if e.State() == backlog.Queued && expired {
+			h.release(owner{entry: ref, mover: byExpiry})
+		} else if e.State() == backlog.Queued {
+			h.release(owner{entry: ref})
+		}
+	}
+}
+
+// releaseOrphans gives billing the sessions that no configured OCS could take.
+func (h *holder) releaseOrphans(turn backlog.Turn) {
+	for found := true; found && !h.jobs.busy(); {
+		found = false
+		for due := range h.backlog.Due(turn) {
+			if h.routes.Owner(due.Address) != nil {
+				continue
+			}
+			found = true
+			for ref, e := range h.backlog.OfSession(due.Session) {
+				if e.State() == backlog.Queued {
+					h.release(owner{entry: ref, mover: byOrphaning})
+				}
+			}
+		}
+	}
+}
