@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -128,6 +129,7 @@ func TestRelease02HoldIsChargedOnce(t *testing.T) {
 func (f site02) pushed(d *harness.Daemon) (files map[string][]diameter.Message) {
 	f.t.Helper()
 	f.server.SetDown(false)
+	must(f.t, d.Signal(syscall.SIGHUP)) // a reload retries at once
 	testrig.Eventually(f.t, "every file to be pushed", func() bool {
 		s := statusOf(f.t, d)
 		return s.Push.Files > 0 && s.Files.Waiting+s.Push.Renaming+s.Import.WaitingFiles == 0 && int(s.Push.Files) == len(f.server.Arrivals())
