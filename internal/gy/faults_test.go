@@ -1,6 +1,10 @@
 package gy
 
 import (
+	"slices"
+	"strings"
+
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
@@ -30,12 +34,25 @@ const (
 	diskFull
 	unreadable
 	gatewayTurnsAway // it resends to the OCS itself
+	// These befall one subscriber, at every OCS.
+	runsDry
+	barred
+	groupRefused
+	madeFree
+	restored // to plenty of credit, and no refusal
 )
+
+func (f fault) String() string {
+	return strings.Fields(`healthy slow tooBusy outage slowSyncs gatewayResends tightVolume
+		verySlow stop silent answersLost reset rejecting agentCut kill diskFull unreadable gatewayTurnsAway
+		runsDry barred groupRefused madeFree restored`)[f]
+}
 
 var (
 	losslessFaults = []fault{healthy, slow, tooBusy, outage, outage, slowSyncs}
 	lossyFaults    = append([]fault{gatewayResends, silent, answersLost, reset, kill, kill, stop}, losslessFaults...)
-	allFaults      = append([]fault{rejecting, agentCut, diskFull, tightVolume, verySlow, unreadable, gatewayTurnsAway}, lossyFaults...)
+	creditFaults   = []fault{runsDry, runsDry, barred, groupRefused, madeFree, restored}
+	allFaults      = slices.Concat([]fault{rejecting, agentCut, diskFull, tightVolume, verySlow, unreadable, gatewayTurnsAway}, lossyFaults, creditFaults)
 )
 
 func (s *schedule) setDisk(f fault) {
@@ -50,6 +67,8 @@ func (s *schedule) inflict(f fault) {
 	s.setDisk(f)
 	switch f {
 	case slowSyncs, diskFull, tightVolume, unreadable:
+	case runsDry, barred, groupRefused, madeFree, restored:
+		s.changeCredit(f)
 	case stop:
 		s.stop()
 	case gatewayTurnsAway:
@@ -62,6 +81,31 @@ func (s *schedule) inflict(f fault) {
 		s.resend()
 	default:
 		s.setMode(s.ocs[s.random.IntN(len(s.ocs))], f)
+	}
+}
+
+func (s *schedule) changeCredit(f fault) {
+	const secondGroup, ratingFailed = 20, 5031
+	imsi := s.sessions[s.random.IntN(len(s.sessions))].Record().IMSI
+	balance := s.random.Int64N(3) * 700
+	refusal := []uint32{ratingFailed, diameter.ResultServiceDenied, diameter.ResultCreditLimitReached}[s.random.IntN(3)]
+	for _, books := range s.books {
+		switch f {
+		case runsDry:
+			books.SetBalance(imsi, balance)
+		case barred:
+			books.Bar(imsi, true)
+		case groupRefused:
+			books.RefuseGroup(imsi, secondGroup, refusal)
+		case madeFree:
+			books.Refuse(imsi, diameter.ResultCreditControlNotApplicable)
+			s.free[imsi] = true
+		default:
+			books.SetBalance(imsi, 1<<40)
+			books.Bar(imsi, false)
+			books.RefuseGroup(imsi, secondGroup, 0)
+			books.Refuse(imsi, 0)
+		}
 	}
 }
 
@@ -121,7 +165,10 @@ func (s *schedule) turnAway() {
 	clear(s.byHop)
 	for _, p := range s.sessions {
 		if p.Waiting() {
-			p.Take(s.books[0].Handle(p.Resend(s.now)), s.now)
+			request := p.Resend(s.now)
+			at, _ := stepOf(request)
+			s.direct[at] = true
+			p.Take(s.books[0].Handle(request), s.now)
 		}
 	}
 }

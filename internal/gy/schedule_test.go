@@ -28,6 +28,10 @@ type schedule struct {
 	byHop    map[uint32]*playedSession // on the gateway's present link
 	nextHop  uint32
 	history  []fault
+	endToEnd uint32 // the gateway's last
+	// These are evidence.
+	free   map[string]bool
+	direct map[step]bool
 	// cutPaths has the paths for which the newest answer that we got was an agent's 3002.
 	cutPaths map[agentPath]bool
 }
@@ -66,6 +70,9 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		random:   rand.New(rand.NewPCG(seed, 0)),
 		faults:   faults,
 		modes:    make([]fault, servers),
+		endToEnd: uint32(seed) << 20,
+		free:     map[string]bool{},
+		direct:   map[step]bool{},
 		cutPaths: map[agentPath]bool{},
 		byHop:    map[uint32]*playedSession{},
 	}
@@ -89,6 +96,7 @@ func (s *schedule) addSessions(kind sim.GatewayKind, count int, subscribers uint
 			Kind:       kind,
 			Subscriber: uint64(i) % subscribers,
 			SessionID:  fmt.Sprint("session ", i),
+			EndToEnd:   func() uint32 { s.endToEnd++; return s.endToEnd },
 			Updates:    s.random.IntN(5),
 			Use:        func(granted uint64) uint64 { return 1 + s.random.Uint64N(granted) },
 		})
@@ -115,11 +123,16 @@ func (s *schedule) run() {
 	for _, ocs := range s.ocs {
 		s.setMode(ocs, healthy)
 	}
-	for steps := 0; len(s.disk.held) > 0 || len(s.due) > 0 || !s.Idle(); steps++ {
-		if steps > 2000 {
+	// A CCR-T that only closes a session may be in no hold, so the end is a quiet time.
+	const quietSteps, mostSteps = 50, 6000
+	for steps, quiet := 0, 0; quiet < quietSteps; steps++ {
+		if steps > mostSteps {
 			s.t.Fatalf("%d requests stay held after %v", len(s.disk.held), s.history)
 		}
 		s.step()
+		if quiet++; len(s.disk.held) > 0 || len(s.due) > 0 || !s.Idle() {
+			quiet = 0
+		}
 	}
 }
 
@@ -201,7 +214,7 @@ func (s *schedule) takeRequests(ocs *peer) {
 			books.Handle(request)
 			continue
 		case tooBusy:
-			d.answer = own(3004)
+			d.answer = func() diameter.Message { return books.Decline(request, diameter.ResultTooBusy) }
 		case rejecting:
 			d.answer = own([]uint32{5002, 5012, 5030}[s.random.IntN(3)])
 		case agentCut:

@@ -7,9 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
-	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
 var schedules = flag.Uint64("schedules", 100, "how many seeded schedules each simulation plays")
@@ -32,91 +30,17 @@ func eachSeed(t *testing.T, times uint64, play func(seed uint64)) {
 	}
 }
 
-type step struct {
-	session string
-	number  uint32
-}
-
-func stepOf(r journal.Record) (step, uint64) {
-	var parsed ccr.Request
-	parsed.Parse(r.CCR)
-	return step{string(parsed.SessionID), parsed.Number}, parsed.Total
-}
-
-// audit sums up a schedule, in octets.
-type audit struct {
-	used, charged, billed, inDoubt, settled uint64
-	// chargedAgain is what the OCS charged for a gateway's resend that we relayed.
-	chargedAgain uint64
-	both         int // requests that are charged and billed
-}
-
-// audit holds each request against the OCS's debits and our records.
-func (s *schedule) audit() (a audit) {
-	charged, billed, settled := map[step]uint64{}, map[step]journal.Reason{}, map[step]bool{}
-	for _, books := range slices.Compact(slices.Clone(s.books)) {
-		for _, debit := range books.Debits() {
-			charged[step{debit.SessionID, debit.Number}] += debit.Octets
-			a.charged += debit.Octets
-		}
-	}
-	unreadable := map[step]bool{}
-	for _, record := range s.disk.lost {
-		at, _ := stepOf(record)
-		unreadable[at] = true
-	}
-	for _, record := range s.disk.billed {
-		at, octets := stepOf(record)
-		if billed[at] != 0 || at.number == 0 {
-			s.t.Fatalf("%v is billed twice, or is a CCR-I", at)
-		}
-		billed[at] = record.Reason
-		a.billed += octets
-		if record.Reason.InDoubt() {
-			a.inDoubt += octets
-		}
-	}
-	for _, record := range s.disk.settled {
-		at, octets := stepOf(record)
-		settled[at] = true
-		a.settled += octets
-	}
-
+func (s *schedule) audit() audit {
+	s.t.Helper()
+	e := evidence{books: s.books, free: s.free, direct: s.direct, diskWasFull: slices.Contains(s.history, diskFull), story: s.history}
 	for _, p := range s.sessions {
-		record := p.Record()
-		a.used += record.Used
-		for number, report := range record.Reports {
-			at := step{record.SessionID, uint32(number)}
-			reason := billed[at]
-			problem := ""
-			switch {
-			case report.Octets == 0:
-			case report.Result == 2001 && charged[at] == 0 && reason == 0 && !unreadable[at]:
-				problem = "was answered with success, and is lost"
-			case charged[at] > 0 && reason != 0 && !reason.InDoubt():
-				problem = "is charged, and billed as uncharged"
-			case settled[at] && (charged[at] == 0 || reason != 0):
-				problem = "is settled, and uncharged or billed"
-			case charged[at] > report.Octets && report.Resends == 0 && !s.options.SessionFailover:
-				problem = "is charged twice"
-			}
-			if problem != "" {
-				s.t.Fatalf("%v %s: %+v, reason %v, after %v", at, problem, report, reason, s.history)
-			}
-			a.chargedAgain += charged[at] - min(charged[at], report.Octets)
-			if charged[at] > 0 && reason != 0 {
-				a.both++
-			}
-		}
+		e.sessions = append(e.sessions, p.Session)
 	}
-	if status := s.Status(); status.InFlight != 0 || status.Hold.Requests != 0 || status.Hold.Records.Records != 0 || !s.Idle() {
-		s.t.Fatalf("something is left: %+v", status)
-	}
-	return a
+	return s.judge(e)
 }
 
-// Whatever happens and whatever is turned on, each request gets one answer, usage
-// that was answered with success is charged or billed, and what is both is in doubt.
+// Whatever happens and whatever is turned on, each request gets one answer, the usage
+// that we answer for is debited or billed, and what is both is in doubt.
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	var total audit
@@ -140,10 +64,11 @@ func TestRandomFaults(t *testing.T) {
 		a := s.audit()
 		chargedTwice += uint64(len(s.noticed(ChargedTwice)))
 		total.both += a.both
+		total.denied += a.denied
 		total.settled += a.settled
 		total.billed += a.billed - a.inDoubt
 	})
-	if total.both == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 {
+	if total.both == 0 || total.denied == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 {
 		t.Errorf("the schedules are too tame: %+v", total)
 	}
 }
@@ -217,6 +142,43 @@ func TestKillsAndLostAnswersCutNobodyAndMarkTheDoubt(t *testing.T) {
 			inDoubt += a.inDoubt
 		})
 		equal(t, "something was in doubt", inDoubt > 0, true)
+	})
+}
+
+// Accounts run dry, and subscribers are barred, while the OCS cannot say so.
+func TestWhatTheOCSDoesNotDebitIsBilled(t *testing.T) {
+	eachPair(t, func(t *testing.T, gateway sim.GatewayKind, ocs sim.OCSKind) {
+		denied := 0
+		eachSeed(t, 1, func(seed uint64) {
+			s := newSchedule(t, seed, ocs, slices.Concat(losslessFaults, creditFaults), 1, withCatchUp, withInterim)
+			s.addSessions(gateway, 6, 4)
+			s.run()
+			denied += s.audit().denied
+			s.nothingIsReserved()
+		})
+		equal(t, "something was denied, and billed", denied > 0, true)
+	})
+}
+
+func (s *schedule) nothingIsReserved() {
+	for _, books := range s.books {
+		if left := books.Totals(); left.Reserved != 0 {
+			s.t.Fatalf("an OCS is left with %+v, after %v", left, s.history)
+		}
+	}
+}
+
+// A grant that stays reserved locks a small account out.
+func TestOnlyAKillLeavesAReservation(t *testing.T) {
+	faults := append([]fault{gatewayResends, silent, answersLost, reset}, losslessFaults...)
+	eachPair(t, func(t *testing.T, gateway sim.GatewayKind, ocs sim.OCSKind) {
+		eachSeed(t, 1, func(seed uint64) {
+			s := newSchedule(t, seed, ocs, faults, 1+int(seed%2), withCatchUp, withInterim, largeBudget)
+			s.addSessions(gateway, 6, 4)
+			s.run()
+			s.audit()
+			s.nothingIsReserved()
+		})
 	})
 }
 
