@@ -10,14 +10,14 @@ import (
 
 const imsi0 = "001010000000000"
 
-func initial() diameter.Message { return CCR{Type: diameter.RequestInitial}.Message() }
+func initial() diameter.Message { return CCR{Type: diameter.RequestInitial, EndToEnd: 100}.Message() }
 
 func firstUpdate(octets uint64) diameter.Message {
-	return CCR{Type: diameter.RequestUpdate, Number: 1, Output: octets}.Message()
+	return CCR{Type: diameter.RequestUpdate, Number: 1, Output: octets, EndToEnd: 200}.Message()
 }
 
 func terminate(number uint32, octets uint64) diameter.Message {
-	return CCR{Number: number, Output: octets}.Message()
+	return CCR{Number: number, Output: octets, EndToEnd: 300 + number}.Message()
 }
 
 // notAsking makes an unknown AVP of a request's Requested-Service-Unit.
@@ -56,7 +56,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 			func(b *Books) []uint32 {
 				return handleAll(b, initial(), firstUpdate(10), firstUpdate(10), terminate(2, 3), terminate(2, 3))
 			},
-			"[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 5002] {23 0 0}",
+			"[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 2001] {26 0 0}", "[2001 2001 2001 2001 2001] {13 0 0}",
 		},
 		"a CCR-T that overtakes its CCR-U": {
 			func(b *Books) []uint32 { return handleAll(b, initial(), terminate(2, 3), firstUpdate(10)) },
@@ -96,7 +96,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 		"an empty account": {
 			func(b *Books) []uint32 {
 				b.SetBalance(imsi0, 60)
-				other := CCR{Type: diameter.RequestInitial, SessionID: "other"}.Message()
+				other := CCR{Type: diameter.RequestInitial, SessionID: "other", EndToEnd: 1}.Message()
 				return handleAll(b, initial(), other, firstUpdate(60), terminate(2, 1))
 			},
 			"[2001 4012 4012 4012] {61 0 0}", "[2001 4012 4012 2001] {61 0 0}", "[2001 4012 4012 5002] {60 0 0}",
@@ -136,7 +136,7 @@ func TestEachOCSHasItsHabits(t *testing.T) {
 		},
 		"a CCR-U that asks for nothing": {
 			func(b *Books) []uint32 { return handleAll(b, initial(), notAsking(firstUpdate(100))) },
-			"[2001 2001] {100 0 1}", "[2001 2001] {100 0 1}", "[2001 2001] {100 0 1}",
+			"[2001 2001] {100 100 1}", "[2001 2001] {100 0 1}", "[2001 2001] {100 0 1}",
 		},
 		"a CCR-T with no MSCC": {
 			func(b *Books) []uint32 {
@@ -185,12 +185,12 @@ func TestTheStrictOCSHoldsRequestsToTheRFCs(t *testing.T) {
 			inState(101, opening(0)), inState(100, opening(1)), inState(101, CCR{Number: 1}),
 		}, "[2001 2001 5002]"},
 	} {
-		if got := fmt.Sprint(handleAll(NewBooks(BooksOptions{Kind: Pedantic}), test.requests...)); got != test.want {
+		if got := fmt.Sprint(handleAll(NewBooks(BooksOptions{Kind: Strict}), test.requests...)); got != test.want {
 			t.Errorf("%s: got %s, want %s", name, got, test.want)
 		}
 	}
 
-	books, request := NewBooks(BooksOptions{Kind: Pedantic}), initial()
+	books, request := NewBooks(BooksOptions{Kind: Strict}), initial()
 	books.Decline(request, 3004)
 	request.SetHopByHop(7)
 	if again := books.Handle(request); again.Result() != 3004 || again.HopByHop() != 7 {

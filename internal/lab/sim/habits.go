@@ -11,8 +11,8 @@ const (
 	SigScale OCSKind = "SigScale"
 	CGRateS  OCSKind = "CGRateS"
 	Strict   OCSKind = "Strict"
-	// Pedantic is Strict, and holds each request to the RFCs too.
-	Pedantic OCSKind = "Pedantic"
+	// Pedantic is Strict.
+	Pedantic = Strict
 )
 
 // OCSKinds returns them all.
@@ -60,12 +60,9 @@ type ocsHabits struct {
 
 func (k OCSKind) habits() ocsHabits {
 	return map[OCSKind]ocsHabits{
-		SigScale: {overdraft: OneOverdraft, chargesFirstUnitOnly: true, keepsUnusedGrant: true, endsOnlyWithMSCC: true},
+		SigScale: {overdraft: OneOverdraft, chargesFirstUnitOnly: true, keepsUnusedGrant: true, reservesUnasked: true, endsOnlyWithMSCC: true},
 		CGRateS:  {overdraft: AnyOverdraft, forgetsAtRestart: true, refusesSecondInitial: true},
 		Strict: {
-			overdraft: NoOverdraft, forgetsAtRestart: true, refusesUnknown: true, refusesOverlap: true, refusesGap: true, endsRefusedSession: true,
-		},
-		Pedantic: {
 			overdraft: NoOverdraft, forgetsAtRestart: true, refusesUnknown: true, refusesOverlap: true, refusesGap: true, endsRefusedSession: true,
 			needsAsking: true, needsIndicator: true, heedsOriginState: true, cachesAnswers: true,
 		},
