@@ -97,6 +97,7 @@ func (s *schedule) changeCredit(f fault) {
 			books.Bar(imsi, true)
 		case groupRefused:
 			books.RefuseGroup(imsi, secondGroup, refusal)
+			s.groupDenied[imsi] = s.groupDenied[imsi] || deniesCredit(refusal)
 		case madeFree:
 			books.Refuse(imsi, diameter.ResultCreditControlNotApplicable)
 			s.free[imsi] = true

@@ -37,6 +37,8 @@ type evidence struct {
 	sessions []*sim.Session
 	// free has the subscribers for whom an OCS has ever said 4011.
 	free map[string]bool
+	// groupDenied has those for whom one has ever said 4010 or 4012 to a rating group.
+	groupDenied map[string]bool
 	// direct has the requests that the gateway resent to the OCS itself.
 	direct      map[step]bool
 	diskWasFull bool
@@ -48,10 +50,10 @@ type evidence struct {
 type fate struct {
 	sim.Report
 	// ofInterim is true if it reports a grant of ours.
-	ofInterim                bool
-	debited                  uint64
-	billed, settled          *journal.Record
-	free, unreadable, direct bool
+	ofInterim                             bool
+	debited                               uint64
+	billed, settled                       *journal.Record
+	free, groupDenied, unreadable, direct bool
 	// noted is what we have made known as refused by the OCS, and denied the part of
 	// that which got 4010 or 4012.
 	noted, denied uint64
@@ -86,7 +88,7 @@ func (f fate) betweenThem() bool {
 // said so to the gateway, about a grant of its own.
 func (f fate) excused() uint64 {
 	switch {
-	case f.free:
+	case f.free, f.groupDenied && f.betweenThem():
 		return f.Octets
 	case f.betweenThem():
 		return f.noted
@@ -192,7 +194,7 @@ func (w *world) judge(e evidence) (a audit) {
 			}
 			before := record.Reports[number-1]
 			f.Report, f.ofInterim = report, before.AnsweredBy == us && before.Result == diameter.ResultSuccess
-			f.free, f.direct = e.free[record.IMSI], e.direct[at]
+			f.free, f.groupDenied, f.direct = e.free[record.IMSI], e.groupDenied[record.IMSI], e.direct[at]
 			if problem := f.problem(e, w.options.SessionFailover); problem != "" {
 				w.t.Fatalf("%v %s: %v, after %v", at, problem, f, e.story)
 			}

@@ -30,8 +30,8 @@ type schedule struct {
 	history  []fault
 	endToEnd uint32 // the gateway's last
 	// These are evidence.
-	free   map[string]bool
-	direct map[step]bool
+	free, groupDenied map[string]bool
+	direct            map[step]bool
 	// cutPaths has the paths for which the newest answer that we got was an agent's 3002.
 	cutPaths map[agentPath]bool
 }
@@ -66,15 +66,16 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		o.Settle.Wait = 2 * simTimeout
 	})
 	s := &schedule{
-		world:    newWorld(t, servers, changes...),
-		random:   rand.New(rand.NewPCG(seed, 0)),
-		faults:   faults,
-		modes:    make([]fault, servers),
-		endToEnd: uint32(seed) << 20,
-		free:     map[string]bool{},
-		direct:   map[step]bool{},
-		cutPaths: map[agentPath]bool{},
-		byHop:    map[uint32]*playedSession{},
+		world:       newWorld(t, servers, changes...),
+		random:      rand.New(rand.NewPCG(seed, 0)),
+		faults:      faults,
+		modes:       make([]fault, servers),
+		endToEnd:    uint32(seed) << 20,
+		free:        map[string]bool{},
+		groupDenied: map[string]bool{},
+		direct:      map[step]bool{},
+		cutPaths:    map[agentPath]bool{},
+		byHop:       map[uint32]*playedSession{},
 	}
 	for i, ocs := range s.ocs {
 		if i > 0 && s.options.SessionFailover {

@@ -32,7 +32,7 @@ func eachSeed(t *testing.T, times uint64, play func(seed uint64)) {
 
 func (s *schedule) audit() audit {
 	s.t.Helper()
-	e := evidence{books: s.books, free: s.free, direct: s.direct, diskWasFull: slices.Contains(s.history, diskFull), story: s.history}
+	e := evidence{books: s.books, free: s.free, groupDenied: s.groupDenied, direct: s.direct, diskWasFull: slices.Contains(s.history, diskFull), story: s.history}
 	for _, p := range s.sessions {
 		e.sessions = append(e.sessions, p.Session)
 	}
