@@ -64,6 +64,7 @@ func (s *schedule) setDisk(f fault) {
 
 func (s *schedule) inflict(f fault) {
 	s.history = append(s.history, f)
+	s.note("-- %v", f)
 	s.setDisk(f)
 	switch f {
 	case slowSyncs, diskFull, tightVolume, unreadable:
@@ -193,6 +194,7 @@ func (s *schedule) resend() {
 
 func (s *schedule) setMode(ocs *peer, mode fault) {
 	s.modes[ocs.index] = mode
+	s.note("%s is %v", ocs.host, mode)
 	if ocs.link != nil && (mode == reset || ocs.report.Leaving) {
 		s.finishLeaving(ocs, mode == reset)
 	}

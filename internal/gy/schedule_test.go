@@ -87,6 +87,25 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 	return s
 }
 
+// note adds a line to the transcript, if one is wanted.
+func (s *schedule) note(format string, args ...any) {
+	if *onlySeed >= 0 {
+		fmt.Fprintf(s.t.Output(), "%s %s\n", s.now.Format("04:05.0"), fmt.Sprintf(format, args...))
+	}
+}
+
+func (s *schedule) noteMessage(from, to string, m diameter.Message) {
+	if *onlySeed < 0 {
+		return
+	}
+	at, octets := stepOf(m)
+	what := fmt.Sprint(m.Result())
+	if m.IsRequest() {
+		what = fmt.Sprintf("%d octets, T flag %t", octets, hasT(m))
+	}
+	s.note("%.3s > %.3s: %s %c%d: %s; %d held, %d billed", from, to, at.session, "?IUTE"[sim.RequestType(m)], at.number, what, len(s.disk.held), len(s.disk.billed))
+}
+
 func (s *schedule) upTo(d time.Duration) time.Duration {
 	return time.Duration(s.random.Int64N(int64(d)))
 }
@@ -120,6 +139,7 @@ func (s *schedule) run() {
 	if !slices.Contains(s.faults, healthy) {
 		return
 	}
+	s.note("all is well from here on")
 	s.setDisk(healthy)
 	for _, ocs := range s.ocs {
 		s.setMode(ocs, healthy)
@@ -166,6 +186,7 @@ func (s *schedule) deliver(ocs *peer, request, answer diameter.Message) {
 		s.cutPaths[link] = result == diameter.ResultUnableToDeliver
 		s.cutPaths[destination] = s.cutPaths[link]
 	}
+	s.noteMessage(ocs.host, us, answer)
 	ocs.sends(answer)
 }
 
@@ -173,12 +194,14 @@ func (s *schedule) send(p *playedSession, m diameter.Message) {
 	s.nextHop++
 	change := diameter.Rewrite{HopByHop: s.nextHop, DestinationRealm: p.realm}
 	s.byHop[s.nextHop] = p
+	s.noteMessage(s.pgw.host, us, m)
 	s.pgw.sends(change.Append(nil, m))
 }
 
 func (s *schedule) takeAnswers() {
 	for len(s.pgw.inbox) > 0 {
 		answer := s.pgw.takes()
+		s.noteMessage(us, s.pgw.host, answer)
 		p := s.byHop[answer.HopByHop()]
 		delete(s.byHop, answer.HopByHop())
 		if p == nil || !p.Take(answer, s.now) {
@@ -201,6 +224,7 @@ func (s *schedule) takeRequests(ocs *peer) {
 	books := s.books[ocs.index]
 	for len(ocs.inbox) > 0 {
 		request := ocs.takes()
+		s.noteMessage(us, ocs.host, request)
 		if realms := s.options.OCS[ocs.index].Realms; realms != nil {
 			wantText(s.t, request, diameter.AVPDestinationRealm, realms[0])
 		}

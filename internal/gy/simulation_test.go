@@ -10,11 +10,18 @@ import (
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
 
-var schedules = flag.Uint64("schedules", 100, "how many seeded schedules each simulation plays")
+var (
+	schedules = flag.Uint64("schedules", 100, "how many seeded schedules each simulation plays")
+	onlySeed  = flag.Int64("seed", -1, "play only the schedule with this seed, and log its transcript")
+)
 
 // eachSeed names the seed of a schedule that fails.
 func eachSeed(t *testing.T, times uint64, play func(seed uint64)) {
 	t.Helper()
+	if *onlySeed >= 0 {
+		play(uint64(*onlySeed))
+		return
+	}
 	count := times * *schedules
 	if testing.Short() {
 		count /= 10
@@ -22,7 +29,7 @@ func eachSeed(t *testing.T, times uint64, play func(seed uint64)) {
 	var seed uint64
 	defer func() {
 		if t.Failed() {
-			t.Logf("with seed %d", seed)
+			t.Logf("-seed %d gives its transcript", seed)
 		}
 	}()
 	for seed = 0; seed < count; seed++ {
