@@ -175,6 +175,19 @@ func (s *schedule) nothingIsReserved() {
 	}
 }
 
+// staysWithOneOCS holds without kills: a session of which nothing is stored is not known after one.
+func (s *schedule) staysWithOneOCS() {
+	at := map[string]*sim.Books{}
+	for _, books := range s.books {
+		for _, debit := range books.Debits() {
+			if other := at[debit.SessionID]; other != nil && other != books {
+				s.t.Fatalf("%s is debited at two OCSs, after %v", debit.SessionID, s.history)
+			}
+			at[debit.SessionID] = books
+		}
+	}
+}
+
 // A grant that stays reserved locks a small account out.
 func TestOnlyAKillLeavesAReservation(t *testing.T) {
 	faults := append([]fault{gatewayResends, silent, answersLost, reset}, losslessFaults...)
@@ -184,6 +197,7 @@ func TestOnlyAKillLeavesAReservation(t *testing.T) {
 			s.addSessions(gateway, 6, 4)
 			s.run()
 			s.audit()
+			s.staysWithOneOCS()
 			s.nothingIsReserved()
 		})
 	})
