@@ -148,6 +148,9 @@ func (s *schedule) run() {
 	const quietSteps, mostSteps = 50, 6000
 	for steps, quiet := 0, 0; quiet < quietSteps; steps++ {
 		if steps > mostSteps {
+			for _, held := range s.disk.held {
+				s.noteMessage("in", "the hold", held.Request)
+			}
 			s.t.Fatalf("%d requests stay held after %v", len(s.disk.held), s.history)
 		}
 		s.step()
