@@ -44,6 +44,9 @@ type agentPath struct {
 
 func pathsOf(ocs *peer, request diameter.Message) (link, destination agentPath) {
 	realm, host := request.Text(diameter.AVPDestinationRealm), request.Text(diameter.AVPDestinationHost)
+	if string(host) == ocs.host {
+		host = nil
+	}
 	return agentPath{ocs: ocs.index}, agentPath{ocs.index, string(realm), string(host)}
 }
 

@@ -32,7 +32,7 @@ type Books struct {
 	sessions   map[string]*liveSession
 	unanswered map[string]int    // by Session-Id
 	states     map[string]uint32 // the last Origin-State-Id of each Origin-Host
-	cache      map[requestID]diameter.Message
+	cache      map[requestID]Call
 	debits     []Debit
 	results    map[uint32]int
 }
@@ -76,7 +76,7 @@ func NewBooks(o BooksOptions) *Books {
 		sessions:   map[string]*liveSession{},
 		unanswered: map[string]int{},
 		states:     map[string]uint32{},
-		cache:      map[requestID]diameter.Message{},
+		cache:      map[requestID]Call{},
 		results:    map[uint32]int{},
 	}
 }
@@ -92,46 +92,46 @@ type Call struct {
 func (b *Books) Receive(request diameter.Message) Call {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	id := string(request.Text(diameter.AVPSessionID))
-	answer := b.cachedAnswer(request)
-	if answer == nil {
-		result, services := b.charge(id, request)
-		answer = b.newAnswer(request, result, services)
+	if call, known := b.cachedCall(request); known {
+		return call
 	}
+	id := string(request.Text(diameter.AVPSessionID))
+	result, services := b.charge(id, request)
 	unanswered := b.unanswered // a restart replaces the map
 	unanswered[id]++
-	return Call{answer: answer, end: sync.OnceFunc(func() {
+	return b.newCall(request, result, services, sync.OnceFunc(func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		if unanswered[id]--; unanswered[id] == 0 {
 			delete(unanswered, id)
 		}
-	})}
+	}))
 }
 
 // Decline answers a request with this result, and deals with it no further.
 func (b *Books) Decline(request diameter.Message, result uint32) diameter.Message {
 	b.mu.Lock()
-	defer b.mu.Unlock()
-	if answer := b.cachedAnswer(request); answer != nil {
-		return answer
+	call, known := b.cachedCall(request)
+	if !known {
+		call = b.newCall(request, result, nil, func() {})
 	}
-	return b.newAnswer(request, result, nil)
+	b.mu.Unlock()
+	return call.Answer()
 }
 
-// cachedAnswer returns nil for a request that is new, as far as these books can tell.
-func (b *Books) cachedAnswer(request diameter.Message) diameter.Message {
+// cachedCall returns a repeat's original, which ends when either of the two is answered.
+func (b *Books) cachedCall(request diameter.Message) (call Call, known bool) {
 	if !b.habits.cachesAnswers {
-		return nil
+		return Call{}, false
 	}
-	answer := diameter.Message(bytes.Clone(b.cache[idOf(request)]))
-	if answer != nil {
-		answer.SetHopByHop(request.HopByHop())
+	if call, known = b.cache[idOf(request)]; known {
+		call.answer = bytes.Clone(call.answer)
+		call.answer.SetHopByHop(request.HopByHop())
 	}
-	return answer
+	return call, known
 }
 
-func (b *Books) newAnswer(request diameter.Message, result uint32, services []mscc) diameter.Message {
+func (b *Books) newCall(request diameter.Message, result uint32, services []mscc, end func()) Call {
 	b.results[result]++
 	builder := b.identity.Answer(make([]byte, 0, 256), request, result)
 	for _, service := range services {
@@ -139,9 +139,9 @@ func (b *Books) newAnswer(request diameter.Message, result uint32, services []ms
 	}
 	answer := builder.Finish()
 	if b.habits.cachesAnswers {
-		b.cache[idOf(request)] = bytes.Clone(answer)
+		b.cache[idOf(request)] = Call{answer: bytes.Clone(answer), end: end}
 	}
-	return answer
+	return Call{answer: answer, end: end}
 }
 
 // Answer ends the call, and returns the CCA.
