@@ -12,11 +12,12 @@ func newDemoCommand() *cobra.Command {
 	var keepRunning, verbose bool
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Play two OCS outages on loopback, and check the books",
+		Short: "Play OCS outages and an overload on loopback, and check the books",
 		Long: `Demo runs the real daemon between a simulated gateway and OCS, on free loopback
 ports and in a temporary folder. In act 1 the OCS is slow and then dies, the
 gateway resends, and billing gets the rest by SFTP and CRANE. In act 2 interim
-quota keeps the sessions online through an outage, and the OCS catches up.
+quota keeps the sessions online through an outage and an overload, and the OCS
+catches up.
 
 It exits with 0 only if the OCS's books, the files, the CRANE stream and the
 ledger agree: nothing is missing, and nothing is billed twice without a mark.`,

@@ -2,7 +2,10 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
+	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
@@ -75,22 +78,21 @@ func dieAfter(count int) sim.Script {
 }
 
 func secondAct() act {
-	const before, during, ending = 100, 50, 50
+	const before, during, ending, capacity = 500, 150, 50, 100
+	const rush = before + during - ending
 	return act{
 		title: "with catch-up and interim quota: subscribers stay online.",
-		// Nothing here waits for a timeout, and a long one suits a busy machine.
-		settings: settings{timeout: "7s", rideOut: true},
+		// The rush takes the OCS longer than this.
+		settings: settings{timeout: "4s", rideOut: true},
 		steps: []step{{
-			says: fmt.Sprintf("The OCS goes down with %d sessions open.", before),
+			says: fmt.Sprintf("The OCS goes down. %d sessions get quota from gyfallback, and none is cut.", before+during),
 			does: func(ctx context.Context, n *network) error {
 				if err := n.begin(ctx, before); err != nil {
 					return err
 				}
-				return n.setOCS(ctx, false)
-			},
-		}, {
-			says: fmt.Sprintf("%d more start, all get quota from gyfallback, and %d end. None is cut.", during, ending),
-			does: func(ctx context.Context, n *network) error {
+				if err := n.setOCS(ctx, false); err != nil {
+					return err
+				}
 				if err := n.begin(ctx, during); err != nil {
 					return err
 				}
@@ -100,11 +102,14 @@ func secondAct() act {
 				return n.end(ctx, ending)
 			},
 		}, {
-			says: "The OCS comes back, is sent what it missed, and takes the sessions over.",
+			says: "It comes back, is sent what it missed, and takes the sessions over.",
 			does: func(ctx context.Context, n *network) error {
 				n.ocs.SetDown(false)
 				return n.awaitCaughtUp(ctx)
 			},
+		}, {
+			says: fmt.Sprintf("It slows to %d a second, and %d ask at once. It is sent what it can take.", capacity, rush),
+			does: func(ctx context.Context, n *network) error { return n.overload(ctx, capacity) },
 		}, {
 			says: "They end. Every balance is exact, and billing has no file to charge.",
 			does: func(ctx context.Context, n *network) error { return n.end(ctx, len(n.open)) },
@@ -113,10 +118,24 @@ func secondAct() act {
 	}
 }
 
+// overload has every open session ask while the OCS has little capacity, and then lets it recover.
+func (n *network) overload(ctx context.Context, capacity float64) error {
+	server := sim.NewServer(n.books, sim.ServerOptions{Capacity: capacity})
+	with := n.ocs.Run(server)
+	if err := n.exchange(ctx, n.open); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(n.app.Status().Destinations, func(d status.Destination) bool { return d.Kept > 0 }) {
+		return errors.New("nothing was kept from the overloaded OCS")
+	}
+	with(func(now time.Time) { server.SetCapacity(now, 0) })
+	return n.awaitCaughtUp(ctx)
+}
+
 // awaitCaughtUp waits until the OCS is open, and nothing is held for it.
 func (n *network) awaitCaughtUp(ctx context.Context) error {
 	return n.await(ctx, "the hold to empty", func(s status.Status) bool {
-		return s.Hold.Requests == 0 && s.OCS[0].State == status.OCSOpen
+		return s.Hold.Requests == 0 && s.OCS[0].State.Up()
 	})
 }
 

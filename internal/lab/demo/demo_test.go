@@ -31,7 +31,7 @@ func TestTheDemoReconcilesWithinAScreen(t *testing.T) {
 	if err := Run(t.Context(), Options{Out: &out, Version: "test"}); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	wantRows(t, out.String(), "sent by the gateway 1,000 N 300 N", "charged by the OCS N N 300 N", "at catch-up N N 200 N",
+	wantRows(t, out.String(), "sent by the gateway 1,000 N 1,900 N", "charged by the OCS N N 1,900 N", "at catch-up N N N N",
 		"for billing N N 0 0", "in doubt N N 0 0", "missing 0 0 0 0", "unmarked 0 0 0 0")
 	if strings.Count(out.String(), "\n") > 23 || regexp.MustCompile(".{81}").MatchString(out.String()) {
 		t.Errorf("with the prompt, this does not fit 80 by 24:\n%s", &out)

@@ -37,7 +37,7 @@ crane: {listen: ["tcp://127.0.0.1:0"]}
 admin: {listen: "127.0.0.1:0"}
 `
 	rideOutConfiguration = `
-settle: {replay: 24h}
+settle: {replay: 24h, rate: 5000}
 interim: {enabled: true}
 `
 	firstBalance int64 = 10 << 30

@@ -49,11 +49,17 @@ func beginOutage(t *testing.T, gateway sim.GatewayKind, kind sim.OCSKind) outage
 	return o
 }
 
-// end runs the sessions to their end, has billing pull, and checks the promise.
+// end runs the sessions to their end, and reckons.
 func (o outage) end() split {
-	t, d := o.t, o.Load()
+	d := o.Load()
 	d.awaitOCS(status.OCSOpen)
-	r := o.finish()
+	return d.reckon(o.finish(), o.books)
+}
+
+// reckon lets the hold empty, has billing pull, and checks the promise.
+func (d *daemon) reckon(r *reckoning, books *sim.Books, more ...*sim.Books) split {
+	t := d.t
+	t.Helper()
 	d.until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
 	d.ctl(0, "rotate")
 	billing, err := d.Billing()
@@ -64,7 +70,7 @@ func (o outage) end() split {
 		r.takeFile(name, content, itsManifest)
 		return err
 	}))
-	outcome, err := r.check(o.books, d.ledgerTotals())
+	outcome, err := r.check(books, d.ledgerTotals(), more...)
 	must(t, err)
 	return outcome
 }

@@ -92,8 +92,8 @@ type split struct {
 }
 
 // check returns every breach of the promise, once nothing is held and billing has every file.
-func (r *reckoning) check(books *sim.Books, totals ledgerreport.Totals) (split, error) {
-	s, lost := r.split(books)
+func (r *reckoning) check(books *sim.Books, totals ledgerreport.Totals, more ...*sim.Books) (split, error) {
+	s, lost := r.split(append(more, books)...)
 	settled, billed := totals.ChargedByOCS, totals.ToBilling
 	for _, node := range totals.Nodes {
 		settled.Add(node.GivenUp.ChargedByOCS)
@@ -109,10 +109,12 @@ func (r *reckoning) check(books *sim.Books, totals ledgerreport.Totals) (split, 
 	return s, errors.Join(lost, errors.Join(r.breaches...))
 }
 
-func (r *reckoning) split(books *sim.Books) (s split, lost error) {
+func (r *reckoning) split(all ...*sim.Books) (s split, lost error) {
 	charged := map[step]uint64{}
-	for _, debit := range books.Debits() {
-		charged[step{session: debit.SessionID, number: debit.Number}] += debit.Octets
+	for _, books := range all {
+		for _, debit := range books.Debits() {
+			charged[step{session: debit.SessionID, number: debit.Number}] += debit.Octets
+		}
 	}
 	for at, report := range r.confirmed {
 		one := ledger.Tally{Records: 1, Octets: report.Octets}
