@@ -182,3 +182,19 @@ func TestASickOCSThatIsFrozenPastTheWatchdogBillsNothing(t *testing.T) {
 		t.Errorf("%+v, after %d late answers", outcome, late)
 	}
 }
+
+// SigScale drops what comes right behind its CEA.
+func TestASickNewLinkLosesNoRequest(t *testing.T) {
+	t.Parallel()
+	r := newSickRig(t, sim.ServerOptions{}, ridingOut(3*time.Second, time.Second, 5000))
+	r.socket.SetDeafAtFirst(10 * time.Millisecond)
+	for range 3 {
+		r.setDown(true)
+		sessions := r.open(r.ocs, 500, 0)
+		r.socket.SetDown(false)
+		r.round(sessions, 1000) // the new link meets them
+		r.until("the hold to empty", func(s status.Status) bool { return s.Hold.Requests == 0 })
+	}
+	inDoubt := r.end().inDoubt.Records
+	r.timed(inDoubt == 0, "%d are in doubt", inDoubt)
+}
