@@ -201,7 +201,7 @@ func (w *world) judge(e evidence) (a audit) {
 			a.add(f)
 		}
 	}
-	if left := w.Status(); left.InFlight != 0 || left.Hold.Requests != 0 || left.Hold.Records.Records != 0 || !w.Idle() {
+	if left := w.Status(); left.InFlight != 0 || left.Hold.Requests != 0 || left.Hold.Held.Records != 0 || !w.Idle() {
 		w.t.Fatalf("something is left: %+v, after %v", left, e.story)
 	}
 	return a

@@ -125,7 +125,7 @@ func TestOutagesThatLoseNoMessageEndExact(t *testing.T) {
 			s.run()
 			s.nobodyWasCut()
 			a, left := s.audit(), s.books[0].Totals()
-			if a.charged != a.used || a.billed != 0 || left.Reserved != 0 || left.Sessions != 0 || s.Status().Books.Subscribers != 0 {
+			if a.charged != a.used || a.billed != 0 || left.Reserved != 0 || left.Sessions != 0 || s.Status().Interim.Subscribers != 0 {
 				t.Fatalf("%+v, and the OCS has %+v, after %v", a, left, s.history)
 			}
 			settled += a.settled

@@ -11,8 +11,6 @@ const (
 	SigScale OCSKind = "SigScale"
 	CGRateS  OCSKind = "CGRateS"
 	Strict   OCSKind = "Strict"
-	// Pedantic is Strict.
-	Pedantic = Strict
 )
 
 // OCSKinds returns them all.
