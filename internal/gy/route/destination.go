@@ -187,6 +187,7 @@ func (d *Destination) stateNow(now time.Time) status.OCSState {
 }
 
 func (d *Destination) tick(now time.Time) {
+	d.markOverdueBefore(now.Add(-d.timeout()))
 	d.all.trim(d.open.count, now)
 	d.catchUp.trim(d.open.paced, now)
 	d.speed.tick(now)

@@ -58,6 +58,15 @@ func (d *Destination) markOverdue(number uint64) (wasOpen bool) {
 	return t != nil
 }
 
+// markOverdueBefore is for the trips whose time nobody watches any more, as when another OCS has
+// answered their request. One that stayed open and not overdue would keep all trials away for ever.
+func (d *Destination) markOverdueBefore(sent time.Time) {
+	o := &d.open
+	for i := o.start; i < len(o.trips) && o.count > o.overdue && o.trips[i].sent.Before(sent); i++ {
+		d.markOverdue(o.first + uint64(i-o.start))
+	}
+}
+
 func (d *Destination) countOpen(class Class, change int) {
 	d.open.count += change
 	d.ocs.inFlight += change
