@@ -122,7 +122,7 @@ func TestWithNoWaitTheLedgerNamesWhatIsChargedTwice(t *testing.T) {
 
 func TestAGatewaysResendsAreChargedOnce(t *testing.T) {
 	t.Parallel()
-	const count = 20
+	const count = answeredLate
 	for name, c := range map[string]struct {
 		before, after func(*lateOCS) // the resends
 		inDoubt       ledger.Tally

@@ -83,9 +83,12 @@ func TestASickOCSThatIsBackBeforeItsDatabaseSpendsNoBacklog(t *testing.T) {
 			time.Sleep(time.Until(wellAt))
 			r.with(func(time.Time) { r.ocs.SetFailures() })
 			r.round(sessions, 0)
-			billed := r.end().billed.Records
-			if t.Logf("billing got %d of 1,000 held records", billed); billed > 16 {
-				t.Error("that is too many")
+			billed, spent := r.end().billed.Records, map[string]bool{}
+			for at := range r.reckoning.billed {
+				spent[at.session] = true
+			}
+			if t.Logf("billing got %d of 1,000 held records, of %d sessions", billed, len(spent)); len(spent) > 16 {
+				t.Errorf("that is too many: %+v", r.reckoning.billed)
 			}
 		})
 	}

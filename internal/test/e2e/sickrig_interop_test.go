@@ -29,8 +29,9 @@ type sickRig struct {
 	with func(use func(now time.Time))
 	pgw  gateway
 
-	sessions []*sim.Session
-	asking   sync.WaitGroup
+	sessions  []*sim.Session
+	reckoning *reckoning
+	asking    sync.WaitGroup
 	// These are of all answers: how many were our own, and the longest wait.
 	ownAnswers, slowest atomic.Int64
 	// longestStall is the longest that this process has been kept from running.
@@ -42,9 +43,10 @@ func newSickRig(t *testing.T, o sim.ServerOptions, settings string) *sickRig {
 	t.Helper()
 	socket, config := listenOCS(t)
 	r := &sickRig{
-		socket: socket,
-		ocs:    sim.NewServer(sim.NewBooks(sim.BooksOptions{}), o),
-		second: sim.NewServer(sim.NewBooks(sim.BooksOptions{Realm: otherRealm}), o),
+		socket:    socket,
+		reckoning: newReckoning(),
+		ocs:       sim.NewServer(sim.NewBooks(sim.BooksOptions{}), o),
+		second:    sim.NewServer(sim.NewBooks(sim.BooksOptions{Realm: otherRealm}), o),
 	}
 	r.agent = sim.NewAgent(sim.OCSHost, 0, r.ocs, r.second)
 	r.with = socket.Run(r.agent)
@@ -157,7 +159,6 @@ func (r *sickRig) end() split {
 		}
 	}
 	r.round(open, 0)
-	reckoning := newReckoning()
-	reckoning.takeSessions(r.sessions)
-	return r.reckon(reckoning, r.ocs.Books(), r.second.Books())
+	r.reckoning.takeSessions(r.sessions)
+	return r.reckon(r.reckoning, r.ocs.Books(), r.second.Books())
 }
