@@ -8,7 +8,7 @@ import (
 )
 
 func interimOptions(c config.Interim) interim.Options {
-	return interim.Options{
+	o := interim.Options{
 		Enabled:     c.Enabled,
 		NewSessions: c.NewSessions,
 		APNs:        c.APNs,
@@ -16,6 +16,18 @@ func interimOptions(c config.Interim) interim.Options {
 		Time:        time.Duration(c.Time),
 		Validity:    time.Duration(c.Validity),
 		MaxOctets:   uint64(c.MaxOctets),
+		MaxTime:     time.Duration(c.MaxTime),
 		MaxSessions: c.MaxSessions,
 	}
+	for _, r := range c.Rules {
+		rule := interim.Rule{
+			APNs:  r.APNs,
+			Terms: interim.Terms{Denied: !r.Grant, Octets: uint64(r.Octets), Time: time.Duration(r.Time), Validity: time.Duration(r.Validity)},
+		}
+		for _, group := range r.RatingGroups {
+			rule.RatingGroups = append(rule.RatingGroups, uint32(group))
+		}
+		o.Rules = append(o.Rules, rule)
+	}
+	return o
 }

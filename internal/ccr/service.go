@@ -30,8 +30,6 @@ type Service struct {
 
 	// Reports is true if it has a Used-Service-Unit, and Used if any amount in one is not 0.
 	Reports, Used bool
-	// AsksOtherUnits is true if Asked has money or service units.
-	AsksOtherUnits bool
 	// Asks is true if it has a Requested-Service-Unit. That may name no unit, which
 	// leaves the choice to the OCS.
 	Asks  bool
@@ -107,7 +105,6 @@ func (s *Service) take(a *diameter.AVP) {
 	case diameter.AVPRequestedServiceUnit:
 		s.Asks = true
 		s.Asked |= unitsAskedIn(a)
-		s.AsksOtherUnits = s.Asked&OtherUnits != 0
 	case diameter.AVPResultCode:
 		s.Result, _ = a.Uint32()
 	case diameter.AVPGrantedServiceUnit:

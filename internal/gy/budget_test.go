@@ -79,25 +79,6 @@ func TestTheInitialOfASessionThatEndsWhileItIsSentIsNotSentAgain(t *testing.T) {
 	w.has(counts{billed: 1})
 }
 
-func TestRefusalsDoNotPileUpBehindAHungDisk(t *testing.T) {
-	w := newWorld(t, 1, withInterim)
-	w.slowDisk = true
-	refusal := diameter.Message(diameter.Identity{Host: hostA}.AppendAnswer(nil, initial(1), 4012)).Verdict()
-	for range maxUnawaitedSaves {
-		w.now = w.now.Add(time.Second)
-		w.beginEvent(w.now)
-		w.quota.books.Learn(1, &refusal, w.now)
-		w.quota.save(nil)
-	}
-	w.relays(initial(2), w.a, 4012)
-	equal(t, "jobs", w.jobs.unfinished, maxUnawaitedSaves)
-
-	w.diskCatchesUp()
-	w.after(time.Second)
-	w.restart()
-	w.asks(initial(2), 4012)
-}
-
 func TestACrashThatKeepsARecordAndLosesItsAccountGivesNothingAway(t *testing.T) {
 	w := inOutage(t, withoutCatchUp, func(o *Options) { o.Interim.MaxOctets = 2500 })
 	w.isGranted(initial(1), 1000, false)

@@ -41,9 +41,7 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 	if answer.Result/1000 == 2 {
 		u.routes.Accepted(a.session, d.OCS(), answer.OriginHost, answer.ForbidsFailover)
 	}
-	if answer.Result/1000 == 2 || afterSuccess {
-		u.quota.learn(&a.message, answer, d)
-	}
+	u.quota.learnAtCatchUp(&a.message, answer, d, answer.Result/1000 == 2 || afterSuccess)
 
 	switch {
 	case c.Outcome == catchup.Continue:

@@ -109,6 +109,7 @@ func (c *Core) ReadyToStop() bool { return c.inFlight.beforeStop == 0 }
 func (c *Core) Drain(now time.Time) {
 	c.beginEvent(now)
 	c.links.draining = true
+	c.quota.stop()
 	c.reconsiderWaiting()
 	c.endEvent()
 }

@@ -86,7 +86,7 @@ func (c *Core) failRepeat(q *request, before repeats.Memory) {
 	}
 	if q.failure.ownResult == 0 && c.mayOffer(q) {
 		uncounted := q.keep != never && !c.hold.backlog.Has(q.session, &q.summary) && c.quota.mayLack(&q.message)
-		c.quota.account(q, accounting{offer: true, repeat: true, usage: uncounted}, c.labelOf(q))
+		c.quota.account(q, accounting{offer: true, usage: uncounted}, c.labelOf(q))
 	}
 	c.answerWhenSynced(q)
 }
@@ -237,7 +237,7 @@ func (c *Core) answerFailed(q *request) {
 	case f.ownResult != 0:
 		c.answerAndEnd(q, reply{result: f.ownResult})
 	default:
-		c.decided(q.bytes, "refused", "no OCS has taken it, and interim quota does not cover it")
+		c.decided(q.bytes, "refused", c.quota.whyNotCovered(&q.message))
 		c.answerAndEnd(q, reply{result: diameter.ResultUnableToDeliver})
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
-	"github.com/gyfallback/gyfallback/internal/store/hold"
 )
 
 // quota joins the books of interim quota to requests and to the store.
@@ -18,104 +17,141 @@ type quota struct {
 	*desk
 	books   *interim.Books
 	started time.Time
-	paused  bool
-	rewrite accountRewrite
 	counted status.Interim
+	// streaks has the destinations whose last answer was no success.
+	streaks map[*route.Destination]streak
 }
 
 func newQuota(d *desk) *quota {
-	return &quota{desk: d, books: interim.NewBooks(d.opt.Interim), started: d.now}
+	t := &quota{desk: d, books: interim.NewBooks(interim.Options{}), started: d.now, streaks: map[*route.Destination]streak{}}
+	t.reconfigure()
+	return t
 }
 
-// creditView is what the books have read from a message.
-type creditView struct{ services []ccr.Service }
+func (t *quota) reconfigure() {
+	o := t.opt.Interim
+	o.LiveSessions, o.Cutoff = t.opt.MaxSessions, t.opt.Cutoff
+	// The other half of a pair does not know which OCS has a session, so that must not matter.
+	o.Failover = t.opt.SessionFailover || len(t.opt.OCS) <= 1
+	t.books.Reconfigure(o)
+}
 
-func (v *creditView) emptied() creditView { return creditView{services: v.services[:0]} }
+func (t *quota) pause(paused bool) { t.books.Pause(paused) }
 
-// forBooks reads m's services, once.
-func (m *message) forBooks() interim.Request {
-	if len(m.credit.services) == 0 {
-		for service := range ccr.Services(m.bytes) {
-			m.credit.services = append(m.credit.services, service)
-		}
+func (t *quota) gatewayStarted(host string, state uint32) { t.books.GatewayStarted(host, state) }
+
+// forBooks reads m for them, once.
+func (m *message) forBooks() *interim.Request {
+	if !m.credit.IsRead() {
+		m.credit.Read(m.bytes, &m.Outline, &m.summary, m.session)
 	}
-	return interim.Request{Message: m.bytes, Services: m.credit.services, Kind: m.Kind, Session: m.session, Subscriber: m.summary.Subscriber}
+	return &m.credit
 }
 
-func (t *quota) reconfigure() {}
+// hasAccount spares most requests a reading by the books. An account outlasts interim.enabled.
+func (t *quota) hasAccount(m *message) bool { return t.books.Has(m.summary.Subscriber) }
 
-func (t *quota) pause(paused bool) { t.paused = paused }
+// concerns reports whether the books follow a request.
+func (t *quota) concerns(m *message) bool {
+	isOfASession := m.opensOrContinues() || m.Kind == diameter.RequestTermination
+	return isOfASession && (t.opt.Interim.Enabled || t.hasAccount(m))
+}
 
-func (t *quota) gatewayStarted(string, uint32) {}
-
-func (t *quota) savedOCS(*message) uint32 { return 0 }
+// savedOCS returns the label that account was given for the request's session, or 0.
+func (t *quota) savedOCS(m *message) uint32 {
+	if !t.hasAccount(m) {
+		return 0
+	}
+	return t.books.OCSOf(m.forBooks())
+}
 
 // covers reports whether interim quota applies to a request, be it with a grant or a denial.
 func (t *quota) covers(m *message) bool {
-	if !t.opt.Interim.Enabled || t.paused || !m.opensOrContinues() || len(m.SessionID) == 0 {
-		return false
-	}
-	// A CCR-I never reaches billing, so it must have no usage.
-	if m.Kind == diameter.RequestInitial && m.summary.HasUsage && ccr.ReportsUsage(m.bytes) {
-		return false
-	}
-	return t.books.Covers(m.forBooks(), t.now)
+	return t.books.Granting() && m.opensOrContinues() && len(m.SessionID) > 0 && t.books.Covers(m.forBooks(), t.now)
 }
 
 // wouldGrant reports whether a request that is covered would get all that it asks for.
-func (t *quota) wouldGrant(m *message) bool { return t.refusalOfSession(m) == 0 }
-
-// onInterim reports whether the request's session is on interim quota.
-func (t *quota) onInterim(m *message) bool {
-	return t.books.Has(m.summary.Subscriber) && t.books.OnInterim(m.forBooks())
+func (t *quota) wouldGrant(m *message) bool {
+	return t.refusalOfSession(m) == 0 && t.books.WouldGrant(m.forBooks(), t.now)
 }
 
-// reportsOnGrant reports whether a request's usage is that of a grant of ours.
-func (t *quota) reportsOnGrant(m *message) bool { return t.onInterim(m) }
+// onInterim reports whether the request's session is on interim quota.
+func (t *quota) onInterim(m *message) bool { return t.hasAccount(m) && t.books.OnInterim(m.forBooks()) }
+
+// reportsOnGrant reports whether any of a request's usage is that of a grant of ours.
+func (t *quota) reportsOnGrant(m *message) bool {
+	return t.hasAccount(m) && t.books.ReportsOnGrant(m.forBooks())
+}
 
 // mayLack reports whether the account may lack the usage of a record that billing has.
 // Billing's log and the accounts are synced side by side, so a crash may have kept
 // only the record. Counting it twice is the safe error.
-func (t *quota) mayLack(m *message) bool { return !t.books.GrantedAfter(m.forBooks(), t.started) }
+func (t *quota) mayLack(m *message) bool { return !t.books.OfferedAfter(m.forBooks(), t.started) }
 
 // accounting says what a failed request does to its subscriber's interim account.
 type accounting struct {
-	usage  bool // its usage is added
-	offer  bool // it is offered quota
-	repeat bool // it has been through this before
+	usage bool // it becomes a record, whose usage is added
+	offer bool // it is offered quota
 }
 
 // account changes the account in memory at once, so that the subscriber's other requests
 // see it, and has it synced before q is answered. The label is that of its session's OCS, or 0.
-func (t *quota) account(q *request, what accounting, _ uint32) {
-	if !t.opt.Interim.Enabled || !what.usage && !what.offer {
+func (t *quota) account(q *request, what accounting, label uint32) {
+	m := &q.message
+	if !t.concerns(m) {
 		return
 	}
-	if what.usage {
-		t.books.Report(q.forBooks(), q.summary.Octets, t.now)
+	switch {
+	case what.usage:
+		t.books.Report(m.forBooks(), t.now)
 		q.storing.counted = true
+	case m.Kind == diameter.RequestTermination && t.onInterim(m):
+		// gy.store keeps no CCR-T. Its grants end all the same, and what was used of them counts.
+		t.books.Report(m.forBooks(), t.now)
+		t.books.Unstored(m.forBooks())
 	}
 	if what.offer {
-		t.books.Offer(&q.storing.offer, q.forBooks(), what.repeat, t.now)
+		m.forBooks().OCS = label
+		t.books.Offer(&q.storing.offer, m.forBooks(), t.now)
 	}
 	t.save(q)
 }
 
 func (t *quota) amountOf(o *interim.Offer) outages.Grant {
-	return outages.Grant{Given: o.Result == diameter.ResultSuccess, Octets: o.Octets()}
+	granted := o.Granted()
+	return outages.Grant{Given: o.Result == diameter.ResultSuccess, Octets: granted.Octets, Seconds: granted.Seconds}
 }
 
 // answered counts the offer that q is about to be answered with.
 func (t *quota) answered(q *request) {
 	offer := &q.storing.offer
-	if offer.Result != diameter.ResultSuccess {
+	granted := offer.Granted()
+	switch {
+	case offer.Result != diameter.ResultSuccess && offer.Cause == 0:
 		t.counted.Denials++
-		t.decided(q.bytes, "denied", "the budget is spent, or the OCS has refused the subscriber")
-		return
+		t.decided(q.bytes, "denied", "its grant could not be synced, and its usage is stored")
+	case offer.Cause != 0 && granted == interim.Amount{}:
+		t.counted.Denials++
+		t.decided(q.bytes, "denied", offer.Cause.Meaning())
+	default:
+		t.counted.Grants++
+		t.counted.GrantedOctets = ccr.Sum(t.counted.GrantedOctets, granted.Octets)
+		t.counted.GrantedSeconds = ccr.Sum(t.counted.GrantedSeconds, granted.Seconds)
+		t.decided(q.bytes, "granted", "no OCS has taken it")
+		if offer.Cause != 0 {
+			t.decided(q.bytes, "denied in part", offer.Cause.Meaning())
+		}
 	}
-	t.counted.Grants++
-	t.counted.GrantedOctets = ccr.Sum(t.counted.GrantedOctets, offer.Octets())
-	t.decided(q.bytes, "granted", "no OCS has taken it")
+}
+
+// whyNotCovered returns the reason for which a request has had no offer.
+func (t *quota) whyNotCovered(m *message) string {
+	if t.tracer != nil && t.books.Granting() && m.opensOrContinues() {
+		if cause := t.books.CauseOf(m.forBooks()); cause != 0 {
+			return "no OCS has taken it, and " + cause.Meaning()
+		}
+	}
+	return "no OCS has taken it, and interim quota does not cover it"
 }
 
 func (t *quota) appendAnswer(dst []byte, o *interim.Offer, m *message) []byte {
@@ -124,47 +160,30 @@ func (t *quota) appendAnswer(dst []byte, o *interim.Offer, m *message) []byte {
 
 // save has the accounts that have changed written. q, if not nil, waits for that.
 func (t *quota) save(q *request) {
-	for subscriber, account := range t.books.TakeChanged() {
-		if q == nil && t.rewrite.saves >= maxUnawaitedSaves {
-			t.rewrite.due = true
-			t.rewrite.spoilt = true
-			continue
-		}
-		t.jobs.add(store.Job{Action: store.SaveAccount, Entry: hold.Entry{Subscriber: subscriber}, Request: account}, owner{request: q})
-		if q == nil {
-			t.rewrite.saves++
-		}
+	for job := range t.books.TakeJobs(q != nil) {
+		t.jobs.add(job, owner{request: q})
 	}
 }
 
 func (t *quota) saved(q *request, job *store.Job) {
-	if q == nil && job.Action == store.SaveAccount {
-		t.rewrite.saves--
-	}
-	if job.Outcome == store.Done {
-		return
-	}
-	if q != nil {
+	t.books.Stored(job, q != nil, t.now)
+	if q != nil && job.Outcome != store.Done {
 		q.storing.otherFailed = true
 	}
-	t.rewrite.spoilt = true
 }
 
-// undoUnsynced takes back a grant that could not be synced, and usage that the
-// gateway has to report again.
+// undoUnsynced takes back a grant that could not be synced. The usage goes on counting.
 func (t *quota) undoUnsynced(q *request) {
 	s := &q.storing
 	if !s.recordFailed && !s.otherFailed {
 		return
 	}
 	if s.recordFailed && s.counted {
-		t.books.Seen(q.summary.Subscriber, q.summary.Octets)
-	}
-	if s.offer.Result == diameter.ResultSuccess {
-		t.books.Withdraw(&s.offer, q.forBooks())
+		t.books.Unstored(q.forBooks())
 	}
 	if s.offer.Result != 0 {
-		s.offer = interim.Offer{}
+		t.books.Withdraw(&s.offer, q.forBooks())
+		s.offer.Reset()
 		if s.isRecord && !s.recordFailed && q.keep != always {
 			// Billing has its usage, which a gateway may report again after 3002.
 			s.offer.Result = diameter.ResultCreditLimitReached
@@ -173,92 +192,104 @@ func (t *quota) undoUnsynced(q *request) {
 	t.save(nil)
 }
 
-// learn notes whom an answer denies credit, unless its destination is refusing everybody.
+// learn notes what the answer to a gateway's own request refuses, and allows.
 func (t *quota) learn(m *message, answer *diameter.Verdict, from *route.Destination) {
-	if t.opt.Interim.Enabled && !from.Doubted() {
-		t.books.Learn(m.summary.Subscriber, answer, t.now)
-		t.save(nil)
+	if t.concerns(m) && t.means(m, answer.Result, from) {
+		t.books.Learn(m.forBooks(), true, answer, t.now)
 	}
+	t.save(nil)
+}
+
+// learnAtCatchUp is learn for a request that was sent without asking for units. Its
+// answer is noted only if catch-up has believed it.
+func (t *quota) learnAtCatchUp(m *message, answer *diameter.Verdict, from *route.Destination, believed bool) {
+	if t.concerns(m) && t.means(m, answer.Result, from) && believed {
+		t.books.Learn(m.forBooks(), false, answer, t.now)
+	}
+	t.save(nil)
+}
+
+// streak is a destination's last answers, which all had one result.
+type streak struct {
+	result uint32
+	since  time.Time
+	// subscribers counts each change of subscriber, and last is the latest one.
+	subscribers int
+	last        uint64
+	// unlearnt is true once the books have forgotten what its first answers taught them.
+	unlearnt bool
+}
+
+// means reports whether a result says something of the subscriber who gets it. It does
+// not if the destination gives it to everybody, and then neither did it to the first few.
+func (t *quota) means(m *message, result uint32, from *route.Destination) bool {
+	// An OCS that has lost its database knows nobody. Live refusals do not make it doubted.
+	const unknownInARow = 5
+	if verdictOf(result) == route.Success {
+		delete(t.streaks, from)
+		return true
+	}
+	s := t.streaks[from]
+	if s.result != result {
+		s = streak{result: result, since: t.now}
+	}
+	if s.last != m.summary.Subscriber {
+		s.subscribers, s.last = s.subscribers+1, m.summary.Subscriber
+	}
+	toEverybody := from.Doubted() || result == diameter.ResultUserUnknown && s.subscribers >= unknownInARow
+	if toEverybody && !s.unlearnt {
+		s.unlearnt = true
+		t.books.Unlearn(result, s.since)
+	}
+	t.streaks[from] = s
+	return !toEverybody
 }
 
 // taken takes a live request that an OCS has dealt with, and so taken over.
-func (t *quota) taken(m *message, _ uint32) {
-	if t.books.Has(m.summary.Subscriber) {
-		t.books.Report(m.forBooks(), 0, t.now)
-		t.books.TakenOver(m.forBooks())
+func (t *quota) taken(m *message, result uint32) {
+	if t.concerns(m) {
+		t.books.Answered(m.forBooks(), result, t.now)
 		t.save(nil)
 	}
 }
 
 // seen takes a stored record that an OCS has now charged, or called free.
 func (t *quota) seen(m *message) {
-	t.books.Seen(m.summary.Subscriber, m.summary.Octets)
-	t.save(nil)
-}
-
-// refuseSession takes an OCS's refusal to open a session at catch-up, or its 4011.
-func (t *quota) refuseSession(m *message, result uint32) {
-	if t.opt.Interim.Enabled {
-		t.books.RefuseSession(m.forBooks(), result, t.now)
+	if t.hasAccount(m) {
+		t.books.Seen(m.forBooks())
 		t.save(nil)
 	}
 }
 
+// refuseSession takes an OCS's refusal to open a session at catch-up, or its 4011.
+func (t *quota) refuseSession(m *message, result uint32) {
+	t.books.RefuseSession(m.forBooks(), result, t.now)
+	t.save(nil)
+}
+
 // refusalOfSession returns the result that refuseSession has noted, or 0.
 func (t *quota) refusalOfSession(m *message) uint32 {
-	if !t.opt.Interim.Enabled || m.Kind != diameter.RequestUpdate && m.Kind != diameter.RequestTermination {
+	if m.Kind != diameter.RequestUpdate && m.Kind != diameter.RequestTermination || !t.hasAccount(m) {
 		return 0
 	}
-	return t.books.RefusalOf(m.summary.Subscriber, m.session)
+	return t.books.RefusalOf(m.forBooks())
 }
 
-// accountRewrite is a pass over the accounts that saves each again, so that the
-// store can delete the older copies.
-type accountRewrite struct {
-	running   bool
-	due       bool // a change has not been saved
-	spoilt    bool // a save has failed since it began
-	saves     int  // those that the store has yet to do, and no request waits for
-	notBefore time.Time
-}
-
-const (
-	rewriteAtMostEvery = time.Minute
-	// maxUnawaitedSaves bounds the jobs that relayed answers can queue behind a hung disk.
-	maxUnawaitedSaves = 1 << 15
-)
-
-// sweep forgets what has expired, a part of the accounts at each tick.
+// sweep gives the books their tick, unless the store has enough to do.
 func (t *quota) sweep(rewriteWanted, ocsUp bool) {
-	if t.jobs.busy() {
-		return
+	if !t.jobs.busy() {
+		t.books.Tick(interim.Conditions{OCSOpen: ocsUp, RewriteWanted: rewriteWanted}, t.now)
+		t.save(nil)
 	}
-	r := &t.rewrite
-	if !t.books.Sweeping() {
-		switch {
-		case r.running && r.saves > 0:
-			return
-		case r.running:
-			r.running = false
-			if !r.spoilt {
-				t.jobs.add(store.Job{Action: store.EndAccounts}, owner{})
-			}
-			return
-		case (rewriteWanted || r.due) && t.now.After(r.notBefore):
-			r.due = false
-			r.running = true
-			r.spoilt = false
-			r.notBefore = t.now.Add(rewriteAtMostEvery)
-			t.jobs.add(store.Job{Action: store.BeginAccounts}, owner{})
-			t.books.StartSweep(t.now)
-		}
-	}
-	t.books.Sweep(interim.Sweep{SaveAll: r.running, OCSOpen: ocsUp}, t.now)
+}
+
+// stop has one more try at the accounts whose write has failed.
+func (t *quota) stop() {
+	t.books.Retry()
 	t.save(nil)
 }
 
 func (t *quota) report(s *status.Status) {
-	books := t.books.Status()
 	s.Interim = t.counted
-	s.Interim.Enabled, s.Interim.Sessions, s.Interim.Subscribers, s.Interim.LastFull = t.opt.Interim.Enabled, books.Sessions, books.Subscribers, books.LastFull
+	t.books.Describe(&s.Interim)
 }

@@ -3,8 +3,6 @@ package gy
 import (
 	"iter"
 	"time"
-
-	"github.com/gyfallback/gyfallback/internal/gy/interim"
 )
 
 // maxSiblings bounds the requests in flight of one session that are kept in
@@ -77,7 +75,8 @@ func (f *inFlight) remove(q *request) {
 }
 
 func (f *inFlight) recycle(q *request) {
-	*q = request{message: q.emptied(), storing: storing{offer: interim.Offer{Services: q.storing.offer.Services[:0]}}}
+	q.storing.offer.Reset()
+	*q = request{message: q.emptied(), storing: storing{offer: q.storing.offer}}
 	f.spare.put(q)
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -40,6 +41,17 @@ func (w *world) isGranted(m diameter.Message, octets uint64, final bool) {
 	gotOctets, gotFinal := grantIn(w.asks(m, 2001))
 	if gotOctets != octets || gotFinal != final {
 		w.t.Fatalf("granted %d octets, final %v; want %d, %v", gotOctets, gotFinal, octets, final)
+	}
+}
+
+// granting adds an MSCC that grants a rating group one octet.
+func granting(group uint32) func(*diameter.Builder) {
+	return func(b *diameter.Builder) {
+		mscc, units := b.Open(diameter.AVPMultipleServices), b.Open(diameter.AVPGrantedServiceUnit)
+		b.Uint64(diameter.AVPTotalOctets, 1)
+		b.Close(units)
+		b.Uint32(diameter.AVPRatingGroup, group)
+		b.Close(mscc)
 	}
 }
 
@@ -161,7 +173,7 @@ func TestAGrantWaitsForItsSyncAndIsNotGivenWithoutIt(t *testing.T) {
 	equal(t, "sessions", w.Status().Interim.Sessions, 0)
 
 	w.diskIsFull(false)
-	w.isGranted(initial(1), 1000, true) // neither has spent any of the budget
+	w.isGranted(initial(1), 700, true) // the grants have spent none of the budget, and the report has
 }
 
 func TestUsageThatBillingHasIsNotReportedAgainAfterAFailedGrant(t *testing.T) {
@@ -177,7 +189,7 @@ func TestTheLastGrantIsFinalAndThenComes4012(t *testing.T) {
 	w.isGranted(using(1, 1, 1000), 1000, false)
 	w.isGranted(using(1, 2, 900), 600, true)
 	w.isGranted(resent(using(1, 2, 900)), 600, true)
-	w.asks(using(1, 3, 500), 4012)
+	w.asks(using(1, 3, 600), 4012)
 	w.has(counts{held: 4}) // the usage is still stored
 	s := w.Status().Interim
 	equal(t, "counters", [3]uint64{s.Grants, s.GrantedOctets, s.Denials}, [3]uint64{4, 3200, 1})
@@ -236,7 +248,7 @@ func TestARatingGroupThatTheOCSEndedGetsNothing(t *testing.T) {
 	both := func(number uint32) diameter.Message {
 		return sim.CCR{Type: diameter.RequestUpdate, Number: number, Services: []sim.Service{{RatingGroup: 1}, {RatingGroup: 2}}}.Message()
 	}
-	granted := service(2, 2001, diameter.AVPGrantedServiceUnit)
+	granted := granting(2)
 	for _, denial := range []func(*diameter.Builder){service(1, 4012), service(1, 2001, diameter.AVPGrantedServiceUnit, diameter.AVPFinalUnitIndication)} {
 		w := newWorld(t, 1, withInterim)
 		w.relays(both(1), w.a, 2001, denial, granted)
@@ -250,7 +262,7 @@ func TestARatingGroupThatTheOCSEndedGetsNothing(t *testing.T) {
 		equal(t, "results and octets", fmt.Sprint(results, octets), "[4012 2001] 1000")
 
 		w.a.up()
-		w.relays(both(3), w.a, 2001, service(1, 2001, diameter.AVPGrantedServiceUnit), granted)
+		w.relays(both(3), w.a, 2001, granting(1), granted)
 		w.a.down()
 		w.isGranted(both(4), 2000, false)
 	}
@@ -362,7 +374,7 @@ func TestEveryAccountIsSavedAgainWhenTheStoreAsks(t *testing.T) {
 	}
 	w.after(time.Second)
 	equal(t, "a pass with a failed save has ended", w.disk.resaved == nil, false)
-	w.after(rewriteAtMostEvery)
+	w.after(interim.RewriteAtMostEvery)
 	equal(t, "the next has ended", w.disk.resaved == nil, true)
 	w.restart()
 	equal(t, "sessions", w.Status().Interim.Sessions, 3000)

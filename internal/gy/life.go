@@ -41,7 +41,7 @@ func (c *Core) arrive(q *request) {
 	admitted := c.inFlight.hasRoomFor(q, &c.opt)
 	c.inFlight.add(q)
 	c.countRequest(q.Kind)
-	q.keep = keepOf(&q.message, &c.opt)
+	q.keep = c.keepOf(&q.message)
 
 	switch {
 	case !admitted:

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
 	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
@@ -20,7 +21,8 @@ type message struct {
 	session uint64
 	// summary is read for every CCR of a gateway.
 	summary ccr.Summary
-	credit  creditView
+	// credit is what the books of interim quota have read, once they have needed to.
+	credit interim.Request
 }
 
 // reader reads requests. It is for one goroutine at a time.
@@ -61,7 +63,8 @@ func (m *message) emptied() message {
 	if cap(m.bytes) > maxBytes {
 		return message{}
 	}
-	return message{bytes: m.bytes[:0], credit: m.credit.emptied()}
+	m.credit.Reset()
+	return message{bytes: m.bytes[:0], credit: m.credit}
 }
 
 func (m *message) opensOrContinues() bool {

@@ -38,12 +38,13 @@ const (
 	always
 )
 
-func keepOf(m *message, o *Options) keep {
+func (c *Core) keepOf(m *message) keep {
+	o := &c.opt
 	update := m.Kind == diameter.RequestUpdate && m.summary.HasUsage
 	switch {
 	case m.Kind == diameter.RequestTermination && o.StoreTerminations, update && o.StoreUpdates:
 		return always
-	case update && o.Interim.Enabled:
+	case update && (o.Interim.Enabled || c.quota.reportsOnGrant(m)):
 		return withQuota
 	}
 	return never

@@ -1,129 +1,180 @@
 package interim
 
 import (
-	"encoding/binary"
 	"slices"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// lineKind says what a line of an account is. The values are part of the format.
-type lineKind uint8
-
+// One subscriber's limits. They bound an account's size, and the work of a request.
 const (
-	// granted is quota that a session has been given, and has not reported on.
-	granted lineKind = iota + 1
-	// grantedFinal is such a grant with Final-Unit-Indication.
-	grantedFinal
-	// usedUp is what is left of that once it is reported: the service gets no more.
-	usedUp
-	// onInterim marks a session that is on interim quota and has no grant just now.
-	onInterim
-	// sessionRefused has the result with which an OCS refused the session at catch-up.
-	sessionRefused
-	// groupBarred and subscriberBarred have the result with which an OCS last denied credit.
-	groupBarred
-	subscriberBarred
+	// MaxSessionsEach is how many sessions of one subscriber may be on interim quota.
+	MaxSessionsEach = 256
+	maxGrants       = 1024
+	maxBars         = 256
 )
 
-// line is one fact about a subscriber.
-type line struct {
-	kind    lineKind
-	session uint64 // a hash of the Session-Id
-	service uint32 // the rating group if that is barred, else a hash of it and the service id
-	amount  uint64 // octets, or a result code
-	second  uint32 // when it was written, in Unix time
-}
-
-func (l line) isGrant() bool { return l.kind == granted || l.kind == grantedFinal }
-func (l line) isBar() bool   { return l.kind == groupBarred || l.kind == subscriberBarred }
-
-// keepsSessionOnInterim is true for the lines by which sessions are counted.
-func (l line) keepsSessionOnInterim() bool { return !l.isBar() && l.kind != sessionRefused }
-
-// account is what is known of one subscriber.
+// account is what is known of one subscriber. Its times are in Unix seconds.
 type account struct {
-	unseen uint64 // octets used that no OCS has seen
-	second uint32 // when those last rose
-	lines  []line
+	// name is what packName made of the subscriber's identity. It is empty if we have
+	// only seen refusals, or if release 0.2 saved the account.
+	name []byte
+	// unseen is usage that no OCS has said yes to, and rose when it last grew. No
+	// grant takes unseen and all open grants together past a budget. Only a report of
+	// more than was granted, or of an OCS's own grant, can do that.
+	unseen Amount
+	rose   uint32
+	// sessions have each id once.
+	sessions []session
+	// bars are oldest first.
+	bars []bar
 }
 
-// An account on disk, big-endian: the version (1 byte), unseen (8) and its second
-// (4), then each line's kind (1), session (8), service (4), amount (8) and second (4).
-const (
-	accountVersion = 1
-	accountLen     = 13
-	lineLen        = 25
-	// maxAccountLen leaves room for a refusal beside each of maxLines.
-	maxAccountLen = accountLen + 4*maxLines*lineLen
-)
-
-// decode reads the sound part of any bytes. The hold refuses a newer format by its own version.
-func (a *account) decode(b []byte) {
-	*a = account{lines: a.lines[:0]}
-	if len(b) < accountLen || b[0] != accountVersion {
-		return
-	}
-	a.unseen = binary.BigEndian.Uint64(b[1:])
-	a.second = binary.BigEndian.Uint32(b[9:])
-	for b = b[accountLen:]; len(b) >= lineLen; b = b[lineLen:] {
-		a.lines = append(a.lines, line{
-			kind:    lineKind(b[0]),
-			session: binary.BigEndian.Uint64(b[1:]),
-			service: binary.BigEndian.Uint32(b[9:]),
-			amount:  binary.BigEndian.Uint64(b[13:]),
-			second:  binary.BigEndian.Uint32(b[21:]),
-		})
-	}
+// session is one that has had our answer, until it ends or an OCS has taken over all its grants.
+type session struct {
+	id uint64
+	profile
+	ocs     uint32 // Request.OCS
+	gateway run    // when that run is over, so is the session
+	offered uint32 // when it last had our answer
+	// refusal, if not 0, is the result with which an OCS would not open it at catch-up.
+	refusal uint32
+	// grants are those that the gateway may hold. A service has at most one, since a
+	// gateway drops the old quota when it gets new.
+	grants []grant
 }
 
-// append adds nothing for an account that says nothing.
-func (a *account) append(dst []byte) []byte {
-	if a.unseen == 0 && len(a.lines) == 0 {
-		return dst
-	}
-	dst = append(dst, accountVersion)
-	dst = binary.BigEndian.AppendUint64(dst, a.unseen)
-	dst = binary.BigEndian.AppendUint32(dst, a.second)
-	for _, l := range a.lines {
-		dst = append(dst, byte(l.kind))
-		dst = binary.BigEndian.AppendUint64(dst, l.session)
-		dst = binary.BigEndian.AppendUint32(dst, l.service)
-		dst = binary.BigEndian.AppendUint64(dst, l.amount)
-		dst = binary.BigEndian.AppendUint32(dst, l.second)
-	}
-	return dst
+// grant is quota that has been given, and not reported on.
+type grant struct {
+	service    serviceKey
+	subSession nameID
+	// amount is in one unit, and never 0. The CC-Time of a data grant is not in it.
+	amount Amount
+	final  bool
+	// number is the end of the CC-Request-Number that it answered, so that one
+	// request's failure does not withdraw a later request's grant.
+	number uint8
+	// fresh is true while the Offer that gave it is being made. It is not saved.
+	fresh bool
 }
 
-func (a *account) find(match func(line) bool) *line {
-	if i := slices.IndexFunc(a.lines, match); i >= 0 {
-		return &a.lines[i]
+// serviceKey names a rating group, one service, or neither (RFC 8506 section 8.16).
+type serviceKey struct {
+	hasGroup, hasID bool
+	// mixed marks a grant that release 0.2 saved. Its group is then mix of both numbers.
+	mixed     bool
+	group, id uint32
+}
+
+func keyOf(s *ccr.Service) serviceKey {
+	return serviceKey{hasGroup: s.HasRatingGroup, hasID: s.HasServiceID, group: s.RatingGroup, id: s.ServiceID}
+}
+
+func (k serviceKey) mix() uint32 { return k.group*0x9e3779b1 ^ k.id }
+
+func (k serviceKey) isNamed() bool { return k.hasGroup || k.hasID }
+
+// contains reports whether what is said of k holds for other: a group contains its
+// services. A key that names nothing contains only itself.
+func (k serviceKey) contains(other serviceKey) bool {
+	switch {
+	case k.mixed || other.mixed:
+		return false
+	case k.hasID:
+		return other.hasID && k.id == other.id && (!k.hasGroup || !other.hasGroup || k.group == other.group)
+	case k.hasGroup:
+		return other.hasGroup && k.group == other.group
+	}
+	return !other.isNamed()
+}
+
+func (g *grant) isFor(r *Request, key serviceKey) bool {
+	if g.service.mixed {
+		return g.service.group == key.mix()
+	}
+	return g.service == key && g.subSession == r.subSession
+}
+
+// overlaps reports whether g is for a group that has the service, or the reverse.
+func (g *grant) overlaps(r *Request, key serviceKey) bool {
+	return g.subSession == r.subSession && (g.service.contains(key) || key.contains(g.service))
+}
+
+// grantFor returns the open grant of that very service, or nil.
+func (s *session) grantFor(r *Request, key serviceKey) *grant {
+	for i := range s.grants {
+		if s.grants[i].isFor(r, key) {
+			return &s.grants[i]
+		}
 	}
 	return nil
 }
 
-func (a *account) remove(match func(line) bool) { a.lines = slices.DeleteFunc(a.lines, match) }
+func (s *session) dropGrants(match func(grant) bool) { s.grants = slices.DeleteFunc(s.grants, match) }
 
-func (a *account) hasSession(session uint64) bool {
-	return a.find(func(l line) bool { return l.session == session && l.keepsSessionOnInterim() }) != nil
+// isOnInterim is false once an OCS has called the session free of credit control.
+func (s *session) isOnInterim() bool { return s.refusal != diameter.ResultCreditControlNotApplicable }
+
+// session returns nil if there is none with that id.
+func (a *account) session(id uint64) *session {
+	for i := range a.sessions {
+		if a.sessions[i].id == id {
+			return &a.sessions[i]
+		}
+	}
+	return nil
 }
 
-// sessions counts those on interim quota.
-func (a *account) sessions() (count int) {
-	for i, l := range a.lines {
-		earlier := account{lines: a.lines[:i]}
-		if l.keepsSessionOnInterim() && !earlier.hasSession(l.session) {
+// addSession reuses the memory of an earlier account's grants.
+func (a *account) addSession(id uint64) *session {
+	a.sessions = slices.Grow(a.sessions, 1)[:len(a.sessions)+1]
+	s := &a.sessions[len(a.sessions)-1]
+	*s = session{id: id, grants: s.grants[:0]}
+	return s
+}
+
+func (a *account) dropSessions(match func(session) bool) {
+	a.sessions = slices.DeleteFunc(a.sessions, match)
+}
+
+// endSession frees a session's grants, and the final units that it has not used.
+func (a *account) endSession(id uint64) {
+	a.dropSessions(func(s session) bool { return s.id == id })
+	for i := range a.bars {
+		if a.bars[i].holder == id {
+			a.bars[i].holder = 0
+		}
+	}
+}
+
+func (a *account) isEmpty() bool {
+	return a.unseen == Amount{} && len(a.sessions) == 0 && len(a.bars) == 0
+}
+
+func (a *account) sessionsOnInterim() (count int) {
+	for i := range a.sessions {
+		if a.sessions[i].isOnInterim() {
 			count++
 		}
 	}
 	return count
 }
 
-// left returns what remains of a budget.
-func (a *account) left(budget uint64) uint64 {
-	budget -= min(budget, a.unseen)
-	for _, l := range a.lines {
-		if l.isGrant() {
-			budget -= min(budget, l.amount)
+func (a *account) grantCount() (count int) {
+	for i := range a.sessions {
+		count += len(a.sessions[i].grants)
+	}
+	return count
+}
+
+// atRisk returns what counts against the budgets.
+func (a *account) atRisk() Amount {
+	sum := a.unseen
+	for i := range a.sessions {
+		for j := range a.sessions[i].grants {
+			sum = sum.plus(a.sessions[i].grants[j].amount)
 		}
 	}
-	return budget
+	return sum
 }

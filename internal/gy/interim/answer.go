@@ -5,36 +5,45 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// finalActionTerminate is the Final-Unit-Action that ends the service.
-const finalActionTerminate = 0
+// Of RFC 8506.
+const (
+	avpSessionFailover   = 418
+	avpSubSessionID      = 419
+	finalActionTerminate = 0
+)
 
 // AppendAnswer appends the CCA for a request that the offer was made for, or a repeat of it.
-func (o *Offer) AppendAnswer(dst []byte, from diameter.Identity, r Request) []byte {
-	b := from.Answer(dst, r.Message, o.Result)
+func (o *Offer) AppendAnswer(dst []byte, from diameter.Identity, r *Request) []byte {
+	b := from.Answer(dst, r.message, o.Result)
+	if o.Result == diameter.ResultSuccess && r.kind == diameter.RequestInitial {
+		b.Uint32(avpSessionFailover, uint32(flagIf(o.failover, 1))) // section 8.4
+	}
+	if r.SubSession != nil {
+		b.Bytes(avpSubSessionID, r.SubSession)
+	}
 	if o.Result != diameter.ResultSuccess {
 		return b.Finish()
 	}
 	for i := range r.Services {
-		service := &r.Services[i]
-		grant := Grant{Result: diameter.ResultSuccess}
-		if i < len(o.Services) {
-			grant = o.Services[i]
+		offer := &serviceOffer{result: diameter.ResultSuccess}
+		if i < len(o.services) {
+			offer = &o.services[i]
 		}
-		if service.Outside {
-			o.addUnits(&b, grant)
-			o.addValidity(&b, grant)
-			addFinal(&b, grant)
+		if service := &r.Services[i]; service.Outside {
+			offer.addUnits(&b)
+			offer.addIndication(&b)
+			offer.addValidity(&b)
 		} else {
-			o.addService(&b, service, grant)
+			offer.addMSCC(&b, service)
 		}
 	}
 	return b.Finish()
 }
 
-// addService keeps the order of RFC 8506 section 8.16.
-func (o *Offer) addService(b *diameter.Builder, asked *ccr.Service, grant Grant) {
+// addMSCC keeps the order of section 8.16.
+func (s *serviceOffer) addMSCC(b *diameter.Builder, asked *ccr.Service) {
 	group := b.Open(diameter.AVPMultipleServices)
-	o.addUnits(b, grant)
+	s.addUnits(b)
 	var a diameter.AVP
 	rest := asked.AVPs
 	for rest.Next(&a) {
@@ -45,32 +54,39 @@ func (o *Offer) addService(b *diameter.Builder, asked *ccr.Service, grant Grant)
 	if asked.HasRatingGroup {
 		b.Uint32(diameter.AVPRatingGroup, asked.RatingGroup)
 	}
-	o.addValidity(b, grant)
-	b.Uint32(diameter.AVPResultCode, grant.Result)
-	addFinal(b, grant)
+	s.addValidity(b)
+	b.Uint32(diameter.AVPResultCode, s.result)
+	s.addIndication(b)
 	b.Close(group)
 }
 
-func (o *Offer) addUnits(b *diameter.Builder, grant Grant) {
-	if grant.Octets == 0 {
+// addUnits names no unit but those granted: a gateway must end a session that is given
+// one that it does not know (section 8.17).
+func (s *serviceOffer) addUnits(b *diameter.Builder) {
+	if s.amount() == (Amount{}) {
 		return
 	}
 	units := b.Open(diameter.AVPGrantedServiceUnit)
-	if o.Seconds > 0 {
-		b.Uint32(diameter.AVPTime, o.Seconds)
+	if s.seconds > 0 {
+		b.Uint32(diameter.AVPTime, s.seconds)
 	}
-	b.Uint64(diameter.AVPTotalOctets, grant.Octets)
+	if s.octets > 0 {
+		b.Uint64(diameter.AVPTotalOctets, s.octets)
+	}
 	b.Close(units)
 }
 
-func (o *Offer) addValidity(b *diameter.Builder, grant Grant) {
-	if grant.Octets > 0 {
-		b.Uint32(diameter.AVPValidityTime, o.Validity)
+func (s *serviceOffer) addValidity(b *diameter.Builder) {
+	if s.validity > 0 {
+		b.Uint32(diameter.AVPValidityTime, s.validity)
 	}
 }
 
-func addFinal(b *diameter.Builder, grant Grant) {
-	if grant.Final {
+func (s *serviceOffer) addIndication(b *diameter.Builder) {
+	switch {
+	case len(s.indication) > 0:
+		b.Raw(s.indication)
+	case s.final:
 		indication := b.Open(diameter.AVPFinalUnitIndication)
 		b.Uint32(diameter.AVPFinalUnitAction, finalActionTerminate)
 		b.Close(indication)

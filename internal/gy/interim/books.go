@@ -1,232 +1,194 @@
 // Package interim grants small amounts of quota while no OCS answers, and keeps
-// each subscriber within a budget. It has no socket, disk or clock.
+// each subscriber within two budgets: of octets, and of the seconds of services
+// that run on time alone. It has no socket, disk or clock.
 //
-// A subscriber's budget is spent by the grants that are outstanding, and by the
-// usage that no OCS has seen. No grant takes their sum past the budget.
+// A budget is spent by the grants that are open, and by the usage that no OCS has
+// seen. No grant takes their sum past it. Within it, a service that the options
+// cover is denied only if an OCS has lately denied that very service.
+//
+// The caller tells the books what becomes of each request:
+//
+//	an OCS answers it     Answered, and then Learn
+//	no OCS does           Report; Offer, if it is covered; and the sync of TakeJobs
+//	  that sync fails     Withdraw the offer, and Unstored if the record failed
+//	  an OCS sees it later  Seen, and Learn
 package interim
 
 import (
-	"bytes"
-	"iter"
-	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
-	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
-// Options say who gets how much.
-type Options struct {
-	Enabled     bool
-	NewSessions bool
-	APNs        []string // with none, all
-	Octets      uint64
-	Time        time.Duration // 0 grants no CC-Time
-	Validity    time.Duration
-	MaxOctets   uint64
-	MaxSessions int
-}
-
-// Request is a CCR with what the caller has read from it.
-type Request struct {
-	Message    diameter.Message
-	Services   []ccr.Service
-	Kind       uint32
-	Session    uint64 // a hash of the Session-Id
-	Subscriber uint64 // a hash, or 0 if the request names none
-}
-
-const (
-	// barredFor is how long an OCS's refusal counts.
-	barredFor = time.Hour
-	// forgottenAfter is when usage that went to billing, and a grant that was never
-	// reported on, stop counting. It takes an open OCS too, so one outage has one budget.
-	forgottenAfter = 24 * time.Hour
-	// maxLines bounds a subscriber's grants and refusals.
-	maxLines = 256
-)
-
-// Books hold every subscriber's account, in the form in which it is saved.
+// Books hold every subscriber's account. They are for one goroutine at a time.
 type Books struct {
-	opt      Options
+	policy policy
+	paused bool
+
 	accounts table
+	// sessions is the sum of sessionsOnInterim over the accounts as they are kept.
 	sessions int
-	changed  []uint64
+	saver    saver
+	sweep    sweep
 
-	sweepNext  int // the next shard, or shards between sweeps
-	sweepBegan time.Time
-	swept      []uint64 // the subscribers of one shard
-	lastFull   time.Time
+	// These are not saved.
+	profiles recent[profile] // of the sessions that an OCS serves
+	gateways gateways
+	// unstored has the fingerprints of reports that count as unseen although their
+	// record failed, so that the gateway's next try does not count again.
+	unstored recent[struct{}]
+	lessons  lessons
+	names    names
+	// lastFull is when a request last got no grant because of a limit.
+	lastFull time.Time
+	// ungranted counts the requests that an OCS has answered, and that would have had no
+	// grant in an outage. unlistedAPN is that of the last one counted as APNNotListed.
+	ungranted   [causes]uint64
+	unlistedAPN nameID
 
-	// The account that is being read or changed.
+	// open is the account that load returned last. It points into openBytes, and had
+	// openSessions on interim quota.
 	open         account
-	openSaved    []byte
+	openBytes    []byte
 	openSessions int
-	buf          []byte
-	parsed       ccr.Request
-}
 
-// Status describes the books.
-type Status struct {
-	Sessions, Subscribers int
-	// LastFull is when a session last got no grant because of the limit.
-	LastFull time.Time
+	// These only spare allocations.
+	trial  Offer
+	buf    []byte
+	asks   []ask
+	learnt []ccr.Service
+	parsed ccr.Request
 }
 
 // NewBooks returns empty books.
-func NewBooks(o Options) *Books { return &Books{opt: o, sweepNext: shards} }
+func NewBooks(o Options) *Books {
+	const maxUnstored = 1 << 17
+	b := &Books{gateways: gateways{}, names: names{}, sweep: sweep{next: shards}}
+	b.unstored.limit = maxUnstored
+	b.Reconfigure(o)
+	return b
+}
 
-// Status returns a snapshot.
-func (b *Books) Status() Status {
-	return Status{Sessions: b.sessions, Subscribers: b.accounts.count, LastFull: b.lastFull}
+// Reconfigure applies other options from the next request on. The accounts stay, and
+// so do open grants, also where a budget is now smaller.
+func (b *Books) Reconfigure(o Options) {
+	b.policy = newPolicy(o)
+	if b.profiles.limit = o.LiveSessions; o.LiveSessions == 0 {
+		b.profiles.limit = 1_000_000
+	}
+	for _, apn := range o.APNs {
+		b.names.learn(ccr.AppendNetworkID(nil, []byte(apn)))
+	}
+}
+
+// Pause stops or resumes grants. Meanwhile the accounts still follow usage and refusals.
+func (b *Books) Pause(paused bool) { b.paused = paused }
+
+// Granting reports whether interim quota is on, and not paused.
+func (b *Books) Granting() bool { return b.policy.Enabled && !b.paused }
+
+// Describe fills in what the books know of a status.
+func (b *Books) Describe(s *status.Interim) {
+	s.Enabled, s.Sessions, s.Subscribers, s.LastFull = b.policy.Enabled, b.sessions, b.accounts.count, b.lastFull
+	for cause := noCause + 1; cause < causes && s.Enabled; cause++ {
+		next := status.Ungranted{Cause: cause.String(), Requests: b.ungranted[cause], Meaning: cause.Meaning()}
+		if cause == APNNotListed && b.unlistedAPN != 0 {
+			next.Meaning += "; the last was " + b.names.of(b.unlistedAPN)
+		}
+		s.Ungranted = append(s.Ungranted, next)
+	}
 }
 
 // Has reports whether a subscriber has an account.
-func (b *Books) Has(subscriber uint64) bool { return b.accounts.get(subscriber) != nil }
+func (b *Books) Has(subscriber uint64) bool { return b.accounts.get(subscriber) != "" }
 
-// load returns the account, which is empty if there is none, until the next load.
-func (b *Books) load(subscriber uint64) (a *account, exists bool) {
-	b.openSaved = b.accounts.get(subscriber)
-	b.open.decode(b.openSaved)
-	b.openSessions = b.open.sessions()
-	return &b.open, b.openSaved != nil
+// load returns the account, which is empty if there is none, until the next load. It
+// leaves out the sessions that their gateway has lost in a restart.
+func (b *Books) load(subscriber uint64) *account { return b.read(b.accounts.get(subscriber)) }
+
+func (b *Books) read(saved string) *account {
+	b.openBytes = append(b.openBytes[:0], saved...)
+	b.open.decode(b.openBytes)
+	b.openSessions = b.open.sessionsOnInterim()
+	b.open.dropSessions(func(s session) bool { return b.gateways.isOver(s.gateway) })
+	return &b.open
 }
 
-// store keeps the loaded account, and reports whether it has changed.
-func (b *Books) store(subscriber uint64) bool {
+// keep puts the loaded account back, and reports whether it has changed.
+func (b *Books) keep(subscriber uint64) (changed bool) {
 	b.buf = b.open.append(b.buf[:0])
-	if bytes.Equal(b.buf, b.openSaved) {
+	if subscriber == 0 || string(b.buf) == string(b.openBytes) {
 		return false
 	}
-	b.sessions += b.open.sessions() - b.openSessions
+	b.sessions += b.open.sessionsOnInterim() - b.openSessions
 	b.accounts.put(subscriber, b.buf)
 	return true
 }
 
+// save is keep, and has a change written.
 func (b *Books) save(subscriber uint64) {
-	if b.store(subscriber) {
-		b.markChanged(subscriber)
+	if b.keep(subscriber) {
+		b.saver.add(subscriber)
 	}
 }
 
-func (b *Books) markChanged(subscriber uint64) {
-	if n := len(b.changed); n == 0 || b.changed[n-1] != subscriber {
-		b.changed = append(b.changed, subscriber)
-	}
+// mayWrite reports whether the loaded account exists, or may be opened. Twice as many
+// may be as there are sessions, since refusals and ended sessions leave accounts too.
+func (b *Books) mayWrite() bool {
+	return len(b.openBytes) > 0 || b.policy.Enabled && b.accounts.count < 2*b.policy.MaxSessions
 }
 
-// hasRoom bounds the accounts. Subscribers without a session on interim quota have some too.
-func (b *Books) hasRoom() bool { return b.accounts.count < 2*b.opt.MaxSessions }
-
-// TakeChanged yields the accounts that must be saved. An empty one is gone.
-func (b *Books) TakeChanged() iter.Seq2[uint64, []byte] {
-	return func(yield func(uint64, []byte) bool) {
-		changed := b.changed
-		b.changed = b.changed[:0]
-		for _, subscriber := range changed {
-			if !yield(subscriber, bytes.Clone(b.accounts.get(subscriber))) {
-				return
-			}
-		}
+// name gives the account its subscriber's identity, for Statement.
+func (b *Books) name(a *account, r *Request) {
+	if len(a.name) == 0 {
+		b.parsed.ParseUsage(r.message)
+		a.name = packName(b.parsed.Subscriber())
 	}
 }
 
 // Restore takes an account as it was saved, in place of any that the subscriber
 // has. FinishRestore must follow the last.
-func (b *Books) Restore(subscriber uint64, saved []byte) {
-	b.accounts.put(subscriber, saved[:min(len(saved), maxAccountLen)])
-}
+func (b *Books) Restore(subscriber uint64, saved []byte) { b.accounts.put(subscriber, saved) }
 
-// FinishRestore counts the sessions of the restored accounts.
+// FinishRestore counts the sessions of the restored accounts, and learns their gateways' runs.
 func (b *Books) FinishRestore() {
 	b.sessions = 0
-	for shard := range shards {
-		for _, saved := range b.accounts.all(shard) {
-			b.open.decode(saved)
-			b.sessions += b.open.sessions()
+	for _, shard := range b.accounts.shards {
+		for _, saved := range shard {
+			for _, s := range b.read(saved).sessions {
+				b.noteRun(s.gateway)
+			}
+			b.sessions += b.openSessions
 		}
 	}
 }
 
-// Covers reports whether interim quota applies to a CCR-I or CCR-U, be it with a grant or a denial.
-func (b *Books) Covers(r Request, now time.Time) bool {
-	if r.Subscriber == 0 || r.Kind == diameter.RequestInitial && !b.opt.NewSessions {
-		return false
+// sessionOf returns the request's session, or an empty one if it is not in the books.
+func (b *Books) sessionOf(r *Request) (s session, found bool) {
+	b.noteRun(r.gateway)
+	if known := b.load(r.subscriber).session(r.session); known != nil {
+		return *known, true
 	}
-	if slices.ContainsFunc(r.Services, func(s ccr.Service) bool { return s.AsksOtherUnits }) {
-		return false
-	}
-	a, exists := b.load(r.Subscriber)
-	if a.hasSession(r.Session) {
-		return true
-	}
-	if !b.coversAPN(r.Message) {
-		return false
-	}
-	if b.sessions >= b.opt.MaxSessions || !exists && !b.hasRoom() {
-		b.lastFull = now
-		return false
-	}
-	return true
+	return session{}, false
 }
 
 // OnInterim reports whether the request's session is on interim quota.
-func (b *Books) OnInterim(r Request) bool {
-	a, _ := b.load(r.Subscriber)
-	return a.hasSession(r.Session)
+func (b *Books) OnInterim(r *Request) bool {
+	s, found := b.sessionOf(r)
+	return found && s.isOnInterim()
 }
 
-// GrantedAfter reports whether the request's session has had a grant in a later second than t.
-func (b *Books) GrantedAfter(r Request, t time.Time) bool {
-	a, _ := b.load(r.Subscriber)
-	return a.find(func(l line) bool {
-		return l.session == r.Session && l.keepsSessionOnInterim() && int64(l.second) > t.Unix()
-	}) != nil
+// OCSOf returns the label that was saved with the request's session, or 0.
+func (b *Books) OCSOf(r *Request) uint32 {
+	s, _ := b.sessionOf(r)
+	return s.ocs
 }
 
-func (b *Books) coversAPN(m diameter.Message) bool {
-	if len(b.opt.APNs) == 0 {
-		return true
-	}
-	b.parsed.Parse(m)
-	return slices.ContainsFunc(b.opt.APNs, func(apn string) bool { return bytes.EqualFold(b.parsed.APN, []byte(apn)) })
+// OfferedAfter reports whether the request's session has had our answer in a later second than t.
+func (b *Books) OfferedAfter(r *Request, t time.Time) bool {
+	s, found := b.sessionOf(r)
+	return found && int64(s.offered) > t.Unix()
 }
 
-// Report ends the grants that a request reports on, and adds so many octets that no OCS has seen.
-func (b *Books) Report(r Request, unseen uint64, now time.Time) {
-	a, exists := b.load(r.Subscriber)
-	if r.Subscriber == 0 || !exists && (unseen == 0 || !b.hasRoom()) {
-		return
-	}
-	if unseen > 0 {
-		a.unseen = ccr.Sum(a.unseen, unseen)
-		a.second = uint32(now.Unix())
-	}
-	if r.Kind == diameter.RequestTermination {
-		a.remove(func(l line) bool { return !l.isBar() && l.session == r.Session })
-	}
-	for i := range r.Services {
-		service := &r.Services[i]
-		if l := a.grantOf(r.Session, service); l != nil && service.Reports {
-			l.close()
-		}
-	}
-	b.save(r.Subscriber)
-}
-
-// TakenOver notes that an OCS has accepted a live request, so its session needs
-// interim quota no longer. Grants that are still unreported go on counting.
-func (b *Books) TakenOver(r Request) {
-	if a, exists := b.load(r.Subscriber); exists {
-		a.remove(func(l line) bool { return l.session == r.Session && (l.kind == onInterim || l.kind == usedUp) })
-		b.save(r.Subscriber)
-	}
-}
-
-// Seen gives a subscriber's budget back so many octets, which an OCS has now seen.
-func (b *Books) Seen(subscriber, octets uint64) {
-	if a, exists := b.load(subscriber); exists {
-		a.unseen -= min(octets, a.unseen)
-		b.save(subscriber)
-	}
-}
+func secondOf(t time.Time) uint32 { return uint32(t.Unix()) }

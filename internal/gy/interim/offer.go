@@ -1,163 +1,283 @@
 package interim
 
 import (
+	"cmp"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// Offer is our answer to a request under interim quota.
+// Offer is our answer to a request under interim quota. Reusing one spares allocations.
 type Offer struct {
-	// Result is 2001, or the denial.
+	// Result is 2001, or the denial. It is 0 while there is no offer.
 	Result uint32
-	// Services has an element for each of the request's, if Result is 2001.
-	Services []Grant
-	// Seconds is the CC-Time of each grant, or 0, and Validity its Validity-Time.
-	Seconds, Validity uint32
+	// Cause is why the request, or else the first of its services, has no grant. It is 0 if all have.
+	Cause Cause
+
+	// services has an element for each of the request's, if Result is 2001.
+	services []serviceOffer
+	failover bool
+	// opens is true if the session was not in the books before.
+	opens bool
 }
 
-// Grant is the answer for one service.
-type Grant struct {
-	Result uint32
-	Octets uint64 // 0 for a service that only reports, or is denied
-	Final  bool
+// serviceOffer is the answer for one service. A 0 leaves its AVP out.
+type serviceOffer struct {
+	result   uint32
+	octets   uint64
+	seconds  uint32
+	validity uint32
+	final    bool
+	// indication, if not nil, has the OCS's own AVPs in place of our TERMINATE.
+	indication []byte
+	// timeIsLimited is true if seconds is what is left of an OCS's final units.
+	timeIsLimited bool
+
+	// replaced is the grant that this one took the place of, for Withdraw.
+	replaced grant
+	// cause is why it is denied, and endsSession is true if that may end the session.
+	cause       Cause
+	endsSession bool
 }
 
-// Octets returns the sum of the grants.
-func (o *Offer) Octets() (sum uint64) {
-	for _, grant := range o.Services {
-		sum = ccr.Sum(sum, grant.Octets)
+// amount returns what the offer takes from the budgets.
+func (s *serviceOffer) amount() Amount {
+	if s.octets > 0 {
+		return Amount{Octets: s.octets}
+	}
+	return Amount{Seconds: uint64(s.seconds)}
+}
+
+// Granted returns the sum of the grants.
+func (o *Offer) Granted() (sum Amount) {
+	for i := range o.services {
+		sum = sum.plus(o.services[i].amount())
 	}
 	return sum
 }
 
-// serviceKey tells the services of a session apart.
-func serviceKey(s *ccr.Service) uint32 { return s.RatingGroup*0x9e3779b1 ^ s.ServiceID }
+// Reset empties o, and keeps its memory for the next offer.
+func (o *Offer) Reset() { *o = Offer{services: o.services[:0]} }
 
-// grantOf returns the line of a service that is, or has been, on interim quota, or nil.
-func (a *account) grantOf(session uint64, s *ccr.Service) *line {
-	key := serviceKey(s)
-	return a.find(func(l line) bool { return l.session == session && l.service == key && l.keepsSessionOnInterim() })
+// offering is an Offer that is being made.
+type offering struct {
+	books   *Books
+	account *account
+	session *session
+	request *Request
+	now     time.Time
 }
 
-// close ends a grant that has been reported on.
-func (l *line) close() {
-	l.amount = 0
-	switch l.kind {
-	case grantedFinal:
-		l.kind = usedUp
-	case granted:
-		l.kind = onInterim
+// Offer fills o with the answer to a request that Covers has passed, and counts its
+// grants. They replace those that the services had, so a repeat costs nothing. The
+// answer must wait until the jobs that TakeJobs then gives are done.
+func (b *Books) Offer(o *Offer, r *Request, now time.Time) {
+	a := b.load(r.subscriber)
+	if b.offer(o, a, r, now); o.Result == diameter.ResultSuccess {
+		b.name(a, r)
+		// Even an account that is unchanged is written, since its last write may yet fail.
+		b.keep(r.subscriber)
+		b.saver.add(r.subscriber)
 	}
 }
 
-// Offer fills o with the answer to a request that Covers has passed, and counts
-// its grants. The grants for a repeat replace those for the original.
-func (b *Books) Offer(o *Offer, r Request, repeat bool, now time.Time) {
-	*o = Offer{
-		Result:   diameter.ResultSuccess,
-		Services: o.Services[:0],
-		Seconds:  uint32(b.opt.Time / time.Second),
-		Validity: b.validity(r, now),
+// WouldGrant reports whether a request, if it failed now, would get a grant for each
+// service that asks, and none of them final. It changes nothing.
+func (b *Books) WouldGrant(r *Request, now time.Time) bool {
+	lastFull := b.lastFull
+	defer func() { b.lastFull = lastFull }()
+	if !b.Covers(r, now) {
+		return false
 	}
-	a, _ := b.load(r.Subscriber)
-	if bar := a.bar(subscriberBarred, 0, now); bar != nil {
-		o.Result = uint32(bar.amount)
+	a, o := b.load(r.subscriber), &b.trial
+	a.unseen = a.unseen.plus(a.takeReport(r))
+	b.offer(o, a, r, now)
+	return o.Result == diameter.ResultSuccess && o.Cause == noCause && !slices.ContainsFunc(o.services, func(s serviceOffer) bool { return s.final })
+}
+
+// offer changes the loaded account, which is to be kept only if the result is 2001.
+func (b *Books) offer(o *Offer, a *account, r *Request, now time.Time) {
+	c := b.judge(a, r)
+	s := a.session(r.session)
+	*o = Offer{Result: diameter.ResultSuccess, services: o.services[:0], failover: b.policy.Failover, opens: s == nil}
+	if bar := a.barOfSession(r, now); bar != nil {
+		o.Result, o.Cause = bar.result, Refused
 		return
 	}
-
-	if repeat {
-		a.cancelGrants(r)
+	if s == nil {
+		s = a.addSession(r.session)
 	}
-	asking, barred := 0, 0
-	for i := range r.Services {
-		service := &r.Services[i]
-		grant := Grant{Result: diameter.ResultSuccess}
-		if service.Asks {
-			asking++
-			if bar := a.barOf(service, now); bar != nil {
-				grant.Result = uint32(bar.amount)
-				barred++
-			} else {
-				grant = b.grant(a, r.Session, service, now)
+	s.profile = c.profile
+	s.ocs = cmp.Or(r.OCS, s.ocs)
+	s.gateway = b.gateways.runFor(r.gateway)
+	s.offered = secondOf(now)
+
+	g := offering{books: b, account: a, session: s, request: r, now: now}
+	for i, ask := range c.asks {
+		next := g.answer(&r.Services[i], ask)
+		o.services = append(o.services, next)
+		o.Cause = cmp.Or(o.Cause, next.cause)
+	}
+	if result, cause := g.denialOfWhole(o); result != 0 {
+		*o = Offer{Result: result, Cause: cause, services: o.services[:0]}
+		return
+	}
+	g.markLastGrants(o)
+}
+
+func (g *offering) left() Amount { return g.books.policy.budget.minus(g.account.atRisk()) }
+
+// answer judges one service alone.
+func (g *offering) answer(service *ccr.Service, ask ask) serviceOffer {
+	bar := g.account.barOf(g.request, service, g.now)
+	switch {
+	case bar != nil && bar.lingers && service.Reports && !service.Asks && (ask.unit == 0 || bar.denies(g.session.id)):
+		// It says that its redirection has begun, and must hear for how long (RFC 8506 section 5.6.2).
+		return serviceOffer{result: diameter.ResultSuccess, validity: g.validity(ask.terms)}
+	case ask.unit == 0:
+		return serviceOffer{result: diameter.ResultSuccess}
+	case ask.cause != noCause:
+		return serviceOffer{result: diameter.ResultServiceDenied, cause: ask.cause}
+	case bar.denies(g.session.id):
+		return serviceOffer{result: bar.result, cause: Refused, endsSession: bar.endsSession}
+	}
+	return g.grant(keyOf(service), ask, bar)
+}
+
+// grant gives a service what its terms and the budget allow. If finalUnits is not nil,
+// it gets what is left of those in place of its terms.
+func (g *offering) grant(key serviceKey, ask ask, finalUnits *bar) serviceOffer {
+	held := g.session.grantFor(g.request, key)
+	if held == nil && g.account.grantCount() >= maxGrants {
+		g.books.lastFull = g.now
+		return serviceOffer{result: diameter.ResultServiceDenied, cause: BudgetSpent}
+	}
+	// A grant from an earlier answer is replaced. One from this very answer is not:
+	// where two MSCCs name one service, the gateway gets both grants, so they add up.
+	offer := serviceOffer{result: diameter.ResultSuccess, validity: g.validity(ask.terms)}
+	if held != nil && !held.fresh {
+		offer.replaced = *held
+	}
+	left := g.books.policy.budget.minus(g.account.atRisk().minus(offer.replaced.amount))
+	if left.in(ask.unit) == 0 {
+		return serviceOffer{result: diameter.ResultCreditLimitReached, cause: BudgetSpent, endsSession: g.isSpent()}
+	}
+
+	wanted := Amount{Octets: ask.terms.Octets, Seconds: uint64(ask.terms.Time / time.Second)}
+	if finalUnits != nil {
+		if wanted = finalUnits.remainder(g.session, offer.replaced.amount, wanted); wanted.in(ask.unit) == 0 {
+			return serviceOffer{result: finalUnits.result, cause: Refused}
+		}
+		finalUnits.holder = g.session.id
+		offer.final = finalUnits.rest.in(ask.unit) != unlimited
+		offer.timeIsLimited = finalUnits.rest.Seconds != unlimited
+		if offer.final && wanted.in(ask.unit) <= left.in(ask.unit) {
+			offer.indication = slices.Clone(finalUnits.indication)
+		}
+	}
+	if ask.unit == ccr.Volume {
+		offer.octets = min(wanted.Octets, left.Octets)
+	} else {
+		wanted.Seconds = min(wanted.Seconds, left.Seconds)
+	}
+	offer.seconds = uint32(min(wanted.Seconds, math.MaxUint32))
+
+	if held == nil {
+		g.session.grants = append(g.session.grants, grant{})
+		held = &g.session.grants[len(g.session.grants)-1]
+	}
+	sum := held.amount.minus(offer.replaced.amount).plus(offer.amount())
+	if sum.Octets > 0 && sum.Seconds > 0 {
+		return serviceOffer{result: diameter.ResultServiceDenied, cause: OtherUnit} // one service in two units
+	}
+	*held = grant{service: key, subSession: g.request.subSession, amount: sum, number: g.request.number, fresh: true}
+	return offer
+}
+
+// isSpent reports whether no budget is left in any unit that the session runs on.
+func (g *offering) isSpent() bool {
+	left, units := g.left(), g.session.units
+	return (units&ccr.Volume == 0 || left.Octets == 0) && (units&ccr.Time == 0 || left.Seconds == 0)
+}
+
+// denialOfWhole returns the result that ends the session, or 0 if it goes on. A
+// session that is running may have other services, and one denial does not end those.
+func (g *offering) denialOfWhole(o *Offer) (result uint32, cause Cause) {
+	r := g.request
+	opening := r.kind == diameter.RequestInitial
+	if opening && g.session.units == 0 && g.left().in(r.usualUnit) == 0 {
+		return diameter.ResultCreditLimitReached, BudgetSpent // it has yet to ask, and would get nothing
+	}
+	goesOn := o.Granted() != Amount{} || g.holdsOtherGrants()
+	for i := range o.services {
+		s := &o.services[i]
+		isDenied := s.cause == Refused || s.cause == BudgetSpent
+		if isDenied && (r.Services[i].Outside || !goesOn && (opening || s.endsSession)) {
+			return s.result, s.cause
+		}
+	}
+	return 0, noCause
+}
+
+// holdsOtherGrants reports whether the session has a grant that the request says nothing of.
+func (g *offering) holdsOtherGrants() bool {
+	return slices.ContainsFunc(g.session.grants, func(held grant) bool {
+		return !slices.ContainsFunc(g.request.Services, func(s ccr.Service) bool { return held.isFor(g.request, keyOf(&s)) })
+	})
+}
+
+// markLastGrants makes final the grants of an offer that has taken the last of their budget.
+func (g *offering) markLastGrants(o *Offer) {
+	left := g.left()
+	for i := range o.services {
+		s := &o.services[i]
+		s.final = s.final || s.octets > 0 && left.Octets == 0 || s.amount().Seconds > 0 && left.Seconds == 0
+		if !s.final {
+			continue
+		}
+		g.session.grantFor(g.request, keyOf(&g.request.Services[i])).final = true
+		if s.octets > 0 && s.seconds > 0 && !s.timeIsLimited {
+			// Whichever unit runs out first ends the service (RFC 8506 section 8.34). That must
+			// not be the time of a data grant, so the gateway comes back before it does.
+			s.seconds = max(s.seconds, 2*s.validity)
+		}
+	}
+}
+
+// validity spreads Validity-Time by a fifth either way, so that sessions do not return
+// together. The services of one answer that have the same terms do.
+func (g *offering) validity(terms *Terms) uint32 {
+	mixed := (g.session.id ^ uint64(g.now.UnixNano())) * 0x9e3779b97f4a7c15
+	spread := 0.8 + 0.4*float64(mixed>>40)/(1<<24)
+	return uint32(max(1, terms.Validity.Seconds()*spread+0.5))
+}
+
+// Withdraw takes back the grants of an offer that the gateway never got. It still has
+// those that they were to replace.
+func (b *Books) Withdraw(o *Offer, r *Request) {
+	a := b.load(r.subscriber)
+	s := a.session(r.session)
+	if s == nil || o.Result != diameter.ResultSuccess {
+		return
+	}
+	// Backwards, since only the first of two grants for one service has replaced any.
+	for i, offer := range slices.Backward(o.services) {
+		if held := s.grantFor(r, keyOf(&r.Services[i])); held != nil && held.number == r.number && offer.amount() != (Amount{}) {
+			if held.amount = held.amount.minus(offer.amount()); offer.replaced.amount != (Amount{}) {
+				*held = offer.replaced
 			}
 		}
-		o.Services = append(o.Services, grant)
 	}
-
-	// A session that is running may have other rating groups, so a bar does not end it.
-	nothingLeft := asking == 0 && r.Kind == diameter.RequestInitial && a.left(b.opt.MaxOctets) == 0
-	nothingGranted := o.Octets() == 0 && (asking > barred || asking > 0 && r.Kind == diameter.RequestInitial)
-	if nothingLeft || nothingGranted {
-		o.Result = diameter.ResultCreditLimitReached
-		return
+	s.dropGrants(func(g grant) bool { return g.amount == Amount{} })
+	switch {
+	case !o.opens || len(s.grants) > 0:
+	case r.kind == diameter.RequestInitial:
+		a.endSession(r.session)
+	default:
+		a.dropSessions(func(s session) bool { return s.id == r.session })
 	}
-	if a.left(b.opt.MaxOctets) == 0 {
-		a.makeFinal(o, r)
-	}
-	if !a.hasSession(r.Session) && len(a.lines) < maxLines {
-		a.lines = append(a.lines, line{kind: onInterim, session: r.Session, second: uint32(now.Unix())})
-	}
-	b.save(r.Subscriber)
-}
-
-// cancelGrants takes back what the services of a request were last granted.
-func (a *account) cancelGrants(r Request) {
-	for i := range r.Services {
-		if l := a.grantOf(r.Session, &r.Services[i]); l != nil && l.isGrant() {
-			*l = line{kind: onInterim, session: l.session, service: l.service, second: l.second}
-		}
-	}
-}
-
-func (b *Books) grant(a *account, session uint64, s *ccr.Service, now time.Time) Grant {
-	octets := min(b.opt.Octets, a.left(b.opt.MaxOctets))
-	l := a.grantOf(session, s)
-	if octets == 0 || l == nil && len(a.lines) >= maxLines || l != nil && (l.kind == usedUp || l.kind == grantedFinal) {
-		return Grant{Result: diameter.ResultCreditLimitReached}
-	}
-	if l == nil {
-		a.lines = append(a.lines, line{session: session, service: serviceKey(s)})
-		l = &a.lines[len(a.lines)-1]
-	}
-	// An earlier grant that was not reported on may have been used, so it still counts.
-	l.kind = granted
-	l.amount += octets
-	l.second = uint32(now.Unix())
-	return Grant{Result: diameter.ResultSuccess, Octets: octets}
-}
-
-// makeFinal marks the grants of an offer that has taken the last of the budget.
-func (a *account) makeFinal(o *Offer, r Request) {
-	for i := range r.Services {
-		service := &r.Services[i]
-		if grant := &o.Services[i]; grant.Octets > 0 {
-			grant.Final = true
-			a.grantOf(r.Session, service).kind = grantedFinal
-		}
-	}
-}
-
-// validity spreads Validity-Time by a fifth either way, so that sessions do not return together.
-func (b *Books) validity(r Request, now time.Time) uint32 {
-	mixed := (r.Session ^ uint64(now.UnixNano())) * 0x9e3779b97f4a7c15
-	spread := 0.8 + 0.4*float64(mixed>>40)/(1<<24)
-	return uint32(max(1, b.opt.Validity.Seconds()*spread+0.5))
-}
-
-// Withdraw takes back the grants of an offer that the gateway never got.
-func (b *Books) Withdraw(o *Offer, r Request) {
-	a, _ := b.load(r.Subscriber)
-	for i := range r.Services {
-		service := &r.Services[i]
-		if l := a.grantOf(r.Session, service); l != nil && o.Services[i].Octets > 0 {
-			l.kind = granted
-			l.amount -= min(l.amount, o.Services[i].Octets)
-		}
-	}
-	a.remove(func(l line) bool {
-		return l.session == r.Session && l.amount == 0 && (l.kind == granted || l.kind == onInterim)
-	})
-	b.save(r.Subscriber)
+	b.save(r.subscriber)
 }

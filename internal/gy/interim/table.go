@@ -1,45 +1,31 @@
 package interim
 
-import "iter"
-
-// shards is the number of parts that a sweep takes one by one.
+// shards is the number of parts that a sweep or a ranking takes one by one.
 const shards = 256
 
-// table maps subscribers to their saved accounts. A million of them take under half
-// of what a map would, and give the garbage collector few pointers to follow.
-// Subscriber 0 has no account.
+// table maps subscribers to their accounts, as they are saved. Subscriber 0 has none.
 type table struct {
-	shards [shards]shard
+	// shards are nil while empty, since a map never gives its memory back.
+	shards [shards]map[uint64]string
 	count  int
 }
 
-func (t *table) shardOf(subscriber uint64) *shard { return &t.shards[uint8(subscriber>>32)] }
+func shardOf(subscriber uint64) uint8 { return uint8(subscriber >> 32) }
 
-// get returns nil if there is no account. The bytes are valid until the next put.
-func (t *table) get(subscriber uint64) []byte {
-	if found := t.shardOf(subscriber).find(subscriber); found != nil {
-		return found[slotHeaderLen:]
-	}
-	return nil
-}
+// get returns "" if there is no account.
+func (t *table) get(subscriber uint64) string { return t.shards[shardOf(subscriber)][subscriber] }
 
 // put keeps a copy of an account. An empty one is removed.
 func (t *table) put(subscriber uint64, account []byte) {
-	s := t.shardOf(subscriber)
-	old := s.find(subscriber)
-	if len(old) == slotHeaderLen+len(account) {
-		copy(old[slotHeaderLen:], account)
-		return
-	}
-	if old != nil {
-		s.remove(old)
-		t.count--
-	}
+	shard := &t.shards[shardOf(subscriber)]
+	t.count -= len(*shard)
 	if len(account) > 0 && subscriber != 0 {
-		s.add(subscriber, account)
-		t.count++
+		if *shard == nil {
+			*shard = map[uint64]string{}
+		}
+		(*shard)[subscriber] = string(account)
+	} else if delete(*shard, subscriber); len(*shard) == 0 {
+		*shard = nil
 	}
+	t.count += len(*shard)
 }
-
-// all yields the accounts of a shard. The table must not change meanwhile.
-func (t *table) all(shard int) iter.Seq2[uint64, []byte] { return t.shards[shard].all }

@@ -1,0 +1,143 @@
+package interim
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// Amount is so much of each budget. Its seconds are those of services that run on
+// time alone: the duration of a data session is no part of any budget.
+type Amount struct{ Octets, Seconds uint64 }
+
+func (a Amount) plus(b Amount) Amount {
+	return Amount{ccr.Sum(a.Octets, b.Octets), ccr.Sum(a.Seconds, b.Seconds)}
+}
+
+// minus stops at 0.
+func (a Amount) minus(b Amount) Amount {
+	return Amount{a.Octets - min(a.Octets, b.Octets), a.Seconds - min(a.Seconds, b.Seconds)}
+}
+
+// in returns the part of a that is in one unit, ccr.Volume or ccr.Time.
+func (a Amount) in(unit ccr.Units) uint64 {
+	if unit == ccr.Time {
+		return a.Seconds
+	}
+	return a.Octets
+}
+
+// Request is a CCR, as the books need it. Reusing one makes Read free of allocation.
+type Request struct {
+	// OCS is the caller's label of the OCS that the session belongs to, or 0.
+	// Offer saves it, and Books.OCSOf gives it back.
+	OCS uint32
+
+	message diameter.Message
+	ccr.Demand
+	kind       uint32
+	number     uint8  // the end of CC-Request-Number
+	session    uint64 // a hash of the Session-Id
+	subSession nameID // 0 if it has none
+	subscriber uint64 // a hash, or 0 if the request names none
+	// fingerprint is the same for a repeat of the request.
+	fingerprint uint64
+	gateway     run
+	context     nameID
+	// usualUnit is what its service context is charged by, if it leaves the unit open.
+	usualUnit ccr.Units
+	// apn is 0 until the books have looked for it. It then outlasts their memory of the session.
+	apn nameID
+}
+
+// Read replaces r with a request, which must stay unchanged while r is used. It
+// does not touch the books, so the links can do it side by side.
+func (r *Request) Read(m diameter.Message, outline *ccr.Outline, summary *ccr.Summary, session uint64) {
+	*r = Request{
+		message: m, Demand: r.Demand, kind: outline.Kind, session: session, subscriber: summary.Subscriber,
+		fingerprint: binary.BigEndian.Uint64(summary.Key[:]),
+		gateway:     run{host: idOfHost(outline.OriginHost), state: outline.OriginState},
+	}
+	r.Demand.Read(m)
+	r.context = idOf(r.Context)
+	r.usualUnit = unitOfContext(r.Context)
+	if n := len(outline.Number); n > 0 {
+		r.number = outline.Number[n-1]
+	}
+	if r.SubSession != nil {
+		r.subSession = idOf(r.SubSession)
+	}
+}
+
+// Reset empties r, and keeps its memory for the next Read.
+func (r *Request) Reset() { *r = Request{Demand: ccr.Demand{Services: r.Services[:0]}} }
+
+// IsRead reports whether r has a request.
+func (r *Request) IsRead() bool { return r.message != nil }
+
+// unitOfContext knows the Service-Context-Ids of TS 32.299 section 7.1.12 that are not for data.
+func unitOfContext(context []byte) ccr.Units {
+	const digits = 5
+	name, _ := bytes.CutSuffix(context, []byte("@3gpp.org"))
+	switch string(name[max(0, len(name)-digits):]) {
+	case "32260", "32275", "32276": // IMS, MMTel, voice call service
+		return ccr.Time
+	case "32270", "32274": // MMS, SMS
+		return ccr.OtherUnits
+	}
+	return ccr.Volume
+}
+
+// asks reports whether a service wants a grant. Only in an MSCC must it say so with a
+// Requested-Service-Unit (RFC 8506 sections 5.2 and 5.3).
+func (r *Request) asks(s *ccr.Service) bool {
+	return r.kind != diameter.RequestTermination && (s.Asks || s.Outside && len(r.Services) == 1)
+}
+
+// unitOf returns the one unit that a service is to be granted. If it names none, that
+// goes by its service context, and then by what it reports, since the unit of a
+// session should not change (RFC 8506 section 5.2).
+func (r *Request) unitOf(s *ccr.Service, terms *Terms) ccr.Units {
+	switch {
+	case s.Asked&ccr.Volume != 0:
+		return ccr.Volume
+	case s.Asked&ccr.Time != 0:
+		return ccr.Time
+	case s.Asked != 0 || s.Counted == ccr.OtherUnits:
+		return ccr.OtherUnits
+	case r.usualUnit == ccr.Volume && s.Counted == ccr.Time && terms.Time > 0:
+		return ccr.Time
+	}
+	return r.usualUnit
+}
+
+// usageOf returns what a service's report takes from the budgets. It depends on the
+// request alone, so the same amount is given back when an OCS has seen the request.
+func (r *Request) usageOf(s *ccr.Service) Amount {
+	onTimeAlone := s.Asked&ccr.Volume == 0 && (s.Asked&ccr.Time != 0 || s.Counted&ccr.Volume == 0 || r.usualUnit == ccr.Time)
+	if onTimeAlone {
+		return Amount{Octets: s.Octets, Seconds: s.Seconds}
+	}
+	return Amount{Octets: s.Octets}
+}
+
+func (r *Request) usage() (sum Amount) {
+	for i := range r.Services {
+		sum = sum.plus(r.usageOf(&r.Services[i]))
+	}
+	return sum
+}
+
+func (r *Request) hasUsed() bool {
+	for i := range r.Services {
+		if r.Services[i].Used {
+			return true
+		}
+	}
+	return false
+}
+
+// scope needs profileOf to have found the APN.
+func (r *Request) scope() scope { return scope{context: r.context, apn: r.apn} }

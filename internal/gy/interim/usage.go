@@ -1,0 +1,152 @@
+package interim
+
+import (
+	"time"
+
+	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/diameter"
+)
+
+// ReportsOnGrant reports whether a request has a report on quota that we granted, and
+// that no OCS has therefore reserved. Ask before Report or Answered ends that grant.
+func (b *Books) ReportsOnGrant(r *Request) bool {
+	s, _ := b.sessionOf(r)
+	for i := range s.grants {
+		for j := range r.Services {
+			service, g := &r.Services[j], &s.grants[i]
+			if key := keyOf(service); service.Reports && (g.isFor(r, key) || g.overlaps(r, key)) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Report takes a request that no OCS has accepted. It ends the grants that the request
+// reports on, and counts their usage as unseen.
+func (b *Books) Report(r *Request, now time.Time) {
+	b.noteRun(r.gateway)
+	a := b.load(r.subscriber)
+	b.profileOf(a, r)
+	if r.kind == diameter.RequestTermination && r.subSession == 0 {
+		b.profiles.take(r.session)
+	}
+	if !b.mayWrite() {
+		return
+	}
+	if b.unstored.take(r.fingerprint) {
+		b.saver.add(r.subscriber) // it has been counted, but that may be on no disk yet
+		return
+	}
+	if used := a.takeReport(r); used != (Amount{}) {
+		a.unseen = a.unseen.plus(used)
+		a.rose = secondOf(now)
+		b.name(a, r)
+	}
+	b.save(r.subscriber)
+}
+
+// Unstored takes a request whose record has failed after Report. Its usage goes on
+// counting, since the gateway may never report it again. If it does so in the
+// same request, that counts only once.
+func (b *Books) Unstored(r *Request) {
+	if b.Has(r.subscriber) {
+		b.unstored.put(r.fingerprint, struct{}{})
+	}
+}
+
+// Answered takes a live request that an OCS has dealt with, and its result. The OCS's
+// grants replace ours, and the session leaves interim quota with the last of those.
+func (b *Books) Answered(r *Request, result uint32, now time.Time) {
+	b.noteRun(r.gateway)
+	a := b.load(r.subscriber)
+	if s := a.session(r.session); s != nil && !s.isOnInterim() && r.kind != diameter.RequestTermination {
+		return // the 4011 is ours, and a repeat must get it too
+	}
+	c := b.judge(a, r)
+	if b.unstored.take(r.fingerprint) {
+		a.unseen = a.unseen.minus(r.usage())
+	} else {
+		a.takeReport(r)
+	}
+	if s := a.session(r.session); s != nil {
+		if result/1000 == 2 {
+			s.refusal = 0
+		}
+		for i := range r.Services {
+			if service := &r.Services[i]; r.asks(service) {
+				s.dropGrants(func(g grant) bool { return g.isFor(r, keyOf(service)) })
+			}
+		}
+		a.dropSessions(func(s session) bool { return s.id == r.session && len(s.grants) == 0 })
+	}
+	if r.kind != diameter.RequestTermination {
+		b.countUngranted(a, r, &c, now)
+	}
+
+	ends := r.kind == diameter.RequestTermination && r.subSession == 0
+	neverOpened := r.kind == diameter.RequestInitial && result/1000 != 2
+	if ends || neverOpened || result == diameter.ResultCreditControlNotApplicable { // no CCR-T follows a 4011
+		a.endSession(r.session)
+		b.profiles.take(r.session)
+	} else {
+		b.profiles.put(r.session, c.profile)
+	}
+	b.save(r.subscriber)
+}
+
+// Seen gives the budgets back the usage of a reported request, which an OCS has now
+// charged or called free. Call it once.
+func (b *Books) Seen(r *Request) {
+	a := b.load(r.subscriber)
+	a.unseen = a.unseen.minus(r.usage())
+	b.save(r.subscriber)
+}
+
+// takeReport ends the grants that r reports on, takes its usage from any final units,
+// and returns that usage.
+func (a *account) takeReport(r *Request) (sum Amount) {
+	s := a.session(r.session)
+	for i := range r.Services {
+		service := &r.Services[i]
+		if !service.Reports {
+			continue
+		}
+		used := r.usageOf(service)
+		if s != nil && s.takeReport(r, service) {
+			used.Seconds = service.Seconds // whatever else it reports, or the budget would have a hole
+		}
+		sum = sum.plus(used)
+		a.spendFinalUnits(r, service)
+	}
+	switch {
+	case r.kind != diameter.RequestTermination:
+	case r.subSession == 0:
+		a.endSession(r.session)
+	case s != nil:
+		s.dropGrants(func(g grant) bool { return g.subSession == r.subSession })
+	}
+	return sum
+}
+
+// takeReport ends the grant that a service reports on: a gateway keeps no units that it
+// has reported on (RFC 8506 section 5.3). It returns true if that was of time alone.
+func (s *session) takeReport(r *Request, service *ccr.Service) (timed bool) {
+	key := keyOf(service)
+	own := s.grantFor(r, key)
+	for i := range s.grants {
+		g := &s.grants[i]
+		if g != own && (own != nil || !g.overlaps(r, key)) {
+			continue
+		}
+		timed = timed || g.amount.Seconds > 0
+		if g == own || key.contains(g.service) || service.Asks {
+			g.amount = Amount{}
+		} else {
+			// One service reports on its group's grant, and the others may go on using that.
+			g.amount = g.amount.minus(Amount{Octets: service.Octets, Seconds: service.Seconds})
+		}
+	}
+	s.dropGrants(func(g grant) bool { return g.amount == Amount{} })
+	return timed
+}
