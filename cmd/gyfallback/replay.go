@@ -39,9 +39,12 @@ leaves out records in doubt, which the OCS may have charged already. Replaying a
 file and also billing it charges twice.
 
 The state file remembers what was sent, so a second or interrupted run with the
-same one never resends what the OCS accepted. Records that are refused, in doubt
-or unanswered go to a CCR file each, beside it. The exit status is 0 only if
-every record has been accepted.`,
+same one never resends what the OCS accepted. Records that are refused, in doubt,
+unanswered or denied credit go to a CCR file each, beside it. The exit status is
+0 only if every record has been accepted or is free.
+
+Replay finds how much the OCS can take, and stops if it is silent or fails one
+session after another.`,
 		Example: `  gyfallback replay --to tcp://192.0.2.50:3868 --dry-run outage/
   gyfallback replay --to tcp://192.0.2.50:3868 --state outage.state --rate 500 outage/`,
 		Args: needPaths,
@@ -56,17 +59,18 @@ every record has been accepted.`,
 	f.pgw.add(cmd, "the OCS", diameter.Identity{Host: "replay.gyfallback.localdomain", Realm: "localdomain"})
 	flags := cmd.Flags()
 	flags.StringVar(&f.State, "state", "replay.state", "the `FILE` that remembers what was sent")
-	flags.Float64Var(&f.Rate, "rate", 100, "requests a second; 0 is no limit")
+	flags.Float64Var(&f.Rate, "rate", 100, "the most requests a second; with 0, as many as the OCS keeps up with")
 	flags.BoolVar(&f.DryRun, "dry-run", false, "count what would be sent; connect to nothing and write nothing")
 	flags.StringVar(&f.Rewrite.DestinationHost, "destination-host", "", "replace each Destination-Host with `HOST`")
 	flags.BoolVar(&f.Rewrite.DropDestinationHost, "drop-destination-host", false, "remove each Destination-Host")
 	flags.StringVar(&f.Rewrite.DestinationRealm, "destination-realm", "", "replace each Destination-Realm with `REALM`")
 	flags.StringSliceVar(&f.OwnHosts, "gyfallback-host", nil, "the `HOSTS` in gy.origin_host, if they lack the word gyfallback; a Destination-Host that names one is replaced")
-	flags.StringSliceVar(&f.accepted, "accepted-results", []string{"2xxx", "4010-4012"}, "the `CODES` by which the OCS has taken the usage")
+	flags.StringSliceVar(&f.accepted, "accepted-results", []string{"2xxx", "4010-4012"}, "the `CODES` by which the OCS has dealt with the usage; 4010 and 4012 still leave a doubt")
 	flags.StringSliceVar(&f.uncharged, "uncharged-results", strings.Fields("3xxx 5001 5002 5004 5005 5008 5009 5014 5030"), "the `CODES` by which it has charged nothing; any other leaves a doubt")
 	flags.BoolVar(&f.Rules.Reopen, "reopen", true, "after 5002, open the session with a CCR-I and send the request once more")
 	flags.BoolVar(&f.InDoubt, "in-doubt", false, "also send records in doubt, which may have been charged during the outage")
 	flags.BoolVar(&f.ResendUnanswered, "resend-unanswered", false, "also send what got no clear answer in an earlier run, and may have been charged")
+	flags.BoolVar(&f.ResendDenied, "resend-denied", false, "also send what got 4010 or 4012 in an earlier run, and may have been debited")
 	cmd.MarkFlagsMutuallyExclusive("destination-host", "drop-destination-host")
 	return cmd
 }

@@ -140,5 +140,5 @@ func TestARequestChargedInPartIsNeitherAcceptedNorRefused(t *testing.T) {
 		return sim.Reply{Raw: b.Finish()}
 	})
 	request := sim.CCR{Services: []sim.Service{{RatingGroup: 10, Output: 1}, {RatingGroup: 20, Output: 2}}}
-	exits(t, 1, replayOf(t, url, request.Message())...).says("1 charged only in part: 2001", "1 record that the OCS may have charged")
+	exits(t, 1, replayOf(t, url, request.Message())...).says("1 charged only in part: 5031", "1 record that the OCS may have charged")
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"io"
 	"os"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
+	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
 // replaying is an OCS, and a file of subscribers 1 to n to send to it.
@@ -93,10 +95,11 @@ func (r *replaying) left(kind string, subscribers ...uint64) {
 	}
 }
 
-func TestReplayChangesOnlyTheHopByHopIDOfACCRT(t *testing.T) {
+func TestReplayAddsOnlyARouteRecordToACCRT(t *testing.T) {
 	r := newReplaying(t, 1)
 	r.round(nil, 0, []uint64{1}).says("1 sent", "1 accepted: 2001 SUCCESS")
-	want := r.stored[0]
+	want := diameter.Message(append(r.stored[0], testrig.Hex(t, "0000011A 40 000018 7067772E746573742E6578616D706C65")...)) // pgw.test.example
+	binary.BigEndian.PutUint32(want, 1<<24|uint32(len(want)))
 	want.SetHopByHop(r.got[0].HopByHop())
 	if !bytes.Equal(r.got[0], want) {
 		t.Errorf("got  %X\nwant %X", r.got[0], want)
@@ -125,8 +128,8 @@ func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
 	}
 
 	stranger := diameter.Identity{Host: "ocs"}.AppendAnswer(nil, ccrOf(99), diameter.ResultSuccess)
-	r.round(map[uint64]sim.Reply{2: {Result: 5002}, 3: {Result: 4012}, 4: {Silent: true}, 5: {Result: 3004}, 6: {Raw: stranger}}, 1, []uint64{1, 2, 3, 4, 5, 6}, "--timeout", "2s").
-		says("1 accepted: 4012", "1 refused: 5002 UNKNOWN_SESSION_ID", "1 refused: 3004", "2 in doubt: no usable answer")
+	r.round(map[uint64]sim.Reply{2: {Result: 5002}, 3: {Result: 2002}, 4: {Silent: true}, 5: {Result: 3004}, 6: {Raw: stranger}}, 1, []uint64{1, 2, 3, 4, 5, 6}, "--timeout", "2s").
+		says("1 accepted: 2002", "1 refused: 5002 UNKNOWN_SESSION_ID", "1 refused: 3004", "2 in doubt: no usable answer")
 	r.left("refused", 2, 5)
 	r.left("unanswered", 4, 6)
 
@@ -134,7 +137,7 @@ func TestReplayResendsOnlyWhatWasRefused(t *testing.T) {
 	// The folder with the leftover files adds no record a second time.
 	r.round(map[uint64]sim.Reply{5: {Result: 5002}}, 1, []uint64{2, 5}, r.dir).says("skipped: unanswered in an earlier run")
 	r.left("refused", 5)
-	r.round(nil, 0, []uint64{4, 5, 6}, "--resend-unanswered")
+	r.round(nil, 0, []uint64{4, 6, 5}, "--resend-unanswered")
 	r.left("refused")
 	r.left("unanswered")
 	r.round(nil, 0, nil).says("6 skipped: accepted in an earlier run")

@@ -135,6 +135,9 @@ func (c *Client) Ask(ctx context.Context, m diameter.Message) (diameter.Message,
 // Peer returns the other end's identity.
 func (c *Client) Peer() diameter.Peer { return c.link.Peer() }
 
+// Leaving reports whether either end has asked to disconnect, so that no new request should be sent.
+func (c *Client) Leaving() bool { return c.link.Leaving() }
+
 // Err returns why the link ended, or nil while it is open.
 func (c *Client) Err() error {
 	c.mu.Lock()

@@ -30,7 +30,7 @@ func (r *run) exportLeftovers(set *archive.Set) (failures error) {
 	if len(set.Files) > 0 {
 		node = set.Files[0].Header
 	}
-	for _, o := range []outcome{refused, doubted, unanswered} {
+	for _, o := range []outcome{refused, doubted, unanswered, denied} {
 		left, err := r.state.export(o, node)
 		failures = errors.Join(failures, err)
 		if err == nil && left.Records > 0 {
@@ -45,7 +45,7 @@ func (r *run) exportLeftovers(set *archive.Set) (failures error) {
 func (s *state) leftoverPath(o outcome) string {
 	dir, name := filepath.Split(s.db.Path())
 	name = regexp.MustCompile(`^[.-]|[^\w.-]`).ReplaceAllString(strings.TrimSuffix(name, ".state"), "_")
-	return filepath.Join(dir, naming.Name{Node: name + "-" + o.String(), Count: 1, Time: s.created}.String())
+	return filepath.Join(dir, naming.Name{Node: name + "-" + o.file(), Count: 1, Time: s.created}.String())
 }
 
 // withdraw removes a leftover file. If it outlived a run that crashed, it could
@@ -70,7 +70,7 @@ func (s *state) export(o outcome, node ccrfile.Header) (Leftover, error) {
 	case left.Records == 0:
 		return left, s.withdraw(o)
 	case size > math.MaxUint32:
-		return left, errors.New("the " + o.String() + " records are too many for one CCR file; replay fewer files, each lot with its own --state")
+		return left, errors.New("the " + o.file() + " records are too many for one CCR file; replay fewer files, each lot with its own --state")
 	}
 
 	header := ccrfile.Header{

@@ -16,6 +16,14 @@ func keyOfVersion1(m diameter.Message) key {
 	return key(sum[:])
 }
 
+// refusalsBeforeVersion3 is the least that a request with an outcome must have met.
+func refusalsBeforeVersion3(o outcome) uint8 {
+	if o == refused {
+		return 1
+	}
+	return 0
+}
+
 // migrate gives today's key to each request that version 1 kept. It did not keep
 // the accepted ones, so those stay under their old keys, where lookup finds them.
 func (s *state) migrate(tx *bbolt.Tx) error {
@@ -33,7 +41,8 @@ func (s *state) migrate(tx *bbolt.Tx) error {
 		message := diameter.Message(value[1:])
 		oldKey, newKey := keyOfVersion1(message), keyOf(message)
 		ofOtherCopy, _ := find(tx, newKey)
-		moved := request{key: newKey, message: message, outcome: ofOtherCopy.or(outcome(value[0]))}
+		moved := request{key: newKey, message: message, standing: standing{outcome: ofOtherCopy.outcome.or(outcome(value[0]))}}
+		moved.refusals = refusalsBeforeVersion3(moved.outcome)
 		if err := errors.Join(requests.Delete(place), records.Delete(oldKey[:]), s.put(tx, moved)); err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/ccr"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 )
 
@@ -22,14 +23,31 @@ type entry struct {
 	session uint64 // a hash of the Session-Id
 	at      extent
 	number  uint32
-	// saved is what the state has under the key. outcome adds what the files say.
-	saved, outcome outcome
+	place   uint32 // in run.places
+	// saved is what the state has under the key. standing adds what the files say.
+	saved outcome
+	standing
+	kind  uint8 // its CC-Request-Type
+	usage bool
+	// refusedLive is true if its manifest has a result that the OCS gave to the daemon.
+	refusedLive bool
 	// bare is true if the key names no run of the gateway, and so stands for any.
 	bare bool
 }
 
-// session is the due requests of one session, in the order of their numbers.
-type session []entry
+func (e *entry) need() route.Need {
+	return route.Need{Session: e.session, Kind: uint32(e.kind), Usage: e.usage}
+}
+
+// session is one session's part in a run.
+type session struct {
+	// due are its requests that have yet to conclude, in the order of their numbers.
+	due []entry
+	// last is the one that concluded last.
+	last entry
+	// toClose is true while the OCS may have it open, and only replay can end that: see closing.go.
+	toClose bool
+}
 
 // plan reads every file before anything is sent, since a later file may have an
 // earlier request of a session, or a copy of a request that is in doubt.
@@ -41,12 +59,13 @@ func (r *run) plan(ctx context.Context, set *archive.Set) ([]session, error) {
 	read := len(entries)
 	entries = mergeCopies(entries)
 	r.Repeated = read - len(entries)
+	barred := r.barDenied(entries)
 	if !r.DryRun {
 		if err := r.saveNews(entries); err != nil {
 			return nil, err
 		}
 	}
-	entries = slices.DeleteFunc(entries, r.skip)
+	entries = slices.DeleteFunc(entries, func(e entry) bool { return r.skip(e, barred[e.session]) })
 	r.Unsent = len(entries)
 	r.Progress(r.NotCCRs + read - len(entries))
 	return bySession(entries), nil
@@ -62,6 +81,7 @@ func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err 
 	})
 	seed := maphash.MakeSeed()
 	var values ccr.Request
+	places := map[place]uint32{}
 	for record := range set.Records(ctx) {
 		if !record.IsCCR() {
 			r.NotCCRs++
@@ -70,11 +90,14 @@ func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err 
 		values.Parse(record.Message)
 		e := entry{session: maphash.Bytes(seed, values.SessionID), number: values.Number}
 		summary := ccr.Summarize(record.Message)
+		e.kind, e.usage = uint8(record.Message.Question().Kind), summary.HasUsage
+		e.place = r.placeOf(record.Message, places)
+		e.refusedLive = record.Entry != nil && record.Entry.Result != 0 && !record.Entry.InDoubt
 		if e.key, err = r.state.keyFor(&summary); err != nil {
 			return nil, err
 		}
 		e.bare = e.key == summary.BareKey
-		if e.saved, e.outcome, err = r.state.lookup(e.key, record.Message); err != nil {
+		if e.saved, e.standing, err = r.state.lookup(e.key, record.Message); err != nil {
 			return nil, err
 		}
 		if isInDoubt(record) {
@@ -82,7 +105,7 @@ func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err 
 		} else if e.outcome == unsent && !record.File.HasManifest() {
 			r.WithoutManifest++
 		}
-		if !r.DryRun && e.outcome != accepted {
+		if !r.DryRun && !e.outcome.settled() {
 			e.at = r.spool.add(record.Message)
 		}
 		entries = append(entries, e)
@@ -90,11 +113,24 @@ func (r *run) read(ctx context.Context, set *archive.Set) (entries []entry, err 
 	return entries, ctx.Err()
 }
 
+// placeOf numbers the places in the order in which they turn up.
+func (r *run) placeOf(m diameter.Message, known map[place]uint32) uint32 {
+	at := place{realm: string(m.Text(diameter.AVPDestinationRealm)), host: string(m.Text(diameter.AVPDestinationHost))}
+	number, found := known[at]
+	if !found {
+		number = uint32(len(r.places))
+		known[at] = number
+		r.places = append(r.places, at)
+	}
+	return number
+}
+
 // isInDoubt reports whether anything about a record says that the OCS may have charged it.
 func isInDoubt(record archive.Record) bool {
 	return record.InDoubt() ||
 		record.Message.Flags()&diameter.FlagRetransmitted != 0 ||
-		strings.HasSuffix(record.File.Name.Node, "-"+unanswered.String()) ||
+		strings.HasSuffix(record.File.Name.Node, "-"+unanswered.file()) ||
+		strings.HasSuffix(record.File.Name.Node, "-"+denied.file()) ||
 		strings.Contains("/"+filepath.ToSlash(record.File.Path), "/"+manifest.DoubtFolder+"/")
 }
 
@@ -107,12 +143,13 @@ func mergeCopies(entries []entry) []entry {
 	for _, e := range entries {
 		if last := len(merged) - 1; last >= 0 && merged[last].key == e.key {
 			merged[last].outcome = merged[last].outcome.or(e.outcome)
+			merged[last].refusedLive = merged[last].refusedLive || e.refusedLive
 		} else {
 			merged = append(merged, e)
 		}
 	}
 	merged = mergeResends(merged)
-	slices.SortFunc(merged, byPlace)
+	slices.SortFunc(merged, byOffset)
 	return merged
 }
 
@@ -139,7 +176,7 @@ func mergeResends(entries []entry) []entry {
 	return kept
 }
 
-func byPlace(a, b entry) int { return cmp.Compare(a.at.offset, b.at.offset) }
+func byOffset(a, b entry) int { return cmp.Compare(a.at.offset, b.at.offset) }
 
 // saveNews saves what the files say and the state lacks, so that the leftover
 // files are right even for records that are not sent.
@@ -167,13 +204,30 @@ func (r *run) load(entries []entry) ([]request, error) {
 		if err != nil {
 			return nil, err
 		}
-		requests = append(requests, request{key: e.key, message: message, outcome: e.outcome})
+		requests = append(requests, request{key: e.key, message: message, standing: e.standing})
 	}
 	return requests, nil
 }
 
+// barDenied returns the sessions to which the OCS has denied credit in an earlier run, and
+// marks their other requests as refused. Each run would otherwise put one more of them in doubt.
+func (r *run) barDenied(entries []entry) (barred map[uint64]bool) {
+	barred = map[uint64]bool{}
+	for _, e := range entries {
+		if e.outcome == denied && !r.ResendDenied {
+			barred[e.session] = true
+		}
+	}
+	for i, e := range entries {
+		if barred[e.session] {
+			entries[i].outcome = e.outcome.or(refused)
+		}
+	}
+	return barred
+}
+
 // skip counts a request that is not to be sent.
-func (r *run) skip(e entry) bool {
+func (r *run) skip(e entry, barred bool) bool {
 	switch {
 	case e.outcome == accepted:
 		r.AcceptedBefore++
@@ -181,25 +235,34 @@ func (r *run) skip(e entry) bool {
 		r.UnansweredBefore++
 	case e.outcome == doubted && !r.InDoubt:
 		r.LeftInDoubt++
+	case e.outcome == free:
+		r.FreeBefore++
+	case (e.outcome == denied || e.outcome == groupDenied) && !r.ResendDenied:
+		r.DeniedBefore++
+	case barred:
+		r.HeldBack++
 	default:
 		return false
 	}
 	return true
 }
 
-// bySession groups entries. The sessions keep the order that their first requests have in the files.
+// bySession groups entries. The sessions keep the order that their first requests have in the files,
+// but those that have been refused come last. A run that they stop has then done all that it can.
 func bySession(entries []entry) []session {
 	slices.SortFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(a.session, b.session), cmp.Compare(a.number, b.number), byPlace(a, b))
+		return cmp.Or(cmp.Compare(a.session, b.session), cmp.Compare(a.number, b.number), byOffset(a, b))
 	})
 	var sessions []session
 	start := 0
 	for i, e := range entries {
 		if end := i + 1; end == len(entries) || entries[end].session != e.session {
-			sessions = append(sessions, entries[start:end])
+			sessions = append(sessions, session{due: entries[start:end]})
 			start = end
 		}
 	}
-	slices.SortFunc(sessions, func(a, b session) int { return byPlace(a[0], b[0]) })
+	slices.SortFunc(sessions, func(a, b session) int {
+		return cmp.Or(cmp.Compare(a.due[0].refusals, b.due[0].refusals), byOffset(a.due[0], b.due[0]))
+	})
 	return sessions
 }

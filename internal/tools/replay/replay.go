@@ -3,6 +3,9 @@
 // A record is noted in the state file before it is sent. So whatever stops a
 // run, the next one sends neither what the OCS accepted nor what it may have.
 // Once a record is in doubt, only the OCS's acceptance ends that.
+//
+// It has the daemon's care for a sick OCS: it sends no more at once than brings more
+// answers, and stops sending to a destination that is silent or fails everything.
 package replay
 
 import (
@@ -34,6 +37,8 @@ type Options struct {
 	InDoubt bool
 	// ResendUnanswered also sends what the OCS may have charged in an earlier run.
 	ResendUnanswered bool
+	// ResendDenied also sends what got 4010 or 4012 in an earlier run, and the rest of its session.
+	ResendDenied bool
 	// Progress is told of records as they are dealt with.
 	Progress func(records int)
 }
@@ -41,8 +46,9 @@ type Options struct {
 type run struct {
 	Options
 	Tally
-	state *state
-	spool *spool // nil in a dry run
+	state  *state
+	spool  *spool // nil in a dry run
+	places []place
 }
 
 // Run replays the set until ctx ends, and then waits for the answers that are due.
@@ -85,5 +91,6 @@ func (r *run) replay(ctx context.Context, set *archive.Set) (err error) {
 	if err := r.state.withdraw(refused); err != nil {
 		return err
 	}
-	return r.sendAll(ctx, newSender(link, r.Options), sessions)
+	time.Sleep(diameter.NewLinkRest)
+	return newSender(r, link, sessions).sendAll(ctx)
 }

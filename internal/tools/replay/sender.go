@@ -2,133 +2,213 @@ package replay
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
-	"strings"
+	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/diameter/client"
 	"github.com/gyfallback/gyfallback/internal/gy/catchup"
-	"github.com/gyfallback/gyfallback/internal/gy/charge"
+	"github.com/gyfallback/gyfallback/internal/gy/route"
 )
 
-// delivery is one request on its way to the OCS.
-type delivery struct {
-	stored diameter.Message
-	before outcome
+// beat is how often the sender looks at the clock while no answer comes.
+const beat = 5 * time.Millisecond
 
-	attempt    catchup.Attempt
-	conclusion catchup.Conclusion // zero if nothing was sent
-	reopened   bool
-
-	// These are of the last message sent.
-	message     diameter.Message
-	answer      chan diameter.Message
-	pathWasDown bool
-	timedOut    bool
-}
-
-// outcome returns what to save. A refusal of this copy says nothing of an earlier one.
-func (d *delivery) outcome() outcome {
-	c := d.conclusion
-	switch {
-	case c.Outcome == 0:
-		return d.before
-	case c.Outcome == catchup.Taken && !slices.ContainsFunc(c.LeftOut, func(g charge.Group) bool { return !g.Free() }):
-		return accepted
-	case c.Outcome == catchup.Taken || c.Outcome == catchup.InDoubt || c.Outcome == catchup.Denied:
-		return unanswered
-	}
-	return d.before.or(refused)
-}
-
-// sender takes deliveries through the steps of the catch-up engine.
+// sender takes a run's sessions to the OCS. It has one goroutine, which turns thus:
+//
+//	wait ──> take the answers and timeouts ──> begin what has room ──> save ──> send ──┐
+//	 ▲          (conclude.go)                     (lanes.go)                           │
+//	 └─────────────────────────────────────────────────────────────────────────────────┘
+//
+// One save has the outcomes of the deliveries that have concluded, and notes those
+// that begin as unanswered. So a crash leaves in doubt only what is busy.
 type sender struct {
-	opt     Options
+	*run
 	link    *client.Client
+	lanes   *lanes
+	turn    int // the lane that is asked next
 	limiter *rate.Limiter
-	path    charge.Path
+
+	// busy counts the deliveries that have begun and not concluded. It is at most catchup.MaxInFlight.
+	busy    int
+	begun   []*delivery // not yet saved or sent
+	unsaved []request
+	flights []*flight // in the order of sending; the first is still awaited
+
+	arrivals chan arrival
+	done     chan struct{} // closed when arrivals is no longer read
 }
 
-func newSender(link *client.Client, o Options) *sender {
-	limiter := rate.NewLimiter(rate.Inf, 1)
-	if o.Rate > 0 {
-		limiter = rate.NewLimiter(rate.Limit(o.Rate), 1+int(min(o.Rate/100, catchup.MaxInFlight)))
+// flight is one message that has been sent: a step of a delivery, or a closing CCR-T.
+type flight struct {
+	delivery *delivery // nil for a closing
+	message  diameter.Message
+	trip     route.Trip
+	awaited  bool
+}
+
+// arrival is an answer, which is nil if the link has ended. It has its own time, so that a
+// wait for the disk is not taken for a slow OCS.
+type arrival struct {
+	flight *flight
+	answer diameter.Message
+	at     time.Time
+}
+
+func newSender(r *run, link *client.Client, sessions []session) *sender {
+	s := &sender{
+		run: r, link: link, lanes: newLanes(&r.Options, link.Peer(), r.places, time.Now()),
+		limiter:  rate.NewLimiter(rate.Inf, 1),
+		arrivals: make(chan arrival, 2*catchup.MaxInFlight), done: make(chan struct{}),
 	}
-	return &sender{opt: o, link: link, limiter: limiter}
+	if r.Rate > 0 { // with a burst that makes up for the time that a save takes
+		s.limiter = rate.NewLimiter(rate.Limit(r.Rate), 1+int(min(r.Rate/20, catchup.MaxInFlight)))
+	}
+	for i := range sessions {
+		s.lanes.of(&sessions[i]).waiting.PushBack(&sessions[i])
+	}
+	return s
 }
 
-// deliver begins no delivery after ctx ends, but finishes those that have begun.
-func (s *sender) deliver(ctx context.Context, batch []*delivery) {
-	for len(batch) > 0 {
-		var sent []*delivery
-		for _, d := range batch {
-			if s.limiter.Wait(ctx) != nil || s.send(d) != nil {
-				break
-			}
-			sent = append(sent, d)
+// sendAll begins no delivery after ctx ends, but finishes those that have begun.
+func (s *sender) sendAll(ctx context.Context) error {
+	defer close(s.done)
+	ticker := time.NewTicker(beat)
+	defer ticker.Stop()
+	for {
+		if err := s.step(ctx); err != nil {
+			return err
 		}
-		s.await(sent)
-		batch = slices.DeleteFunc(sent, func(d *delivery) bool { return d.conclusion.Outcome != catchup.Continue })
-		ctx = context.WithoutCancel(ctx)
-	}
-}
-
-func (s *sender) send(d *delivery) error {
-	rewrite := s.rewriteFor(d.stored)
-	rewrite.Retransmitted = d.before.inDoubt() // RFC 6733 section 3
-	d.message = rewrite.Append(nil, d.attempt.Append(nil, d.stored))
-	d.reopened = d.reopened || d.attempt.Reopening()
-	d.pathWasDown = s.path.Down()
-	answer := make(chan diameter.Message, 1)
-	d.answer = answer
-	return s.link.Send(d.message, func(m diameter.Message) { answer <- m })
-}
-
-// rewriteFor replaces a Destination-Host that names gyfallback, as the relay does.
-// Some gateways copy it from the last answer, which gyfallback may have given.
-func (s *sender) rewriteFor(stored diameter.Message) diameter.Rewrite {
-	rewrite := s.opt.Rewrite
-	host := string(stored.Text(diameter.AVPDestinationHost))
-	ours := strings.Contains(strings.ToLower(host), diameter.Product) ||
-		slices.ContainsFunc(s.opt.OwnHosts, func(own string) bool { return diameter.SameIdentity(host, own) })
-	if ours && rewrite.DestinationHost == "" && !rewrite.DropDestinationHost {
-		// An agent would take its own name to mean that it must do the charging.
-		rewrite.DestinationHost, rewrite.DropDestinationHost = s.link.Peer().Host, s.link.Peer().Agent
-	}
-	return rewrite
-}
-
-func (s *sender) await(sent []*delivery) {
-	deadline, cancel := context.WithTimeout(context.Background(), s.opt.Timeout)
-	defer cancel()
-	for _, d := range sent {
-		var answer diameter.Message
+		over := s.stopping(ctx) || !slices.ContainsFunc(s.lanes.all, (*lane).hasWork)
+		if over && s.busy == 0 {
+			if s.closeUnfinished(); len(s.flights) == 0 {
+				return errors.Join(s.state.save(s.unsaved), s.trouble(ctx))
+			}
+		}
 		select {
-		case answer = <-d.answer:
-		case <-deadline.Done():
-			d.timedOut = len(d.answer) == 0
-			if !d.timedOut {
-				answer = <-d.answer
+		case a := <-s.arrivals:
+			if err := s.takeArrival(a); err != nil {
+				return err
 			}
+		case <-ticker.C:
 		}
-		d.conclusion = s.conclude(d, answer)
 	}
 }
 
-func (s *sender) conclude(d *delivery, answer diameter.Message) catchup.Conclusion {
-	if answer == nil {
-		return d.attempt.Unanswered()
+func (s *sender) stopping(ctx context.Context) bool {
+	return ctx.Err() != nil || s.link.Err() != nil || s.link.Leaving()
+}
+
+func (s *sender) step(ctx context.Context) error {
+	now := time.Now() // before the arrivals are read, so that none that came in time is missed
+	for range len(s.arrivals) {
+		s.begin(ctx) // a window grows only while it is wanted
+		if err := s.takeArrival(<-s.arrivals); err != nil {
+			return err
+		}
 	}
-	verdict := answer.Verdict()
-	if !verdict.Answers(d.message.Question(), d.message.Text(diameter.AVPSessionID)) {
-		return d.attempt.Unanswered()
+	if err := s.takeTimeouts(now); err != nil {
+		return err
 	}
-	s.path.Note(verdict.Result)
-	rules := s.opt.Rules
-	if d.before.inDoubt() {
-		rules.Reopen = false // the earlier copy may be what closed the session
+	s.lanes.routes.Tick(now)
+	s.begin(ctx)
+	return s.saveAndSend()
+}
+
+// begin takes a session from each lane in turn, for as long as there is room.
+func (s *sender) begin(ctx context.Context) {
+	if s.stopping(ctx) {
+		return
 	}
-	return d.attempt.Answered(rules, d.stored, &verdict, d.pathWasDown)
+	now, all := time.Now(), s.lanes.all
+	for idle := 0; idle < len(all) && s.busy < catchup.MaxInFlight && (s.Rate == 0 || s.limiter.TokensAt(now) >= 1); idle++ {
+		d := s.lanes.begin(all[s.turn], s.Timeout, now)
+		s.turn = (s.turn + 1) % len(all)
+		if d != nil {
+			s.limiter.ReserveN(now, 1)
+			s.busy++
+			s.begun = append(s.begun, d)
+			idle = -1
+		}
+	}
+}
+
+// saveAndSend has the durable step: no request is sent before the state has it as unanswered.
+func (s *sender) saveAndSend() (err error) {
+	begun := s.begun
+	for _, d := range begun {
+		if d.stored, err = s.spool.read(d.entry.at); err != nil {
+			return err
+		}
+		noted := d.request()
+		noted.outcome = unanswered
+		s.unsaved = append(s.unsaved, noted)
+	}
+	if err := s.state.save(s.unsaved); err != nil {
+		return err
+	}
+	s.begun, s.unsaved = nil, nil
+	for _, d := range begun {
+		d.lane.destination.Unreserve(false)
+		err = errors.Join(err, s.sendStep(d))
+	}
+	return err
+}
+
+// sendStep sends a delivery's next message, or concludes it if the link has gone.
+func (s *sender) sendStep(d *delivery) error {
+	reopening := d.attempt.Reopening()
+	m := s.address(d.attempt.Append(nil, d.stored), &d.entry, d.entry.outcome.inDoubt())
+	need := d.entry.need()
+	need.Usage = need.Usage && !reopening
+	if !s.send(&flight{delivery: d, message: m}, d.lane, need, route.Paced) {
+		return s.conclude(d)
+	}
+	d.reopened = d.reopened || reopening
+	return nil
+}
+
+// address makes the changes of an agent (RFC 6733 sections 3 and 6.1.9). A request that
+// came to gyfallback through another agent has its gateway in a Route-Record already.
+func (s *sender) address(m diameter.Message, e *entry, mayBeRepeat bool) diameter.Message {
+	rewrite := s.lanes.ways[e.place].rewrite
+	rewrite.Retransmitted = mayBeRepeat
+	if m.Text(diameter.AVPRouteRecord) == nil {
+		rewrite.RouteRecord = string(m.Text(diameter.AVPOriginHost))
+	}
+	return rewrite.Append(nil, m)
+}
+
+func (s *sender) send(f *flight, l *lane, need route.Need, class route.Class) (sent bool) {
+	now := time.Now()
+	arrive := func(answer diameter.Message) {
+		select {
+		case s.arrivals <- arrival{flight: f, answer: answer, at: time.Now()}:
+		case <-s.done:
+		}
+	}
+	if s.link.Leaving() || s.link.Send(f.message, arrive) != nil {
+		return false
+	}
+	f.trip, f.awaited = l.destination.Send(need, class, now), true
+	s.flights = append(s.flights, f)
+	return true
+}
+
+// trouble returns why the run has ended before its records did, or nil.
+func (s *sender) trouble(ctx context.Context) error {
+	all := ctx.Err()
+	if err := s.link.Err(); err != nil {
+		all = errors.Join(all, fmt.Errorf("the link to the OCS ended: %w", err))
+	} else if s.link.Leaving() {
+		all = errors.Join(all, fmt.Errorf("the link to the OCS ended: %w", diameter.ErrDisconnected))
+	}
+	for _, l := range s.lanes.all {
+		all = errors.Join(all, l.trouble())
+	}
+	return all
 }

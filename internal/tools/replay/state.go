@@ -21,14 +21,15 @@ import (
 // records it knows. It has three buckets; all numbers are big-endian.
 //
 //	meta      "version": 1 byte; "created": 8 bytes of Unix time; its sequence counts the runs
-//	records   key (16 bytes): outcome (1), the run that saved it (8), place (8)
-//	requests  place (8): outcome (1), the request; only for those that are not accepted
+//	records   key (16 bytes): outcome (1), the run that saved it (8), place (8), refusals (1)
+//	requests  place (8): outcome (1), the request; only for those that are in a leftover file
 //
-// Version 2 has the layout of version 1, with another key and the outcome doubted.
+// Version 1 has another key. Versions 1 and 2 have no refusals, and their values stay as
+// they are until they are saved again. Version 2 adds the outcome doubted, and version 3 the later ones.
 const (
-	stateVersion = 2
+	stateVersion = 3
 
-	placeAt, recordLen = 9, 17 // of a value in records
+	placeAt, refusalsAt, recordLen = 9, 17, 18 // of a value in records
 
 	metaBucket, recordsBucket, requestsBucket = "meta", "records", "requests"
 )
@@ -42,7 +43,7 @@ func keyOf(m diameter.Message) key { return ccr.Summarize(m).Key }
 type request struct {
 	key     key
 	message diameter.Message // as stored
-	outcome outcome
+	standing
 }
 
 type state struct {
@@ -146,34 +147,38 @@ func (s *state) keyFor(request *ccr.Summary) (k key, err error) {
 	return k, err
 }
 
-// lookup returns the outcome under a request's key, and that joined with any under its key of version 1.
-func (s *state) lookup(k key, m diameter.Message) (saved, known outcome, err error) {
+// lookup returns the outcome under a request's key, and its standing, which joins that with any under its key of version 1.
+func (s *state) lookup(k key, m diameter.Message) (saved outcome, known standing, err error) {
 	if s.db == nil {
-		return unsent, unsent, nil
+		return unsent, standing{}, nil
 	}
 	err = s.db.View(func(tx *bbolt.Tx) error {
-		saved, _ = find(tx, k)
+		known, _ = find(tx, k)
 		older, _ := find(tx, keyOfVersion1(m))
-		known = saved.or(older)
+		saved, known.outcome = known.outcome, known.outcome.or(older.outcome)
 		return nil
 	})
 	return saved, known, err
 }
 
 // find returns a nil place for a key that is not there.
-func find(tx *bbolt.Tx, k key) (o outcome, place []byte) {
+func find(tx *bbolt.Tx, k key) (known standing, place []byte) {
 	records := tx.Bucket([]byte(recordsBucket))
 	if records == nil {
-		return unsent, nil
+		return standing{}, nil
 	}
 	value := records.Get(k[:])
 	switch {
 	case value == nil:
-		return unsent, nil
-	case len(value) != recordLen || outcome(value[0]) > doubted: // damaged, so it may have been anything
-		return unanswered, nil
+		return standing{}, nil
+	case len(value) < refusalsAt || len(value) > recordLen || outcome(value[0]) >= outcomes: // damaged, so it may have been anything
+		return standing{outcome: unanswered}, nil
 	}
-	return outcome(value[0]), bytes.Clone(value[placeAt:])
+	known = standing{outcome: outcome(value[0]), refusals: refusalsBeforeVersion3(outcome(value[0]))}
+	if len(value) == recordLen {
+		known.refusals = value[refusalsAt]
+	}
+	return known, bytes.Clone(value[placeAt:refusalsAt])
 }
 
 // save makes the outcomes durable.
@@ -201,20 +206,20 @@ func (s *state) put(tx *bbolt.Tx, r request) (err error) {
 		}
 		place = binary.BigEndian.AppendUint64(nil, next)
 	}
-	if r.outcome == accepted || r.outcome == unsent {
+	if r.outcome.file() == "" {
 		err = requests.Delete(place)
 	} else {
 		err = requests.Put(place, append([]byte{byte(r.outcome)}, r.message...))
 	}
 	value := append(binary.BigEndian.AppendUint64([]byte{byte(r.outcome)}, s.run), place...)
-	return errors.Join(err, records.Put(r.key[:], value))
+	return errors.Join(err, records.Put(r.key[:], append(value, r.refusals)))
 }
 
-// each calls f with the requests that have an outcome, in the order of first saving.
+// each calls f with the requests that belong in the leftover file of an outcome, in the order of first saving.
 func (s *state) each(o outcome, f func(diameter.Message) error) error {
 	return s.db.View(func(tx *bbolt.Tx) error {
 		return tx.Bucket([]byte(requestsBucket)).ForEach(func(_, v []byte) error {
-			if outcome(v[0]) != o {
+			if its := outcome(v[0]); its >= outcomes || its.file() != o.file() {
 				return nil
 			}
 			return f(v[1:])

@@ -21,28 +21,28 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func TestStateFormatVersion2(t *testing.T) {
+func TestStateFormatVersion3(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "state")
 	s, err := openState(path, false)
 	must(t, err)
 	if _, err := openState(path, false); !errors.Is(err, disk.ErrLocked) {
 		t.Errorf("a second run got %v", err)
 	}
-	must(t, s.save([]request{{key: key([]byte("0123456789abcdef")), message: []byte("ccr"), outcome: doubted}}))
+	must(t, s.save([]request{{key: key([]byte("0123456789abcdef")), message: []byte("ccr"), standing: standing{outcome: doubted, refusals: 7}}}))
 	var got string
 	must(t, s.db.Update(func(tx *bbolt.Tx) error {
 		k, v := tx.Bucket([]byte("records")).Cursor().First()
 		place, stored := tx.Bucket([]byte("requests")).Cursor().First()
 		got = fmt.Sprintf("%s %x %x %q %x", k, v, place, stored, tx.Bucket([]byte("meta")).Get([]byte("version")))
-		return tx.Bucket([]byte("meta")).Put([]byte("version"), []byte{3})
+		return tx.Bucket([]byte("meta")).Put([]byte("version"), []byte{4})
 	}))
 	must(t, s.close())
-	const want = `0123456789abcdef 0400000000000000010000000000000001 0000000000000001 "\x04ccr" 02`
+	const want = `0123456789abcdef 040000000000000001000000000000000107 0000000000000001 "\x04ccr" 03`
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 	if _, err := openState(path, false); !errors.As(err, new(*disk.VersionError)) {
-		t.Errorf("version 3 gave %v", err)
+		t.Errorf("version 4 gave %v", err)
 	}
 }
 
@@ -64,7 +64,7 @@ func TestMigrationJoinsTheCopiesOfARequest(t *testing.T) {
 	must(t, s.db.Update(func(tx *bbolt.Tx) error {
 		requests := tx.Bucket([]byte("requests"))
 		for i, o := range []outcome{unanswered, refused} {
-			m, place := via(o.String()), binary.BigEndian.AppendUint64(nil, uint64(i+1))
+			m, place := via(o.file()), binary.BigEndian.AppendUint64(nil, uint64(i+1))
 			k := keyOfVersion1(m)
 			must(t, tx.Bucket([]byte("records")).Put(k[:], append([]byte{byte(o), 0, 0, 0, 0, 0, 0, 0, 1}, place...)))
 			must(t, requests.Put(place, append([]byte{byte(o)}, m...)))
@@ -77,7 +77,7 @@ func TestMigrationJoinsTheCopiesOfARequest(t *testing.T) {
 	must(t, err)
 	defer s.close()
 	third := via("third")
-	if _, known, err := s.lookup(keyOf(third), third); known != unanswered || err != nil {
+	if _, known, err := s.lookup(keyOf(third), third); known.outcome != unanswered || err != nil {
 		t.Errorf("a third copy is %v (%v)", known, err)
 	}
 	for o, want := range map[outcome]int{unanswered: 1, refused: 0} {
