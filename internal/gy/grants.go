@@ -16,14 +16,13 @@ import (
 type quota struct {
 	*desk
 	books   *interim.Books
-	started time.Time
 	counted status.Interim
 	// streaks has the destinations whose last answer was no success.
 	streaks map[*route.Destination]streak
 }
 
 func newQuota(d *desk) *quota {
-	t := &quota{desk: d, books: interim.NewBooks(interim.Options{}), started: d.now, streaks: map[*route.Destination]streak{}}
+	t := &quota{desk: d, books: interim.NewBooks(interim.Options{}), streaks: map[*route.Destination]streak{}}
 	t.reconfigure()
 	return t
 }
@@ -86,7 +85,7 @@ func (t *quota) reportsOnGrant(m *message) bool {
 // mayLack reports whether the account may lack the usage of a record that billing has.
 // Billing's log and the accounts are synced side by side, so a crash may have kept
 // only the record. Counting it twice is the safe error.
-func (t *quota) mayLack(m *message) bool { return !t.books.OfferedAfter(m.forBooks(), t.started) }
+func (t *quota) mayLack(m *message) bool { return !t.books.HasCounted(m.forBooks()) }
 
 // accounting says what a failed request does to its subscriber's interim account.
 type accounting struct {

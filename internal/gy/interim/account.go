@@ -38,6 +38,8 @@ type session struct {
 	ocs     uint32 // Request.OCS
 	gateway run    // when that run is over, so is the session
 	offered uint32 // when it last had our answer
+	// counted is the end of the CC-Request-Number of its last request that the account has.
+	counted uint8
 	// refusal, if not 0, is the result with which an OCS would not open it at catch-up.
 	refusal uint32
 	// grants are those that the gateway may hold. A service has at most one, since a

@@ -185,10 +185,4 @@ func (b *Books) OCSOf(r *Request) uint32 {
 	return s.ocs
 }
 
-// OfferedAfter reports whether the request's session has had our answer in a later second than t.
-func (b *Books) OfferedAfter(r *Request, t time.Time) bool {
-	s, found := b.sessionOf(r)
-	return found && int64(s.offered) > t.Unix()
-}
-
 func secondOf(t time.Time) uint32 { return uint32(t.Unix()) }

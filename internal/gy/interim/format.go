@@ -15,7 +15,7 @@ import (
 //	account  version [1], name, unseen octets, unseen seconds, rose [4],
 //	         the number of sessions, the sessions, and bars to the end
 //	session  id [8], flags [1], APN [4], OCS [4], gateway [4], Origin-State-Id [4],
-//	         offered [4], refusal, the number of grants, the grants
+//	         offered [4], counted [1], refusal, the number of grants, the grants
 //	grant    service, number [1], amount, and sub-session [4] if its flag is set
 //	bar      service, reach [1], context [4], APN [4], result, learnt [4]; and for
 //	         final units their octets, seconds, holder [8] and indication
@@ -103,6 +103,7 @@ func (w *writer) session(s *session) {
 	for _, n := range [...]uint32{uint32(s.apn), s.ocs, uint32(s.gateway.host), s.gateway.state, s.offered} {
 		w.uint32(n)
 	}
+	w.byte(s.counted)
 	w.uvarint(uint64(s.refusal))
 	w.uvarint(uint64(len(s.grants)))
 	for _, g := range s.grants {
@@ -198,7 +199,7 @@ func (r *reader) session(s *session) {
 	s.profile = profile{units: ccr.Units(flags &^ flagMultiple), multiple: flags&flagMultiple != 0, apn: nameID(r.uint32())}
 	s.ocs = r.uint32()
 	s.gateway = run{host: nameID(r.uint32()), state: r.uint32()}
-	s.offered = r.uint32()
+	s.offered, s.counted = r.uint32(), r.byte()
 	s.refusal = uint32(r.uvarint())
 	for count := r.uvarint(); count > 0 && !r.short; count-- {
 		service, flags := r.service()

@@ -12,7 +12,7 @@ import (
 )
 
 const savedAccount = `02 08 001010000000001F 8008 3C 6955B900 01                 # 1,024 octets and 60 s unseen; one session
-	0102030405060708 83 0A0B0C0D 0000CAFE 11121315 00000064 6955B901 00 02  # of both units and MSCCs, with two grants
+	0102030405060708 83 0A0B0C0D 0000CAFE 11121315 00000064 6955B901 08 00 02 # of both units and MSCCs, with two grants
 	09 0A 00 07 E807                                                        # final: 1,000 octets for group 10
 	32 00 05 08 1E 21222325                                                 # 30 s for service 5 of a sub-session
 	30 00 00 02 00000000 00000000 A627 6955B902                             # 5030 to a CCR-I
@@ -25,7 +25,7 @@ func TestTheBytesOfAnAccount(t *testing.T) {
 		name: packName([]byte("001010000000001")), unseen: Amount{1024, 60}, rose: 1767225600,
 		sessions: []session{{
 			id: 0x0102030405060708, profile: profile{apn: 0x0a0b0c0d, units: ccr.Volume | ccr.Time, multiple: true},
-			ocs: 0xcafe, gateway: run{host: 0x11121315, state: 100}, offered: 1767225601,
+			ocs: 0xcafe, gateway: run{host: 0x11121315, state: 100}, offered: 1767225601, counted: 8,
 			grants: []grant{
 				{service: serviceKey{hasGroup: true, group: 10}, amount: Amount{Octets: 1000}, final: true, number: 7},
 				{service: serviceKey{hasID: true, id: 5}, subSession: 0x21222325, amount: Amount{Seconds: 30}, number: 8},

@@ -109,11 +109,13 @@ func (b *Books) offer(o *Offer, a *account, r *Request, now time.Time) {
 	}
 	if s == nil {
 		s = a.addSession(r.session)
+		s.counted = r.number
 	}
 	s.profile = c.profile
 	s.ocs = cmp.Or(r.OCS, s.ocs)
 	s.gateway = b.gateways.runFor(r.gateway)
 	s.offered = secondOf(now)
+	s.count(r)
 
 	g := offering{books: b, account: a, session: s, request: r, now: now}
 	for i, ask := range c.asks {

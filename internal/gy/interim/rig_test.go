@@ -162,7 +162,7 @@ func (g *rig) gets(c it.CCR, want string) diameter.Message {
 	g.t.Helper()
 	answer := g.Ask(g.next(c), nil)
 	if got := it.ReadCCA(answer).String(); got != want {
-		g.t.Fatalf("%+v\n got %s\nwant %s", c, got, want)
+		g.t.Fatalf("%v\n got %s\nwant %s", c, got, want)
 	}
 	return answer
 }

@@ -46,6 +46,23 @@ func (b *Books) Report(r *Request, now time.Time) {
 	b.save(r.subscriber)
 }
 
+// HasCounted reports whether the account surely has the usage of a request that is
+// repeated. It cannot tell once the session has left the books.
+func (b *Books) HasCounted(r *Request) bool {
+	s, found := b.sessionOf(r)
+	return found && s.hasCounted(r)
+}
+
+// hasCounted allows for a few requests in flight at once.
+func (s *session) hasCounted(r *Request) bool { return s.counted-r.number < 8 }
+
+// count never goes back, as it would for the repeat of an earlier request.
+func (s *session) count(r *Request) {
+	if !s.hasCounted(r) {
+		s.counted = r.number
+	}
+}
+
 // Unstored takes a request whose record has failed after Report. Its usage goes on
 // counting, since the gateway may never report it again. If it does so in the
 // same request, that counts only once.
@@ -107,6 +124,9 @@ func (b *Books) Seen(r *Request) {
 // and returns that usage.
 func (a *account) takeReport(r *Request) (sum Amount) {
 	s := a.session(r.session)
+	if s != nil {
+		s.count(r)
+	}
 	for i := range r.Services {
 		service := &r.Services[i]
 		if !service.Reports {

@@ -146,6 +146,14 @@ type CCR struct {
 // IMSI returns a subscriber's.
 func IMSI(subscriber int) string { return fmt.Sprintf("00101%010d", subscriber) }
 
+func (c CCR) String() string {
+	text := fmt.Sprintf("subscriber %d, session %s, type %d, number %d, APN %q", c.Subscriber, c.Session, c.Type, c.Number, c.APN)
+	for _, s := range c.Services {
+		text += fmt.Sprintf(" | group %d, service %d asks %v, has used %v", s.Group, s.ID, s.Asks, s.Used)
+	}
+	return text
+}
+
 // Message encodes the request. Its ids are left for the sender to set.
 func (c CCR) Message() diameter.Message {
 	b := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest | diameter.FlagProxiable, Command: diameter.CmdCreditControl, Application: diameter.AppCreditControl})

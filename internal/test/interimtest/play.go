@@ -88,7 +88,8 @@ type play struct {
 	random *rand.Rand
 	relay  Relay
 	tally  Tally
-	log    []string
+	// log is the transcript, which is put into words only if the play fails.
+	log []fmt.Stringer
 
 	ocsOpen, diskFails bool
 	state              uint32
@@ -101,6 +102,10 @@ type play struct {
 	// finalUnits has what is left for each service that the OCS has restricted. A refusal leaves 0.
 	finalUnits map[service]uint64
 }
+
+type remark string
+
+func (r remark) String() string { return string(r) }
 
 type report struct {
 	subscriber int
@@ -116,7 +121,7 @@ func Play(t *testing.T, seed uint64, relay Relay, tally Tally) {
 	p := &play{
 		t: t, random: rand.New(rand.NewPCG(seed, 23)), relay: relay, tally: tally, state: 100,
 		unseen: map[int]*[2]uint64{1: {}, 2: {}}, stored: map[string]report{}, finalUnits: map[service]uint64{},
-		log: []string{fmt.Sprint("seed ", seed)},
+		log: []fmt.Stringer{remark(fmt.Sprint("seed ", seed))},
 	}
 	for range 250 {
 		p.step()
@@ -125,11 +130,14 @@ func Play(t *testing.T, seed uint64, relay Relay, tally Tally) {
 
 func (p *play) note(event string) {
 	p.tally[event]++
-	p.log = append(p.log, event)
+	p.log = append(p.log, remark(event))
 }
 
 func (p *play) fail(format string, args ...any) {
-	p.t.Fatalf("%s\n%s", strings.Join(p.log, "\n"), fmt.Sprintf(format, args...))
+	for _, line := range p.log {
+		p.t.Log(line)
+	}
+	p.t.Fatalf(format, args...)
 }
 
 func (p *play) chance(percent int) bool { return p.random.IntN(100) < percent }
@@ -156,7 +164,7 @@ func (p *play) step() {
 }
 
 func (p *play) failDisk(fails bool) {
-	p.log = append(p.log, fmt.Sprint("the disk fails: ", fails))
+	p.log = append(p.log, remark(fmt.Sprint("the disk fails: ", fails)))
 	p.diskFails = fails
 	p.relay.FailDisk(fails)
 }
@@ -291,7 +299,7 @@ func (p *play) send(s *session, kind uint32, quotas []*quota) {
 	m := c.Message()
 	if p.ocsOpen {
 		ocs := p.ocsAnswer(s, c, quotas)
-		p.log = append(p.log, fmt.Sprintf("%v\n  the OCS: %v", c, ocs))
+		p.log = append(p.log, c, remark("the OCS answers"), ocs)
 		if got := ReadCCA(p.relay.Ask(m, &ocs)); got.String() != ocs.String() {
 			p.fail("the gateway got %v", got)
 		}
@@ -306,7 +314,7 @@ func (p *play) send(s *session, kind uint32, quotas []*quota) {
 		p.stored[stepOf(m)] = r
 	}
 	answer := ReadCCA(p.relay.Ask(m, nil))
-	p.log = append(p.log, fmt.Sprintf("%v\n  we: %v", c, answer))
+	p.log = append(p.log, c, answer)
 	if p.diskFails && answer.Result != diameter.ResultSuccess {
 		p.note("failed write")
 	}
@@ -314,16 +322,18 @@ func (p *play) send(s *session, kind uint32, quotas []*quota) {
 		p.failDisk(p.diskFails && p.chance(50))
 		answer = ReadCCA(p.relay.Ask(m, nil))
 		p.note("repeat")
-		p.log = append(p.log, fmt.Sprint("  we: ", answer))
+		p.log = append(p.log, answer)
 	}
 	if kind != diameter.RequestTermination {
 		p.take(s, kind, quotas, answer)
 	}
 }
 
-// ocsAnswer refuses some services, and gives some final units.
+// ocsAnswer refuses some services, and gives some final units. It refuses none beside
+// a report on an interim grant, which would leave it open who has that usage.
 func (p *play) ocsAnswer(s *session, c CCR, quotas []*quota) CCA {
 	answer := CCA{Result: diameter.ResultSuccess}
+	mayRefuse := !slices.ContainsFunc(quotas, func(q *quota) bool { return q.ours })
 	for _, q := range quotas {
 		if c.Type == diameter.RequestTermination {
 			break
@@ -335,7 +345,7 @@ func (p *play) ocsAnswer(s *session, c CCR, quotas []*quota) CCA {
 		}
 		delete(p.finalUnits, s.serviceOf(q))
 		switch n := p.random.IntN(100); {
-		case n < 12:
+		case n < 12 && mayRefuse:
 			next.Result, q.held = diameter.ResultCreditLimitReached, 0
 			p.finalUnits[s.serviceOf(q)] = 0
 		case n < 30:
