@@ -35,10 +35,18 @@ func (w *window) peek(n int) []byte {
 func (w *window) makeRoom() {
 	unread := w.buf[w.start:w.end]
 	if len(unread) == len(w.buf) {
-		w.buf = make([]byte, max(windowSize, 2*len(w.buf)))
+		w.buf = make([]byte, w.nextSize())
 	}
 	w.start = 0
 	w.end = copy(w.buf, unread)
+}
+
+// nextSize begins with less for a source that says that it is small, as many files are.
+func (w *window) nextSize() int {
+	if sized, ok := w.src.(interface{ Size() int64 }); ok && w.buf == nil {
+		return int(min(windowSize-1, max(0, sized.Size()))) + 1 // with room to see the end
+	}
+	return max(windowSize, 2*len(w.buf))
 }
 
 // skip passes n bytes that peek has returned.

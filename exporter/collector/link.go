@@ -141,9 +141,10 @@ func (l *link) stop() {
 	for _, s := range l.sessions {
 		l.send(s.id, crane.Stop{})
 	}
-	if l.flush() != nil || l.conn.SetReadDeadline(time.Now().Add(stopTime)) != nil {
+	if err := l.flush(); err != nil {
 		return
 	}
+	_ = l.conn.SetReadDeadline(time.Now().Add(stopTime)) // Next reports a closed link
 	for waiting := len(l.sessions); waiting > 0; {
 		id, _, err := l.reader.Next()
 		if err != nil {

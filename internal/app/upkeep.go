@@ -9,11 +9,16 @@ import (
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/space"
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/tasks"
 )
 
 const (
 	upkeepEvery      = 200 * time.Millisecond
 	checkCopiesEvery = 10 * time.Second
+
+	// Once nothing has been stored for restAfter, a turn comes only every restingEvery.
+	restAfter    = 10 * time.Second
+	restingEvery = time.Second
 )
 
 // survey is what takes the disk to find out. Status uses the last one, so that
@@ -43,21 +48,44 @@ func (a *App) openUpkeep() error {
 
 // keepUp frees the journal and watches the volumes until ctx ends.
 func (a *App) keepUp(ctx context.Context) error {
-	ticker := time.NewTicker(upkeepEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-ticker.C:
-		}
+	var pace upkeepPace
+	for pause := upkeepEvery; tasks.Sleep(ctx, pause); {
 		s := a.takeSurvey()
 		for _, chore := range a.chores {
 			chore(s)
 		}
 		a.trim()
 		a.Status() // so that alarms are logged although nobody asks
+		pause = pace.next(a.storedSoFar(), s.space, time.Now())
 	}
+	return nil
+}
+
+// stored changes with each write to one of the three logs.
+type stored struct {
+	billing, settled uint64
+	holdBytes        int64
+}
+
+func (a *App) storedSoFar() stored {
+	return stored{billing: a.journal.Last(), settled: a.store.Settled().Last(), holdBytes: a.store.Status().Bytes}
+}
+
+// upkeepPace spares the processor while there is nothing to free.
+type upkeepPace struct {
+	stored stored
+	busyAt time.Time
+}
+
+// next returns the pause before the next turn. A volume that is short of room keeps the quick pace.
+func (p *upkeepPace) next(now stored, volumes space.Status, at time.Time) time.Duration {
+	if now != p.stored || volumes.Tight || volumes.Full != nil || p.busyAt.IsZero() {
+		p.stored, p.busyAt = now, at
+	}
+	if at.Sub(p.busyAt) >= restAfter {
+		return restingEvery
+	}
+	return upkeepEvery
 }
 
 func (a *App) takeSurvey() survey {
