@@ -7,11 +7,11 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
+	"github.com/gyfallback/gyfallback/internal/sys/typed"
 	"github.com/gyfallback/gyfallback/internal/tools/archive"
 	"github.com/gyfallback/gyfallback/internal/tools/inspect"
 )
@@ -94,14 +94,11 @@ func cleanFilter(cmd *cobra.Command, f *inspect.Filter) error {
 	return nil
 }
 
-// withPlainDigits adds, for a number typed as +46 70-123 45 67, its digits alone.
+// withPlainDigits adds, for a number typed as +46 70-123 45 67 or imsi-00101…, its digits alone.
 func withPlainDigits(numbers []string) []string {
-	punctuation := strings.NewReplacer("+", "", " ", "", "\u00a0", "", "-", "", ".", "", "(", "", ")", "")
 	all := slices.Clone(numbers)
 	for _, number := range numbers {
-		if digits := punctuation.Replace(number); digits != number && digits != "" {
-			all = append(all, digits)
-		}
+		all = append(all, typed.Subscriber(number)...)
 	}
 	return all
 }
