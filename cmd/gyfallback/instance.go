@@ -24,18 +24,25 @@ func (f *daemonFlags) add(cmd *cobra.Command) {
 	cmd.Flags().DurationVar(&f.timeout, "timeout", time.Minute, "how long to wait for the result, as a `TIME`")
 }
 
-func (f *daemonFlags) ask(cmd *cobra.Command, command control.Command) (control.Reply, error) {
+func (f *daemonFlags) ask(cmd *cobra.Command, command control.Command) (reply control.Reply, err error) {
+	err = f.reach(cmd, func(ctx context.Context, dataDir string) (err error) {
+		reply, err = control.Ask(ctx, dataDir, command)
+		return err
+	})
+	return reply, err
+}
+
+func (f *daemonFlags) reach(cmd *cobra.Command, talk func(ctx context.Context, dataDir string) error) error {
 	if f.timeout <= 0 {
-		return control.Reply{}, usageError{errors.New("--timeout must be above 0")}
+		return usageError{errors.New("--timeout must be above 0")}
 	}
 	dataDir, err := findDataDir(cmd, f.config)
 	if err != nil {
-		return control.Reply{}, err
+		return err
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), f.timeout)
 	defer cancel()
-	reply, err := control.Ask(ctx, dataDir, command)
-	return reply, withDataDirHint(err)
+	return instanceError(talk(ctx, dataDir))
 }
 
 // withDataDirHint adds the remedy to an error in reaching an instance or its data.

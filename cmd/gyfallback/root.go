@@ -32,6 +32,7 @@ Exit status: 0 success, 1 the job failed, 2 wrong usage or configuration.`,
 	root.AddCommand(
 		newServeCommand(), newDemoCommand(), newCheckCommand(), newTryPushCommand(), newStatusCommand(),
 		newLedgerCommand(), newRotateCommand(), newReloadCommand(),
+		newPauseCommand(), newResumeCommand(), newReleaseCommand(), newSubscriberCommand(), newTraceCommand(),
 		newInspectCommand(), newVerifyCommand(), newReportCommand(), newReplayCommand(),
 		newCollectCommand(), newSendCommand(), newVersionCommand(),
 	)

@@ -29,8 +29,7 @@ With no file it listens on loopback only, keeps its data in ./gyfallback-data,
 and prints how to connect. GYFALLBACK_* variables override the file.
 
 SIGTERM stops it cleanly, SIGUSR1 closes the open CCR file, and SIGHUP reloads
-users, allow lists, certificates, push and the log level. The rotate and reload
-commands do the same, and report the result.`,
+the configuration. The rotate and reload commands do the same, and report the result.`,
 		Example: `  gyfallback serve
   gyfallback serve --config /etc/gyfallback/gyfallback.yaml
   GYFALLBACK_GY_OCS=tcp://192.0.2.50:3868 gyfallback serve`,
@@ -65,7 +64,7 @@ commands do the same, and report the result.`,
 				}
 				return result, err
 			}
-			daemon.OnReloadCommand(reload)
+			daemon.OnReloadCommand(reload, load)
 
 			background.Go(func() { signals.obey(ctx, daemon.Rotate, reload) })
 			return daemon.Run(ctx, func() {

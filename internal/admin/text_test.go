@@ -36,7 +36,7 @@ Caught   18,091 records with 72.4 GB of usage since the start
            to billing as link_lost: 40 records, 160,000,000 octets
            to billing as unconfirmed: 50 records, 200,000,000 octets
 In doubt 390 records, 1,560,000,000 octets: with billing, and the OCS may have charged them too
-         24 records charged twice: accepted by the OCS after going to billing
+         24 records charged twice: accepted by an OCS after going to billing or to another OCS
 Unbilled 26,000 octets refused by the OCS in 25 requests that it accepted
 Hold     6,100 requests (5.00 MiB), the oldest for 2m 5s, 27 awaiting a late answer
          32 requests lost to damage

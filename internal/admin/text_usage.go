@@ -34,7 +34,10 @@ func (t *text) doubt(g status.Gy) {
 		t.row("In doubt", "%s: with billing, and the OCS may have charged them too", usage(g.InDoubt))
 	}
 	if g.ChargedTwice > 0 {
-		t.row("In doubt", "%s charged twice: accepted by the OCS after going to billing", count(g.ChargedTwice, "record"))
+		t.row("In doubt", "%s charged twice: accepted by an OCS after going to billing or to another OCS", count(g.ChargedTwice, "record"))
+	}
+	if g.RelayedResent.Records > 0 {
+		t.row("Resent", "%s: relayed with the T flag, so another copy may have been charged too", usage(g.RelayedResent))
 	}
 	if refused := g.UsageRefused; refused.Records > 0 {
 		t.row("Unbilled", "%s refused by the OCS in %s that it accepted", count(refused.Octets, "octet"), count(refused.Records, "request"))

@@ -67,6 +67,7 @@ func New(cfg *config.Config, version string, log zerolog.Logger) (*App, error) {
 		a.openImport,
 		a.openPush,
 		a.bind,
+		a.openPauses,
 		a.openGy,
 		a.openAdmin,
 		a.openControl,

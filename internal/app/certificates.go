@@ -19,8 +19,8 @@ type certificates struct {
 	byUser map[string]*tls.Config
 }
 
-// take replaces the settings with those of c. A listener or an OCS that c no longer
-// has keeps its old ones, because it runs on until a restart.
+// take replaces the settings with those of c. A listener that c no longer has keeps
+// its old ones, because it runs on until a restart.
 func (s *certificates) take(c *config.Config) {
 	loaded := map[string]*tls.Config{gyListeners: c.Gy.TLS.Loaded, craneListeners: c.CRANE.TLS.Loaded}
 	for _, ocs := range c.Gy.OCS {

@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/gyfallback/gyfallback/internal/admin/control"
 	"github.com/gyfallback/gyfallback/internal/config"
 )
 
@@ -24,10 +23,7 @@ func TestAReloadThatWouldWidenAccessIsAConfigurationError(t *testing.T) {
 	}
 	wider := checkAccess(load("gy:\n  allow: 192.0.2.1\n"), load("gy:\n  allow:\n"))
 	for err, want := range map[error]bool{wider: true, errors.New("the disk failed"): false} {
-		var a App
-		a.handlers = map[control.Command]control.Handler{}
-		a.OnReloadCommand(func() (ReloadResult, error) { return ReloadResult{}, err })
-		if reply := a.handlers[control.Reload](t.Context(), nil); reply.BadConfig != want {
+		if reply := reloadReply(ReloadResult{}, err); reply.BadConfig != want {
 			t.Errorf("%v gave %+v", err, reply)
 		}
 	}

@@ -36,7 +36,7 @@ func (a *App) openGy() (err error) {
 
 func (a *App) relayOptionsAtStart() relay.Options {
 	o := a.relayOptions(a.cfg)
-	o.Copied = a.store.Copied
+	o.Copied, o.Pauses = a.store.Copied, a.pauses.all()
 	for _, earlier := range a.ledger.Outages() {
 		if earlier.End.IsZero() {
 			o.Outages = append(o.Outages, outages.Outage{
@@ -47,6 +47,12 @@ func (a *App) relayOptionsAtStart() relay.Options {
 		}
 	}
 	return o
+}
+
+func (a *App) reconfigureGy(next *config.Config) {
+	a.relay.Reconfigure(a.relayOptions(next))
+	a.fitPausesTo(next)
+	a.relay.SetPauses(a.pauses.all())
 }
 
 func (a *App) relayOptions(cfg *config.Config) relay.Options {

@@ -23,13 +23,8 @@ type ports struct {
 
 func (a *App) bind() (err error) {
 	c, p := a.cfg, &a.ports
-	for i, ocs := range c.Gy.OCS {
-		if !ocs.Dialled() {
-			continue
-		}
-		if err := transport.Check(ocs.URL); err != nil {
-			return fmt.Errorf("gy.ocs[%d].url: %w", i, err)
-		}
+	if err := checkDialling(c); err != nil {
+		return err
 	}
 	gy := transport.Options{TLS: a.certs.source(gyListeners), PPID: diameter.PPID, FrameLen: diameter.FrameLen}
 	if p.gy, p.bound.Gy, err = a.listen("gy.listen", c.Gy.Listen, gy); err != nil {
@@ -51,6 +46,19 @@ func (a *App) bind() (err error) {
 		}
 		a.closers = append(a.closers, func() { p.discovery.Close() })
 		p.bound.Discovery = p.discovery.LocalAddr().String()
+	}
+	return nil
+}
+
+// checkDialling fails for an OCS whose transport this machine lacks.
+func checkDialling(c *config.Config) error {
+	for i, ocs := range c.Gy.OCS {
+		if !ocs.Dialled() {
+			continue
+		}
+		if err := transport.Check(ocs.URL); err != nil {
+			return fmt.Errorf("gy.ocs[%d].url: %w", i, err)
+		}
 	}
 	return nil
 }

@@ -1,12 +1,16 @@
 package app
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/config"
+	"github.com/gyfallback/gyfallback/internal/gy/steer"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
 
@@ -19,7 +23,7 @@ type reloadPart struct {
 	// steering admits one reload or command at a time.
 	steering sync.Mutex
 	// usersNamed says that some configuration of this run has had sftp.users.
-	usersNamed bool
+	usersNamed atomic.Bool
 }
 
 type reloadState struct {
@@ -37,7 +41,7 @@ func (a *App) openReload() error {
 	a.logWarnings(a.cfg)
 	a.certs.take(a.cfg)
 	a.reloaded.Store(&reloadState{applied: a.cfg})
-	a.usersNamed = a.cfg.SFTP.Users != nil
+	a.usersNamed.Store(a.cfg.SFTP.Users != nil)
 	return nil
 }
 
@@ -53,17 +57,18 @@ type ReloadResult struct {
 	Warnings []string
 	// RestartNeeded lists the changed keys that apply only after a restart.
 	RestartNeeded []string
+	// ToBilling says which held records go to billing because of it.
+	ToBilling []string
 }
 
-// Reload applies the users, allow lists, certificates and push settings that
-// load returns, and drops no link that is still allowed. On an error nothing
-// changes, and an alarm is raised.
+// Reload applies the keys that can change without a restart, and drops no link
+// that is still wanted. On an error nothing changes, and an alarm is raised.
 func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) {
 	a.steering.Lock()
 	defer a.steering.Unlock()
-	next, err := load()
+	result, err := a.tryReload(load)
 	if err == nil {
-		err = a.apply(next)
+		err = a.apply(result.Config)
 	}
 	if err != nil {
 		failed := *a.reloaded.Load()
@@ -72,31 +77,75 @@ func (a *App) Reload(load func() (*config.Config, error)) (ReloadResult, error) 
 		a.log.Error().Err(err).Msg("reload failed; the earlier settings still apply")
 		return ReloadResult{}, err
 	}
-	a.logWarnings(next)
+	a.reloaded.Store(&reloadState{applied: result.Config, restartNeeded: result.RestartNeeded})
+	a.logWarnings(result.Config)
+	line, message := a.audit("reload"), "reloaded"
+	if len(result.ToBilling) > 0 {
+		line = line.Strs("to_billing", result.ToBilling)
+	}
+	if len(result.RestartNeeded) > 0 {
+		line, message = line.Strs("restart_needed", result.RestartNeeded), "reloaded, but some changes apply only after a restart"
+	}
+	line.Msg(message)
+	return result, nil
+}
+
+// tryReload says what a reload would do, and changes nothing.
+func (a *App) tryReload(load func() (*config.Config, error)) (ReloadResult, error) {
+	next, err := load()
+	if err == nil {
+		err = errors.Join(checkAccess(a.applied(), next), checkDialling(next))
+	}
+	if err != nil {
+		return ReloadResult{}, err
+	}
 	result := ReloadResult{Config: next, RestartNeeded: a.cfg.RestartNeeded(next)}
-	if a.usersNamed && next.SFTP.Users == nil {
+	if a.usersNamed.Load() && next.SFTP.Users == nil {
 		result.RestartNeeded = append(result.RestartNeeded, "sftp.users")
 	}
-	a.reloaded.Store(&reloadState{applied: next, restartNeeded: result.RestartNeeded})
 	for _, warning := range next.Warnings {
 		result.Warnings = append(result.Warnings, warning.String())
 	}
-	if len(result.RestartNeeded) > 0 {
-		a.log.Warn().Strs("restart_needed", result.RestartNeeded).Msg("reloaded, but some changes apply only after a restart")
-	} else {
-		a.log.Info().Msg("reloaded")
+	result.ToBilling, err = a.sentToBillingBy(next)
+	return result, err
+}
+
+// sentToBillingBy says which held records a configuration would no longer keep for an OCS.
+func (a *App) sentToBillingBy(next *config.Config) (sentences []string, err error) {
+	s, replay := a.Status(), time.Duration(next.Settle.Replay)
+	switch held := s.Hold.Held; {
+	case held.Records == 0:
+		return nil, nil
+	case replay == 0 && a.applied().Settle.Replay > 0:
+		return []string{fmt.Sprintf("All that is held, %v, because settle.replay is off.", held)}, nil
+	case replay > 0 && s.Hold.OldestSeconds >= replay.Seconds():
+		sentences = append(sentences, fmt.Sprintf("Whatever is older than the new settle.replay, of %v.", held))
 	}
-	return result, nil
+	for _, ocs := range s.OCS {
+		if _, stays := successorOf(ocs.URL, ocs.OriginHost, next); stays {
+			continue
+		}
+		orphans, err := a.relay.Release(context.Background(), steer.Release{OCS: ocs.URL, DryRun: true})
+		if err != nil {
+			return nil, err
+		}
+		if orphans.Records.Records == 0 {
+			continue
+		}
+		sentence := fmt.Sprintf("%v, because %s is no longer in gy.ocs.", orphans.Records, ocs.URL)
+		if len(next.Gy.OCS) > 0 {
+			sentence += " Any session that may move to another OCS is spared."
+		}
+		sentences = append(sentences, sentence)
+	}
+	return sentences, nil
 }
 
 // apply takes the steps that can fail first, so that an error changes nothing.
 // SetUsers cannot fail on users that package config has checked.
 func (a *App) apply(next *config.Config) error {
-	if err := checkAccess(a.applied(), next); err != nil {
-		return err
-	}
 	accounts := next.SFTP
-	if a.usersNamed && accounts.Users == nil {
+	if a.usersNamed.Load() && accounts.Users == nil {
 		// Taking out the last user must not bring the generated key back.
 		accounts.Users = []config.User{}
 	}
@@ -114,8 +163,9 @@ func (a *App) apply(next *config.Config) error {
 	}
 	a.relay.SetAllow(gyRules(next.Gy.Allow))
 	a.certs.take(next)
+	a.reconfigureGy(next)
 	a.pusher.Set(pushSettings(next.Push))
-	a.usersNamed = accounts.Users != nil
+	a.usersNamed.Store(accounts.Users != nil)
 	return a.sftp.SetUsers(users)
 }
 

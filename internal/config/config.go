@@ -31,8 +31,8 @@ type Config struct {
 	Node    Node    `yaml:"node"`
 	DataDir Path    `yaml:"data_dir" default:"gyfallback-data"`
 	Gy      Gy      `yaml:"gy"`
-	Settle  Settle  `yaml:"settle"`
-	Interim Interim `yaml:"interim"`
+	Settle  Settle  `yaml:"settle" live:""`
+	Interim Interim `yaml:"interim" live:""`
 	Files   Files   `yaml:"files"`
 	Ledger  Ledger  `yaml:"ledger"`
 	SFTP    SFTP    `yaml:"sftp"`
@@ -64,9 +64,9 @@ type Gy struct {
 	OriginRealm      Identity        `yaml:"origin_realm" default:"localdomain"`
 	Aliases          []Identity      `yaml:"aliases" max:"64"`
 	Allow            []Gateway       `yaml:"allow" default:"127.0.0.0/8 ::1/128" min:"1" live:"" emptied:"every program on this host may connect as a gateway, and no other"`
-	Timeout          Duration        `yaml:"timeout" default:"3s" min:"10ms" max:"10m"`
+	Timeout          Duration        `yaml:"timeout" default:"3s" min:"10ms" max:"10m" live:""`
 	Store            []string        `yaml:"store" default:"terminate" oneof:"terminate update"`
-	OCS              []OCS           `yaml:"ocs" max:"64" emptied:"no request is relayed, and every CCR-T is stored"`
+	OCS              []OCS           `yaml:"ocs" max:"64" live:"" emptied:"no request is relayed, and every CCR-T is stored"`
 	AcceptedResults  []Results       `yaml:"accepted_results" default:"2xxx 4010-4012" min:"1"`
 	UnchargedResults []Results       `yaml:"uncharged_results" default:"3xxx 5001 5002 5004 5005 5008 5009 5014 5030"`
 	OutageResults    []Results       `yaml:"outage_results" default:"3xxx 4002 5012" off:""`
@@ -101,7 +101,7 @@ type OCS struct {
 	MaxInFlight      int           `yaml:"max_in_flight" min:"1" off:""`                    // 0: the window alone
 	MaxRate          int           `yaml:"max_rate" min:"1" max:"1000000" off:"" unit:"/s"` // a second; 0: no limit
 	Bind             []IP          `yaml:"bind"`
-	TLS              ClientTLS     `yaml:"tls" live:""`
+	TLS              ClientTLS     `yaml:"tls"`
 }
 
 // Dialled reports whether we dial this OCS.

@@ -244,11 +244,13 @@ func TestRestartNeeded(t *testing.T) {
 	before := valid(t, dir, "gy: {ocs: [{url: 'tls://a:1'}]}")
 	after := valid(t, dir, `
 node: {timezone: Asia/Tokyo}
-gy: {allow: [192.0.2.1], timeout: 1s, ocs: [{url: 'tls://a:1', destination_realm: r, tls: {ca: ca.crt}}]}
+settle: {replay: 1h}
+interim: {enabled: true}
+gy: {allow: [192.0.2.1], timeout: 1s, watchdog: 20s, ocs: [{url: 'tls://a:1', destination_realm: r, tls: {ca: ca.crt}}]}
 sftp: {users: [{authorized_keys: billing.pub}]}
 crane: {sessions: [{name: billing, servers: [192.0.2.9]}]}
 log: {level: debug}`)
-	if got := before.RestartNeeded(after); !slices.Equal(got, []string{"node.timezone", "gy.timeout", "gy.ocs[0].destination_realm"}) {
+	if got := before.RestartNeeded(after); !slices.Equal(got, []string{"node.timezone", "gy.watchdog"}) {
 		t.Error(got)
 	}
 }

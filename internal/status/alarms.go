@@ -46,7 +46,7 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmOCSOverloaded, severity: Warning, find: ocsOverloaded,
-		means:  "an OCS is offered more than it answers, so gyfallback [keeps the rest from it](runbook.md)",
+		means:  "an OCS is offered more than it answers, so gyfallback [keeps the rest from it](runbook.md#the-ocs-is-overloaded)",
 		action: "Give the OCS more capacity or less traffic, or raise its `max_in_flight` or `max_rate` if you have set one.",
 	},
 	{
@@ -66,7 +66,7 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmChargedTwice, severity: Critical, find: chargedTwice,
-		means:  "the OCS accepted a record after it went to billing. Clears after a day or a restart",
+		means:  "an OCS accepted a record after it went to billing, or after another OCS had. Clears after a day or a restart",
 		action: "Find them with `gyfallback ledger`, and have billing leave them out. Raise `settle.wait`.",
 	},
 	{
@@ -118,7 +118,7 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmHoldDamaged, severity: Critical, find: holdDamaged,
-		means:  "part of [the hold](stored-formats.md#the-hold) or of `settled/` is unreadable or missing. A held request that an OCS may have had goes to billing in doubt",
+		means:  "part of [the hold](contributing/stored-formats.md#the-hold) or of `settled/` is unreadable or missing. A held request that an OCS may have had goes to billing in doubt",
 		action: "The log names the files. Check the disk, then move the `.damaged` files out of `hold/` and `settled/`. If a segment cannot be read, mend it and restart.",
 	},
 	{
@@ -263,7 +263,7 @@ var alarmTable = []alarmRule{
 	// Controls
 	{
 		name: AlarmPaused, severity: Warning, find: paused,
-		means:  "an operator has [paused](operations.md) catch-up, interim quota or an OCS. A pause outlasts a restart",
+		means:  "an operator has [paused](controls.md#pause-and-resume) catch-up, interim quota or an OCS. A pause outlasts a restart",
 		action: "Run `gyfallback resume` when its reason has gone.",
 	},
 	{

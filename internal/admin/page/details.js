@@ -18,6 +18,7 @@ export function showDetails(s) {
     ['Repeats', gy.repeats],
     ['Late answers', gy.late_answers],
     ['Charged twice', gy.charged_twice],
+    ['Usage relayed with the T flag', gy.relayed_resent.records],
     ['Octets refused by the OCS', gy.usage_refused.octets],
     ['Sessions reopened', hold.catch_up.reopened],
     ['Held requests lost', hold.lost],

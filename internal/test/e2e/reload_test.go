@@ -57,10 +57,10 @@ func TestReloadAppliesWhatItCanAndDropsNoAllowedLink(t *testing.T) {
 		billing.Close()
 	}
 	d.reload(`
-gy: {allow: [{address: 127.0.0.1, origin_host: ` + sim.PGWHost + `}], timeout: 1s}
+gy: {allow: [{address: 127.0.0.1, origin_host: ` + sim.PGWHost + `}], watchdog: 20s}
 sftp: {users: [{authorized_keys: new.pub}]}
 crane: {sessions: [{name: billing, servers: ["127.0.0.1:7", 192.0.2.2]}]}`)
-	d.awaitLog(`"restart_needed":["gy.timeout"]`, 1)
+	d.awaitLog(`"restart_needed":["gy.watchdog"]`, 1)
 	d.until("the removed gateway to be dropped", func(s status.Status) bool { return len(s.PGWs) == 1 })
 	check(1)
 
