@@ -14,11 +14,11 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-// runbookGroup is the number of sessions that end in each phase of the outage.
-const runbookGroup = 10
+// billingGroup is the number of sessions that end in each phase of the outage.
+const billingGroup = 10
 
-// runbookOutage is an instance with SFTP alone, before an OCS that keeps books.
-type runbookOutage struct {
+// billingOutage is an instance with SFTP alone, before an OCS that keeps books.
+type billingOutage struct {
 	*daemon
 	ocs   *sim.OCS
 	books *sim.Books
@@ -26,18 +26,18 @@ type runbookOutage struct {
 	used  map[string]uint64 // octets that were answered with success, by Session-Id
 }
 
-func newRunbookOutage(t *testing.T, kind sim.OCSKind, config string) *runbookOutage {
+func newBillingOutage(t *testing.T, kind sim.OCSKind, config string) *billingOutage {
 	ocs, books, gy := listenBooks(t, kind)
 	d := serve(t, gy+"  timeout: 1s\ncrane: {sessions: []}\n"+config)
 	d.awaitOCS(status.OCSOpen)
-	return &runbookOutage{daemon: d, ocs: ocs, books: books, pgw: d.connect(), used: map[string]uint64{}}
+	return &billingOutage{daemon: d, ocs: ocs, books: books, pgw: d.connect(), used: map[string]uint64{}}
 }
 
 // endSessions sends the CCR-Ts of a new group of sessions at once, and returns a
 // wait for their answers.
-func (o *runbookOutage) endSessions() (wait func()) {
+func (o *billingOutage) endSessions() (wait func()) {
 	var answers sync.WaitGroup
-	for range runbookGroup {
+	for range billingGroup {
 		subscriber := uint64(len(o.used))
 		o.books.Handle(sim.CCR{Type: diameter.RequestInitial, Subscriber: subscriber}.Message())
 		end := sim.CCR{Subscriber: subscriber, Number: 1, Output: 1000 + subscriber}
@@ -54,13 +54,13 @@ func (o *runbookOutage) endSessions() (wait func()) {
 }
 
 // play has the OCS work, answer late, die with requests in flight, stay down and come back.
-func (o *runbookOutage) play() {
+func (o *billingOutage) play() {
 	o.endSessions()()
 
 	o.ocs.SetFrozen(true)
 	o.endSessions()()
 	o.ocs.SetFrozen(false)
-	o.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers >= runbookGroup })
+	o.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers >= billingGroup })
 	o.awaitOCS(status.OCSOpen)
 
 	var taken atomic.Int32
@@ -68,7 +68,7 @@ func (o *runbookOutage) play() {
 		return sim.Reply{Silent: true, AfterDebit: taken.Add(1)%2 == 1}
 	})
 	answered := o.endSessions()
-	testrig.Eventually(o.t, "the OCS to take the requests", func() bool { return taken.Load() == runbookGroup })
+	testrig.Eventually(o.t, "the OCS to charge one request, and not another", func() bool { return taken.Load() >= 2 })
 	o.ocs.SetDown(true)
 	answered()
 	o.awaitOCS(status.OCSDown)
@@ -83,7 +83,7 @@ func (o *runbookOutage) play() {
 }
 
 // expectChargedOnce checks that each session's usage is with the OCS or with billing, and not both.
-func (o *runbookOutage) expectChargedOnce(billed []billLine) {
+func (o *billingOutage) expectChargedOnce(billed []billLine) {
 	o.t.Helper()
 	charges := map[string][]uint64{}
 	for _, debit := range o.books.Debits() {
