@@ -338,21 +338,16 @@ func (w *world) billedOnly(m diameter.Message, reason journal.Reason, result uin
 // figures are the core's status.
 type figures struct {
 	status.Gy
-	Hold struct {
-		status.Hold
-		Records status.Caught
-	}
-	Interim, Books status.Interim
-	OCS            []status.OCS
-	Destinations   []status.Destination
+	Hold         status.Hold
+	Interim      status.Interim
+	OCS          []status.OCS
+	Destinations []status.Destination
 }
 
 func (w *world) Status() figures {
 	s := status.Status{Now: w.now}
 	w.Report(&s)
-	f := figures{Gy: s.Gy, Interim: s.Interim, Books: s.Interim, OCS: s.OCS, Destinations: s.Destinations}
-	f.Hold.Hold, f.Hold.Records = s.Hold, s.Hold.Held
-	return f
+	return figures{Gy: s.Gy, Hold: s.Hold, Interim: s.Interim, OCS: s.OCS, Destinations: s.Destinations}
 }
 
 // counts are of the disk. held leaves out our closing CCR-Ts.

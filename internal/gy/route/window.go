@@ -8,10 +8,11 @@ import (
 // window finds how many requests a destination can work on at once. It grows while
 // more requests bring more answers, and shrinks when they only bring longer waits.
 //
-// Three rules move it:
+// Four rules move it:
 //   - A prompt answer has met no queue, so while requests want room it makes some.
 //   - If a whole round of answers has no prompt one, there is a queue, or the OCS has
 //     become slower. The window then changes by a step, and the next round shows which.
+//   - A wait that nears the timeout cuts it at once.
 //   - Room that nothing has used is taken back, so that a sudden silence catches little.
 type window struct {
 	shape
@@ -19,6 +20,7 @@ type window struct {
 
 	// quickest is the delay of an answer that meets no queue, as far as is known.
 	quickest time.Duration
+	promptAt time.Time // when the last prompt answer came
 	// fullAt is when more requests last brought only longer waits. Growth is careful after that.
 	fullAt time.Time
 
@@ -65,8 +67,9 @@ const (
 	roundAnswers = 16
 	// step is the factor by which a round changes the size.
 	step = 1.25
-	// carefulFor is how long growth stays careful after the OCS was found to be full.
-	carefulFor = 10 * time.Second
+	// Growth stays careful for so long, and for so many round trips, after the OCS was found to be full.
+	carefulFor   = 10 * time.Second
+	carefulTrips = 20
 	// trimEvery is how often unused room is taken back, unless answers take longer.
 	trimEvery = 200 * time.Millisecond
 	// relearnAbove is the least rise in delay for which quickest is raised. Under it,
@@ -107,7 +110,11 @@ func (w *window) answered(a answer, now time.Time) {
 	}
 	prompt := a.delay <= min(a.timeout, w.quickest+w.quickest/8+w.slack)
 	if prompt {
+		w.promptAt = now
 		w.grow(a, now)
+	} else if bearable := w.quickest + a.timeout/4; a.delay > bearable && now.Sub(w.promptAt) > a.timeout/4 {
+		// Rounds would take too long. So many open requests would have made the wait bearable.
+		w.size = max(w.least, min(w.size, float64(a.open)*bearable.Seconds()/a.delay.Seconds()))
 	}
 	if a.round != w.round.id {
 		return
@@ -126,7 +133,7 @@ func (w *window) answered(a answer, now time.Time) {
 }
 
 func (w *window) grow(a answer, now time.Time) {
-	careful := now.Sub(w.fullAt) < carefulFor
+	careful := now.Sub(w.fullAt) < max(carefulFor, carefulTrips*w.quickest)
 	if !careful {
 		w.size = max(w.size, w.resting)
 	}
@@ -154,7 +161,7 @@ func (w *window) endRound(timeout time.Duration, now time.Time) {
 		return
 	}
 	if last.answers == 0 {
-		w.size *= step
+		w.size = max(w.size*step, w.size+1)
 		return
 	}
 
@@ -164,15 +171,15 @@ func (w *window) endRound(timeout time.Duration, now time.Time) {
 	// Did the change go more into the rate of answers than into the wait?
 	intoAnswers := (waits < math.Sqrt(requests)) == (requests > 1)
 	excess := this.meanDelay() - w.quickest
+	// If the wait was the same for another number of requests, it is no queue of ours. After growth
+	// it may still be one that we share with others, so a long one is believed only after shrinking.
+	sameWait := !last.prompt && math.Abs(requests-1) > 0.1 && math.Abs(waits-1) < math.Abs(requests-1)/4
 	switch {
-	case requests < 0.9 && math.Abs(waits-1) < (1-requests)/4 && excess > relearnAbove:
-		// Fewer requests waited as long, so the wait is no queue of ours.
+	case sameWait && excess > relearnAbove && (requests < 1 || this.meanDelay() < timeout/4):
 		w.quickest = this.quickest
 		w.fullAt = time.Time{}
-	case excess > timeout/4:
-		w.shrink(2, now)
-	case intoAnswers:
-		w.size *= step
+	case intoAnswers && excess <= timeout/4:
+		w.size = max(w.size*step, w.size+1)
 	default:
 		w.shrink(step, now)
 	}
