@@ -14,11 +14,12 @@ import (
 // account out. So gyfallback closes the sessions that it leaves open, with a CCR-T of its own
 // that has no usage and cannot charge. That waits in the hold like any request, and is no record.
 
-// sessionEnded takes a session whose CCR-T has gone to billing, after the OCS gave it this result or none.
+// sessionEnded takes a session whose CCR-T has gone to billing, after the OCS gave it this result or
+// none. last is that CCR-T, or nil if the session is not to be closed.
 func (h *holder) sessionEnded(last diameter.Message, session uint64, to route.Address, result uint32) {
 	h.backlog.End(session)
 	h.dropUnneeded(session)
-	if h.opt.catchesUp() && result != diameter.ResultUnknownSession && !h.backlog.Unopened(session) {
+	if last != nil && h.opt.catchesUp() && result != diameter.ResultUnknownSession && !h.backlog.Unopened(session) {
 		h.close(catchup.Closing(last, ""), session, to)
 	}
 }

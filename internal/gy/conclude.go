@@ -62,6 +62,7 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 		u.hold.releaseRest(a.session, c.Result)
 		u.conclude(a, byCatchUp, store.Release, journal.Unconfirmed, c.Result)
 	case c.Outcome == catchup.InDoubt:
+		u.hold.backlog.NoteLoss(a.session, u.now)
 		u.conclude(a, byCatchUp, store.Release, journal.Unconfirmed, c.Result)
 	default:
 		u.takeRefusal(a, c, afterSuccess)
@@ -167,10 +168,10 @@ func (u *catchUp) takeRefusal(a *attempt, c catchup.Conclusion, afterSuccess boo
 }
 
 // takeRefusedClosing drops it, since the OCS has no such session or has ended it
-// all the same. Only an OCS that is unwell gets it again.
+// all the same. Only an OCS that is unwell gets it again, and more often than a record, since that costs nothing.
 func (u *catchUp) takeRefusedClosing(a *attempt, result uint32) {
 	doubted := a.last.Trip.To.Doubted()
-	if doubted || u.opt.OutageResults.Has(result) && u.hold.backlog.TroubleOf(a.session).Strikes+1 < maxTries {
+	if doubted || u.opt.OutageResults.Has(result) && u.hold.backlog.TroubleOf(a.session).Strikes+1 < 2*maxTries {
 		u.tryLater(a, !doubted)
 	} else {
 		u.conclude(a, byCatchUp, store.Release, journal.Rejected, result)
@@ -253,9 +254,6 @@ func (u *catchUp) conclude(a *attempt, by mover, action store.Action, reason jou
 func (u *catchUp) endAttempt(a *attempt) {
 	if a.tried != 0 {
 		u.hold.follow(&a.message)
-	}
-	if a.Kind == diameter.RequestTermination {
-		u.routes.Forget(a.session)
 	}
 	u.end(a)
 }

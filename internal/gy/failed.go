@@ -196,7 +196,7 @@ func (c *Core) stored(q *request, job *store.Job) {
 		c.hold.backlog.At(s.entry).ID = job.ID
 		c.hold.enqueue(s.entry)
 	case job.Outcome == store.Done:
-		c.countBilled(job.Reason, q.usage())
+		c.countBilled(job, q.usage())
 		c.late.billed(s.wait, job.RecordID)
 		if q.Kind == diameter.RequestTermination {
 			c.hold.sessionEnded(q.bytes, q.session, c.routes.Lasting(q.address, q.session), job.Result)

@@ -163,8 +163,12 @@ func (h *holder) checkNeeded(ref backlog.Ref) {
 
 func (h *holder) remove(ref backlog.Ref) {
 	session := h.backlog.SessionOf(ref)
+	over := h.backlog.At(ref).Kind == diameter.RequestTermination || h.backlog.Ended(ref)
 	h.freed = append(h.freed, session)
 	h.backlog.Remove(ref)
+	if _, _, held := h.backlog.Address(session); over && !held {
+		h.routes.Forget(session)
+	}
 	h.readIfUnknown(session)
 }
 
@@ -227,7 +231,7 @@ func (h *holder) moved(job *store.Job, o *owner) {
 	}
 	billed := job.Action == store.Release && job.RecordID != 0
 	if billed {
-		h.countReleased(job.Reason, usage, o.mover)
+		h.countReleased(job, usage, o.mover)
 	} else if job.Action == store.Settle && job.Outcome != store.Lost {
 		h.settled = h.settled.Plus(usage)
 	}
@@ -236,20 +240,33 @@ func (h *holder) moved(job *store.Job, o *owner) {
 	}
 	if billed && job.WantRequest {
 		h.decided(job.Request, "to billing", job.Reason.String())
-		if e.Kind == diameter.RequestTermination && !o.order.leavesNothing() {
-			session := h.backlog.SessionOf(o.entry)
-			address, read, _ := h.backlog.Address(session)
-			if !read {
-				address = h.routes.Restored(h.reader.readStored(job.Request).forRoutes(), job.Home)
-			}
-			h.sessionEnded(job.Request, session, address, job.Result)
-		}
 	}
-	h.remove(o.entry)
+	if billed && e.Kind == diameter.RequestTermination {
+		h.endReleased(job, o)
+	} else {
+		h.remove(o.entry)
+	}
 }
 
-func (h *holder) countReleased(reason journal.Reason, usage status.Caught, by mover) {
-	h.countBilled(reason, usage)
+// endReleased takes a held CCR-T that has gone to billing.
+func (h *holder) endReleased(job *store.Job, o *owner) {
+	session := h.backlog.SessionOf(o.entry)
+	address, read, _ := h.backlog.Address(session)
+	var last diameter.Message
+	if job.WantRequest && !o.order.leavesNothing() {
+		last = job.Request
+		if !read {
+			address = h.routes.Restored(h.reader.readStored(last).forRoutes(), job.Home)
+		}
+	}
+	// The closing is added first, so that the session keeps its place and what is known of it.
+	h.sessionEnded(last, session, address, job.Result)
+	h.remove(o.entry)
+	h.dropUnneeded(session)
+}
+
+func (h *holder) countReleased(job *store.Job, usage status.Caught, by mover) {
+	h.countBilled(job, usage)
 	h.released = h.released.Plus(usage)
 	switch by {
 	case byExpiry:

@@ -85,7 +85,19 @@ func (c *Core) arriveCCR(q *request) {
 		if before.Fate == repeats.Unstored {
 			q.failure.reason = journal.Reason(before.Code)
 		}
+		c.noteEarlierOpening(q)
 		c.dispatch(q)
+	}
+}
+
+// noteEarlierOpening takes a CCR-I that the gateway resends, because the answer to its first copy was
+// lost on the way. The OCS that has opened the session then is left with it, if this copy goes elsewhere.
+func (c *Core) noteEarlierOpening(q *request) {
+	if q.Kind != diameter.RequestInitial || !q.resentByGateway() {
+		return
+	}
+	if home := c.routes.AddressOf(route.Request{Session: q.session}).Home(); home != nil {
+		q.copies.lostAt = append(q.copies.lostAt, home)
 	}
 }
 
@@ -361,7 +373,8 @@ func (c *Core) moveTo(q *request, to route.Choice) {
 // answerAndEnd gives a request and its repeats their one answer.
 func (c *Core) answerAndEnd(q *request, r reply) {
 	c.countReply(r, q.storing.isRecord)
-	if q.endsSession(r.result) {
+	// What is still held of the session must find its OCS. The holder forgets that after the last.
+	if _, _, held := c.hold.backlog.Address(q.session); q.endsSession(r.result) && !held {
 		c.routes.Forget(q.session)
 	}
 	if q.Kind == diameter.RequestInitial && !q.abandoned() {

@@ -8,6 +8,7 @@ import (
 	"github.com/gyfallback/gyfallback/internal/gy/outages"
 	"github.com/gyfallback/gyfallback/internal/gy/steer"
 	"github.com/gyfallback/gyfallback/internal/status"
+	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 )
 
@@ -88,10 +89,15 @@ func (l *logbook) countReply(r reply, isRecord bool) {
 	}
 }
 
-func (l *logbook) countBilled(reason journal.Reason, usage status.Caught) {
-	l.billed[reason] = l.billed[reason].Plus(usage)
-	if reason.InDoubt() {
-		l.counts.InDoubt = l.counts.InDoubt.Plus(usage)
+// countBilled takes the job that has given billing a record.
+func (d *desk) countBilled(job *store.Job, usage status.Caught) {
+	d.billed[job.Reason] = d.billed[job.Reason].Plus(usage)
+	if job.Reason.InDoubt() {
+		d.counts.InDoubt = d.counts.InDoubt.Plus(usage)
+	}
+	if diameter.DeniesCredit(job.Result) {
+		d.counts.CreditDenied = d.counts.CreditDenied.Plus(usage)
+		d.counts.LastCreditDenied = d.now
 	}
 }
 

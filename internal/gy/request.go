@@ -56,7 +56,7 @@ type copies struct {
 	last sentCopy
 	// earlier are those that other OCSs have left unanswered, on open links.
 	earlier []sentCopy
-	// lostAt are the OCSs whose link has closed over an unanswered copy.
+	// lostAt are the OCSs whose answer to a copy is lost, with their link or with the gateway's.
 	lostAt []*route.OCS
 	tried  route.Set
 }

@@ -70,7 +70,9 @@ type world struct {
 	volume  Disk
 	// slowDisk leaves the jobs undone until sync is called.
 	slowDisk bool
-	notices  []Notice
+	// copied makes the next start find its data moved or restored.
+	copied  bool
+	notices []Notice
 
 	peers     map[*Link]*peer
 	pgw, a, b *peer
@@ -117,6 +119,7 @@ func (w *world) restart() {
 		ocs.link, ocs.inbox = nil, nil
 	}
 	w.disk.restore(w.Core)
+	w.SetCopied(w.copied)
 	w.FinishRestore()
 	w.pgw = w.connect(sim.PGWHost)
 	w.flow()

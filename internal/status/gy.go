@@ -36,11 +36,14 @@ type Gy struct {
 	RelayedResent Caught `json:"relayed_resent"`
 	// UsageRefused is what the OCS refused inside requests that it accepted.
 	UsageRefused Caught `json:"usage_refused"`
+	// CreditDenied is the part of Stored to which, or to whose session, the OCS said 4010 or 4012.
+	CreditDenied Caught `json:"credit_denied"`
 	// LastInDoubt is when InDoubt last grew.
 	LastInDoubt time.Time `json:"last_in_doubt,omitzero"`
 
 	LastChargedTwice time.Time `json:"-"`
 	LastUsageRefused time.Time `json:"-"`
+	LastCreditDenied time.Time `json:"-"`
 	// StoreErr is why requests cannot be stored, other than a full volume.
 	StoreErr error `json:"-"`
 	// Jammed means that requests have waited far too long for the disk.

@@ -213,8 +213,8 @@ func (b *Backlog) Remove(ref Ref) {
 	e := *b.entries.at(ref)
 	s := b.sessions.at(e.session)
 	if s.first == ref {
-		b.forgetTrouble(s) // that was about this request
 		s.begun = e.next != 0 && !b.entries.at(e.next).IsClosing()
+		b.endTrouble(s)
 	}
 	if b.unread == ref {
 		b.unread = e.age.next

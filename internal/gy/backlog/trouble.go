@@ -18,6 +18,11 @@ type Trouble struct {
 	// SilentAt is the OCS that left the last of those unanswered.
 	SilentAt *route.OCS
 
+	// losses counts the session's records in a row that the OCS has left in doubt. It outlasts
+	// the request if lostThis is true.
+	losses   uint8
+	lostThis bool
+
 	restsUntil time.Time
 }
 
@@ -76,10 +81,18 @@ func (b *Backlog) NoteLateAnswer(hash uint64) {
 	}
 }
 
+// NoteLoss takes a session's first request that an answer has left in doubt. The session
+// rests after it, or an OCS that fails everything would be sent all its records in a row.
+func (b *Backlog) NoteLoss(hash uint64, now time.Time) {
+	t := b.trouble(hash)
+	*t = Trouble{losses: min(t.losses, math.MaxUint8-1) + 1, lostThis: true}
+	b.Rest(hash, now)
+}
+
 // Rest keeps a session that has had trouble out of its lane for a while, so that the others go on.
 func (b *Backlog) Rest(hash uint64, now time.Time) {
 	t := b.trouble(hash)
-	doublings := min(max(0, int(t.Refusals)+int(t.Silences)-2), 5)
+	doublings := min(max(0, int(t.Refusals)+int(t.Silences)+int(t.losses)-2), 5)
 	t.restsUntil = now.Add(min(firstRest<<doublings, longestRest))
 	heap.Push(&b.troubles.rests, rest{session: hash, until: t.restsUntil})
 	b.find(hash).resting = true
@@ -98,7 +111,13 @@ func (b *Backlog) Wake(now time.Time) {
 	}
 }
 
-func (b *Backlog) forgetTrouble(s *session) {
+// endTrouble takes a session whose first request is leaving.
+func (b *Backlog) endTrouble(s *session) {
+	if t := b.troubles.of[s.hash]; t != nil && t.lostThis && s.count > 1 {
+		t.lostThis = false
+		s.begun, s.behind = false, false
+		return
+	}
 	delete(b.troubles.of, s.hash)
 	s.resting = false
 }
