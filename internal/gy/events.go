@@ -39,15 +39,15 @@ func (c *Core) Observe(l *Link, report Report, now time.Time) {
 // it has been sent, as a frozen one does once it thaws, so this link should be read until it is Spent.
 func (c *Core) GiveUp(l *Link, cause error, now time.Time) {
 	c.beginEvent(now)
-	l.givenUp = true
+	l.givenUp, l.wentSilent = true, cause != nil
 	c.endRouting(l, cause)
 	c.endEvent()
 }
 
-// Spent reports whether a link that was given up can bring no answer that still matters. One that
-// has come to life has a timeout to finish, and must then make way: an OCS allows a peer one link.
+// Spent reports whether a link that was given up can bring no answer that still matters. A silent one
+// that has come to life has a timeout to finish, and must then make way: an OCS allows a peer one link.
 func (c *Core) Spent(l *Link) bool {
-	finished := !l.heard.IsZero() && c.now.Sub(l.heard) >= c.opt.Timeout
+	finished := l.wentSilent && !l.heard.IsZero() && c.now.Sub(l.heard) >= c.opt.Timeout
 	return len(l.pending) == 0 && (finished || !c.late.waits.HeldOn(l.id))
 }
 

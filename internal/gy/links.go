@@ -24,6 +24,8 @@ type Link struct {
 	// and heard is when it last brought a message since.
 	givenUp bool
 	heard   time.Time
+	// wentSilent is true if it was given up for that, and not by a reload.
+	wentSilent bool
 
 	nextHop  uint32
 	pending  map[uint32]asker // sent here and still waited for, by hop-by-hop id

@@ -61,9 +61,9 @@ type OCS struct {
 
 	destinations []*Destination         // oldest first
 	byPlace      map[place]*Destination // under each spelling
-	// inFlight and reserved are the sums of its destinations' own.
-	inFlight, reserved int
-	limiter            *rate.Limiter // nil with no MaxRate
+	// inFlight, overdue and reserved are the sums of its destinations' own.
+	inFlight, overdue, reserved int
+	limiter                     *rate.Limiter // nil with no MaxRate
 
 	state   status.OCSState // as of the last tick
 	since   time.Time
@@ -202,9 +202,10 @@ func (o *OCS) destination(realm, host string, now time.Time) *Destination {
 	return o.byPlace[folded]
 }
 
-// atItsLimit reports whether one more request would pass one of the operator's limits.
+// atItsLimit reports whether one more request would pass one of the operator's limits. Those that have
+// timed out are left to the windows: counted here, a few that an OCS has dropped would shut it out for good.
 func (o *OCS) atItsLimit(now time.Time) bool {
-	return o.MaxInFlight > 0 && o.inFlight+o.reserved >= o.MaxInFlight ||
+	return o.MaxInFlight > 0 && o.inFlight-o.overdue+o.reserved >= o.MaxInFlight ||
 		o.limiter != nil && o.limiter.TokensAt(now) < float64(1+o.reserved)
 }
 

@@ -54,6 +54,7 @@ func (d *Destination) markOverdue(number uint64) (wasOpen bool) {
 		t.class, t.overdue = Live, true
 		d.countOpen(t.class, +1)
 		d.open.overdue++
+		d.ocs.overdue++
 	}
 	return t != nil
 }
@@ -89,6 +90,7 @@ func (d *Destination) closeTrip(number uint64) {
 	d.countOpen(t.class, -1)
 	if t.overdue {
 		o.overdue--
+		d.ocs.overdue--
 	}
 	for o.start < len(o.trips) && o.trips[o.start].closed {
 		o.start++
