@@ -236,3 +236,12 @@ func TestTheCERofARestartedGatewayFreesItsGrants(t *testing.T) {
 		w.isGranted(reattach(int(state)), 1000, false)
 	}
 }
+
+func TestTheRepeatOfADeniedReportCountsOnce(t *testing.T) {
+	w := newWorld(t, 1, withInterim)
+	w.relays(initial(1), w.a, 4012)
+	w.a.down()
+	w.asks(update(1), 4012)
+	w.asks(resent(update(1)), 4012)
+	equal(t, "unseen octets", w.statement().UnseenOctets, 300)
+}

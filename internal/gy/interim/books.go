@@ -38,8 +38,11 @@ type Books struct {
 	// unstored has the fingerprints of reports that count as unseen although their
 	// record failed, so that the gateway's next try does not count again.
 	unstored recent[struct{}]
-	lessons  lessons
-	names    names
+	// firstReports has those of the CCR-Us that were counted while their session was
+	// not in the books. If it is denied, nothing else shows that they were.
+	firstReports recent[struct{}]
+	lessons      lessons
+	names        names
 	// lastFull is when a request last got no grant because of a limit.
 	lastFull time.Time
 	// ungranted counts the requests that an OCS has answered, and that would have had no
@@ -63,9 +66,9 @@ type Books struct {
 
 // NewBooks returns empty books.
 func NewBooks(o Options) *Books {
-	const maxUnstored = 1 << 17
+	const maxFingerprints = 1 << 17
 	b := &Books{gateways: gateways{}, names: names{}, sweep: sweep{next: shards}}
-	b.unstored.limit = maxUnstored
+	b.unstored.limit, b.firstReports.limit = maxFingerprints, maxFingerprints
 	b.Reconfigure(o)
 	return b
 }

@@ -38,6 +38,9 @@ func (b *Books) Report(r *Request, now time.Time) {
 		b.saver.add(r.subscriber) // it has been counted, but that may be on no disk yet
 		return
 	}
+	if r.kind == diameter.RequestUpdate && a.session(r.session) == nil {
+		b.firstReports.put(r.fingerprint, struct{}{})
+	}
 	if used := a.takeReport(r); used != (Amount{}) {
 		a.unseen = a.unseen.plus(used)
 		a.rose = secondOf(now)
@@ -47,10 +50,11 @@ func (b *Books) Report(r *Request, now time.Time) {
 }
 
 // HasCounted reports whether the account surely has the usage of a request that is
-// repeated. It cannot tell once the session has left the books.
+// repeated. After a restart it can tell only for a session on interim quota.
 func (b *Books) HasCounted(r *Request) bool {
 	s, found := b.sessionOf(r)
-	return found && s.hasCounted(r)
+	_, isFirst := b.firstReports.get(r.fingerprint)
+	return isFirst || found && s.hasCounted(r)
 }
 
 // hasCounted allows for a few requests in flight at once.
