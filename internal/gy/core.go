@@ -32,6 +32,7 @@ type Core struct {
 	quota   *quota         // interim grants
 	hold    *holder        // what waits on disk for an OCS
 	late    *lateAnswers   // what an OCS may still answer
+	keeper  *keeper        // what is kept of a failed request
 	catchUp *catchUp       // sends what is held
 
 	inFlight inFlight // the live requests
@@ -60,6 +61,7 @@ func New(o Options, now time.Time) *Core {
 	c.quota = newQuota(d)
 	c.hold = &holder{desk: d, routes: c.routes, quota: c.quota}
 	c.late = &lateAnswers{desk: d, routes: c.routes, quota: c.quota, hold: c.hold}
+	c.keeper = &keeper{desk: d, routes: c.routes, recent: &c.recent, outages: &c.outages, links: c.links, quota: c.quota, hold: c.hold, late: c.late}
 	c.catchUp = newCatchUp(c.links, c.late)
 	return c
 }

@@ -122,7 +122,7 @@ func (c *Core) jobEnded(job *store.Job, o *owner) {
 	switch job.Action {
 	case store.Journal, store.Hold:
 		if o.request != nil {
-			c.stored(o.request, job)
+			c.keeper.stored(o.request, job)
 		} else {
 			c.hold.closingStored(job, o)
 		}
@@ -144,7 +144,7 @@ func (c *Core) jobEnded(job *store.Job, o *owner) {
 	}
 	if q := o.request; q != nil {
 		if q.storing.jobs--; q.storing.jobs == 0 {
-			c.answerFailed(q)
+			c.answerWhenSynced(q)
 		}
 	}
 }

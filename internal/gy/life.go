@@ -17,9 +17,9 @@ import (
 //	dispatch <──> parked behind its session, or inLine for room (waiting.go)
 //	  │  └── no OCS can take it ───────────────────────────────────┐
 //	forward <── to the next OCS, or to reopen its session ──┐      │
-//	  ├── takeAnswer ──> takeRefusal ───────────────────────┼──> fail (failed.go)
-//	  │      │ taken                                        │      │ the store's jobs, and the sync
-//	  └──────│──> takeSilence: a timeout or a lost link ────┘    answerFailed
+//	  ├── takeAnswer ──> takeRefusal ───────────────────────┼──> fail
+//	  │      │ taken                                        │      │ the keeper's jobs (failed.go)
+//	  └──────│──> takeSilence: a timeout or a lost link ────┘  answerWhenSynced
 //	         ▼                                                     │
 //	    answerAndEnd <─────────────────────────────────────────────┘
 //
@@ -41,7 +41,7 @@ func (c *Core) arrive(q *request) {
 	admitted := c.inFlight.hasRoomFor(q, &c.opt)
 	c.inFlight.add(q)
 	c.countRequest(q.Kind)
-	q.keep = c.keepOf(&q.message)
+	q.keep = c.keeper.keepOf(&q.message)
 
 	switch {
 	case !admitted:
@@ -80,7 +80,8 @@ func (c *Core) arriveCCR(q *request) {
 		c.answerAndEnd(q, reply{result: before.Code})
 	case c.hold.storedBefore(q):
 		c.countRepeat(q, "it is stored")
-		c.failRepeat(q, before)
+		c.keeper.keepRepeat(q, before)
+		c.answerWhenSynced(q)
 	default:
 		if before.Fate == repeats.Unstored {
 			q.failure.reason = journal.Reason(before.Code)
@@ -242,7 +243,7 @@ func (c *Core) passTaken(q *request, of *sentCopy, answer *diameter.Verdict, j c
 	c.noteRefusedGroups(q.bytes, j.LeftOut)
 	c.quota.taken(&q.message, answer.Result)
 	c.quota.learn(&q.message, answer, of.Trip.To)
-	if w := c.awaitLateAnswers(q); w != nil {
+	if w := c.keeper.awaitLateAnswers(q); w != nil {
 		w.Relayed = true
 	}
 	c.decided(q.bytes, "relayed", "the OCS has dealt with it")
@@ -368,6 +369,36 @@ func (c *Core) moveTo(q *request, to route.Choice) {
 	c.counts.Failovers++
 	c.decided(q.bytes, "failed over", "its OCS has not taken it")
 	c.forward(q, to)
+}
+
+// failUnsent takes a request that no OCS has been sent.
+func (c *Core) failUnsent(q *request, why string) {
+	q.noteFailure(journal.NoOCS, 0)
+	c.decided(q.bytes, "not sent", why)
+	if len(c.opt.OCS) > 0 && c.routes.Owner(&q.address) == nil {
+		q.failure.ownResult = diameter.ResultRealmNotServed
+		c.fail(q, notServed)
+	} else {
+		c.fail(q, wantOfOCS)
+	}
+}
+
+// fail takes a request that no OCS has taken. Its answer waits until what is kept of it is synced.
+func (c *Core) fail(q *request, why cause) {
+	c.enter(q, syncing)
+	c.inFlight.clocks.stop(&q.place.clock)
+	c.keeper.keep(q, why)
+	c.answerWhenSynced(q)
+}
+
+// answerWhenSynced is called again when the last of q's jobs is done.
+func (c *Core) answerWhenSynced(q *request) {
+	if q.storing.jobs == 0 {
+		c.answerAndEnd(q, c.keeper.replyTo(q))
+		return
+	}
+	q.state = syncing
+	c.inFlight.wakeSiblings(q)
 }
 
 // answerAndEnd gives a request and its repeats their one answer.

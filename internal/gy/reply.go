@@ -38,7 +38,7 @@ func (c *Core) sendReply(q *request, r reply) {
 // has no such session, and charges nothing for it (RFC 8506 section 7).
 func (c *Core) answerFree(q *request) {
 	const free = diameter.ResultCreditControlNotApplicable
-	c.awaitLateAnswers(q)
+	c.keeper.awaitLateAnswers(q)
 	c.quota.taken(&q.message, free)
 	c.decided(q.bytes, "free", "the OCS does not charge for this session")
 	c.answerAndEnd(q, reply{result: free})

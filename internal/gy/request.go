@@ -38,18 +38,6 @@ const (
 	always
 )
 
-func (c *Core) keepOf(m *message) keep {
-	o := &c.opt
-	update := m.Kind == diameter.RequestUpdate && m.summary.HasUsage
-	switch {
-	case m.Kind == diameter.RequestTermination && o.StoreTerminations, update && o.StoreUpdates:
-		return always
-	case update && (o.Interim.Enabled || c.quota.reportsOnGrant(m)):
-		return withQuota
-	}
-	return never
-}
-
 // copies are the transmissions of a request.
 type copies struct {
 	// last is the one whose answer decides, while the request is sent.

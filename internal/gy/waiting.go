@@ -19,7 +19,7 @@ func (c *Core) canAnswer(q *request) bool {
 	if q.Kind == diameter.RequestTermination {
 		return q.keep == always
 	}
-	return c.mayOffer(q) && c.quota.wouldGrant(&q.message)
+	return c.keeper.mayOffer(q) && c.quota.wouldGrant(&q.message)
 }
 
 func (c *Core) park(q *request) { c.enter(q, parked) }
