@@ -40,19 +40,39 @@ const (
 	groupRefused
 	madeFree
 	restored // to plenty of credit, and no refusal
+	watchdogGivesUp
+	dataMoved
+	// These are an operator's, in steering_test.go. The first cut nobody, and give billing nothing.
+	retunes
+	reordersOCSs
+	movesOCS
+	pausesCatchUp
+	pausesOCS
+	resumes
+	looks
+	// These may.
+	addsOrRemovesOCS
+	switchesCatchUp
+	switchesInterim
+	pausesInterim
+	releases
 )
 
 func (f fault) String() string {
 	return strings.Fields(`healthy slow tooBusy outage slowSyncs gatewayResends tightVolume
 		verySlow stop silent answersLost reset rejecting agentCut kill diskFull unreadable gatewayTurnsAway
-		runsDry barred groupRefused madeFree restored`)[f]
+		runsDry barred groupRefused madeFree restored watchdogGivesUp dataMoved
+		retunes reordersOCSs movesOCS pausesCatchUp pausesOCS resumes looks
+		addsOrRemovesOCS switchesCatchUp switchesInterim pausesInterim releases`)[f]
 }
 
 var (
-	losslessFaults = []fault{healthy, slow, tooBusy, outage, outage, slowSyncs}
-	lossyFaults    = append([]fault{gatewayResends, silent, answersLost, reset, kill, kill, stop}, losslessFaults...)
-	creditFaults   = []fault{runsDry, runsDry, barred, groupRefused, madeFree, restored}
-	allFaults      = slices.Concat([]fault{rejecting, agentCut, diskFull, tightVolume, verySlow, unreadable, gatewayTurnsAway}, lossyFaults, creditFaults)
+	losslessFaults   = []fault{healthy, slow, tooBusy, outage, outage, slowSyncs}
+	lossyFaults      = append([]fault{gatewayResends, silent, answersLost, reset, watchdogGivesUp, kill, kill, stop}, losslessFaults...)
+	creditFaults     = []fault{runsDry, runsDry, barred, groupRefused, madeFree, restored}
+	harmlessSteering = []fault{retunes, reordersOCSs, movesOCS, pausesCatchUp, pausesOCS, resumes, resumes, looks}
+	allSteering      = append([]fault{addsOrRemovesOCS, switchesCatchUp, switchesInterim, pausesInterim, releases, releases, dataMoved}, harmlessSteering...)
+	allFaults        = slices.Concat([]fault{rejecting, agentCut, diskFull, tightVolume, verySlow, unreadable, gatewayTurnsAway}, lossyFaults, creditFaults)
 )
 
 func (s *schedule) setDisk(f fault) {
@@ -66,10 +86,20 @@ func (s *schedule) inflict(f fault) {
 	s.history = append(s.history, f)
 	s.note("-- %v", f)
 	s.setDisk(f)
+	if f >= retunes {
+		s.steer(f)
+		return
+	}
 	switch f {
 	case slowSyncs, diskFull, tightVolume, unreadable:
 	case runsDry, barred, groupRefused, madeFree, restored:
 		s.changeCredit(f)
+	case watchdogGivesUp:
+		ocs := s.anyOCS()
+		s.retire(ocs, diameter.ErrSilent)
+		s.setMode(ocs, healthy)
+	case dataMoved:
+		s.startOnMovedData()
 	case stop:
 		s.stop()
 	case gatewayTurnsAway:
@@ -81,13 +111,13 @@ func (s *schedule) inflict(f fault) {
 		s.pgw = s.connect(sim.PGWHost)
 		s.resend()
 	default:
-		s.setMode(s.ocs[s.random.IntN(len(s.ocs))], f)
+		s.setMode(s.anyOCS(), f)
 	}
 }
 
 func (s *schedule) changeCredit(f fault) {
 	const secondGroup, ratingFailed = 20, 5031
-	imsi := s.sessions[s.random.IntN(len(s.sessions))].Record().IMSI
+	imsi := s.anySubscriber()
 	balance := s.random.Int64N(3) * 700
 	refusal := []uint32{ratingFailed, diameter.ResultServiceDenied, diameter.ResultCreditLimitReached}[s.random.IntN(3)]
 	for _, books := range s.books {
@@ -138,7 +168,7 @@ func (s *schedule) stop() {
 	for range 5 { // for the jobs that a full disk has failed
 		s.step()
 	}
-	for _, ocs := range s.ocs {
+	for _, ocs := range slices.Concat(s.ocs, s.retired) {
 		if ocs.link != nil {
 			ocs.down()
 		}
@@ -177,8 +207,9 @@ func (s *schedule) turnAway() {
 
 func (s *schedule) startAgain() {
 	s.restart()
+	s.restoreSteering()
 	for _, ocs := range s.ocs {
-		s.setMode(ocs, s.modes[ocs.index])
+		s.setMode(ocs, s.modes[s.placeOf(ocs)])
 	}
 	s.resend()
 }
@@ -193,7 +224,7 @@ func (s *schedule) resend() {
 }
 
 func (s *schedule) setMode(ocs *peer, mode fault) {
-	s.modes[ocs.index] = mode
+	s.modes[s.placeOf(ocs)] = mode
 	s.note("%s is %v", ocs.host, mode)
 	if ocs.link != nil && (mode == reset || ocs.report.Leaving) {
 		s.finishLeaving(ocs, mode == reset)
@@ -201,7 +232,7 @@ func (s *schedule) setMode(ocs *peer, mode fault) {
 	switch {
 	case mode == outage && ocs.link != nil:
 		ocs.reports(func(r *Report) { r.Leaving = true })
-	case mode != outage && ocs.link == nil:
+	case mode != outage && ocs.link == nil && ocs.index >= 0:
 		ocs.up()
 	}
 }

@@ -14,21 +14,25 @@ import (
 // simTimeout is below that of each gateway.
 const simTimeout = 2 * time.Second
 
+const stepLength = 100 * time.Millisecond
+
 const otherRealm = "other.example"
 
 // schedule plays a gateway's sessions through a world, against OCSs that keep books.
 type schedule struct {
 	*world
-	random   *rand.Rand
-	faults   []fault
-	books    []*sim.Books // of each OCS; one for all where sessions may move
-	modes    []fault      // of each OCS
-	due      []dueAnswer
-	sessions []*playedSession
-	byHop    map[uint32]*playedSession // on the gateway's present link
-	nextHop  uint32
-	history  []fault
-	endToEnd uint32 // the gateway's last
+	steering
+	random       *rand.Rand
+	faults       []fault
+	books        []*sim.Books // of each OCS; one for all where sessions may move
+	modes        []fault      // of each OCS
+	due          []dueAnswer
+	sessions     []*playedSession
+	byHop        map[uint32]*playedSession // on the gateway's present link
+	nextHop      uint32
+	history      []fault
+	requestsSent int
+	endToEnd     uint32 // the gateway's last
 	// These are evidence.
 	free, groupDenied map[string]bool
 	direct            map[step]bool
@@ -38,8 +42,7 @@ type schedule struct {
 
 // agentPath is an agent's link, or with a realm one of the destinations behind it.
 type agentPath struct {
-	ocs         int
-	realm, host string
+	ocs, realm, host string
 }
 
 func pathsOf(ocs *peer, request diameter.Message) (link, destination agentPath) {
@@ -47,7 +50,7 @@ func pathsOf(ocs *peer, request diameter.Message) (link, destination agentPath) 
 	if string(host) == ocs.host {
 		host = nil
 	}
-	return agentPath{ocs: ocs.index}, agentPath{ocs.index, string(realm), string(host)}
+	return agentPath{ocs: ocs.host}, agentPath{ocs.host, string(realm), string(host)}
 }
 
 type dueAnswer struct {
@@ -59,7 +62,8 @@ type dueAnswer struct {
 
 type playedSession struct {
 	*sim.Session
-	realm  string
+	realm string
+	// nextAt is when its next request is due, or while it waits when the last was first sent.
 	nextAt time.Time
 }
 
@@ -80,6 +84,7 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		cutPaths:    map[agentPath]bool{},
 		byHop:       map[uint32]*playedSession{},
 	}
+	s.configs = slices.Clone(s.options.OCS)
 	for i, ocs := range s.ocs {
 		if i > 0 && s.options.SessionFailover {
 			s.books = append(s.books, s.books[0])
@@ -88,6 +93,15 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		}
 	}
 	return s
+}
+
+// placeOf returns an OCS's among books, modes and configs, which no reload changes.
+func (s *schedule) placeOf(ocs *peer) int {
+	return slices.IndexFunc(s.ocs, func(p *peer) bool { return p.host == ocs.host })
+}
+
+func (s *schedule) anySubscriber() string {
+	return s.sessions[s.random.IntN(len(s.sessions))].Record().IMSI
 }
 
 // note adds a line to the transcript, if one is wanted.
@@ -147,6 +161,7 @@ func (s *schedule) run() {
 	for _, ocs := range s.ocs {
 		s.setMode(ocs, healthy)
 	}
+	s.endSteering()
 	// A CCR-T that only closes a session may be in no hold, so the end is a quiet time.
 	const quietSteps, mostSteps = 50, 6000
 	for steps, quiet := 0, 0; quiet < quietSteps; steps++ {
@@ -164,7 +179,8 @@ func (s *schedule) run() {
 }
 
 func (s *schedule) step() {
-	s.skip(100 * time.Millisecond)
+	s.skip(stepLength)
+	s.closeSpentLinks()
 	if s.slowDisk && s.random.IntN(4) == 0 {
 		s.sync()
 		s.flow()
@@ -213,6 +229,7 @@ func (s *schedule) takeAnswers() {
 		if p == nil || !p.Take(answer, s.now) {
 			s.t.Fatalf("a second answer, or one for another request, after %v", s.history)
 		}
+		s.checkAnswered(answer, p.nextAt)
 		p.nextAt = s.now.Add(s.upTo(4 * time.Second))
 	}
 }
@@ -221,24 +238,27 @@ func (s *schedule) playGateway() {
 	s.takeAnswers()
 	for _, p := range s.sessions {
 		if !p.Waiting() && !p.Done() && !p.nextAt.After(s.now) {
+			p.nextAt = s.now
 			s.send(p, p.Next(s.now))
 		}
 	}
 }
 
 func (s *schedule) takeRequests(ocs *peer) {
-	books := s.books[ocs.index]
+	books := s.books[s.placeOf(ocs)]
 	for len(ocs.inbox) > 0 {
 		request := ocs.takes()
 		s.noteMessage(us, ocs.host, request)
-		if realms := s.options.OCS[ocs.index].Realms; realms != nil {
+		s.checkSent(ocs, request)
+		s.requestsSent++
+		if realms := s.configs[s.placeOf(ocs)].Realms; realms != nil {
 			wantText(s.t, request, diameter.AVPDestinationRealm, realms[0])
 		}
 		d := dueAnswer{at: s.now.Add(s.upTo(200 * time.Millisecond)), link: ocs.link, request: request}
 		own := func(result uint32) func() diameter.Message {
 			return func() diameter.Message { return diameter.Identity{Host: ocs.host}.AppendAnswer(nil, request, result) }
 		}
-		switch s.modes[ocs.index] {
+		switch s.modes[s.placeOf(ocs)] {
 		case silent:
 			continue
 		case answersLost:
@@ -273,7 +293,7 @@ func (s *schedule) playOCS(ocs *peer) {
 	if ocs.link != nil && ocs.letGo && !owes {
 		ocs.down()
 		if !s.options.SessionFailover && s.random.IntN(2) == 0 {
-			s.books[ocs.index].Restart()
+			s.books[s.placeOf(ocs)].Restart()
 		}
 	}
 }

@@ -46,12 +46,20 @@ func (s *schedule) audit() audit {
 	return s.judge(e)
 }
 
+// steered gives every other schedule an operator.
+func steered(seed uint64, faults, steering []fault) []fault {
+	if seed%2 == 0 {
+		return faults
+	}
+	return slices.Concat(faults, steering)
+}
+
 // Whatever happens and whatever is turned on, each request gets one answer, the usage
 // that we answer for is debited or billed, and what is both is in doubt.
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	var total audit
-	var chargedTwice uint64
+	var chargedTwice, released int
 	eachSeed(t, 10, func(seed uint64) {
 		var changes []func(*Options)
 		pick := rand.New(rand.NewPCG(seed, 1))
@@ -65,17 +73,18 @@ func TestRandomFaults(t *testing.T) {
 				changes = append(changes, change)
 			}
 		}
-		s := newSchedule(t, seed, sim.OCSKinds()[pick.IntN(3)], allFaults, 1+pick.IntN(3), changes...)
+		s := newSchedule(t, seed, sim.OCSKinds()[pick.IntN(3)], steered(seed, allFaults, allSteering), 1+pick.IntN(3), changes...)
 		s.addSessions(sim.GatewayKinds()[pick.IntN(2)], 6, 4)
 		s.run()
 		a := s.audit()
-		chargedTwice += uint64(len(s.noticed(ChargedTwice)))
+		chargedTwice += len(s.noticed(ChargedTwice))
+		released += s.released
 		total.both += a.both
 		total.denied += a.denied
 		total.settled += a.settled
 		total.billed += a.billed - a.inDoubt
 	})
-	if total.both == 0 || total.denied == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 {
+	if total.both == 0 || total.denied == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 || released == 0 {
 		t.Errorf("the schedules are too tame: %+v", total)
 	}
 }
@@ -120,7 +129,7 @@ func TestOutagesThatLoseNoMessageEndExact(t *testing.T) {
 	eachPair(t, func(t *testing.T, gateway sim.GatewayKind, ocs sim.OCSKind) {
 		var settled uint64
 		eachSeed(t, 1, func(seed uint64) {
-			s := newSchedule(t, seed, ocs, losslessFaults, 1, withCatchUp, withInterim, largeBudget)
+			s := newSchedule(t, seed, ocs, steered(seed, losslessFaults, harmlessSteering), 1, withCatchUp, withInterim, largeBudget)
 			s.addSessions(gateway, 6, 4)
 			s.run()
 			s.nobodyWasCut()
@@ -138,7 +147,7 @@ func TestKillsAndLostAnswersCutNobodyAndMarkTheDoubt(t *testing.T) {
 	eachPair(t, func(t *testing.T, gateway sim.GatewayKind, ocs sim.OCSKind) {
 		var inDoubt uint64
 		eachSeed(t, 1, func(seed uint64) {
-			s := newSchedule(t, seed, ocs, lossyFaults, 1, withCatchUp, withInterim, largeBudget)
+			s := newSchedule(t, seed, ocs, steered(seed, lossyFaults, harmlessSteering), 1, withCatchUp, withInterim, largeBudget)
 			s.addSessions(gateway, 6, 4)
 			s.run()
 			s.nobodyWasCut()
@@ -190,10 +199,10 @@ func (s *schedule) staysWithOneOCS() {
 
 // A grant that stays reserved locks a small account out.
 func TestOnlyAKillLeavesAReservation(t *testing.T) {
-	faults := append([]fault{gatewayResends, silent, answersLost, reset}, losslessFaults...)
+	faults := append([]fault{gatewayResends, silent, answersLost, reset, watchdogGivesUp}, losslessFaults...)
 	eachPair(t, func(t *testing.T, gateway sim.GatewayKind, ocs sim.OCSKind) {
 		eachSeed(t, 1, func(seed uint64) {
-			s := newSchedule(t, seed, ocs, faults, 1+int(seed%2), withCatchUp, withInterim, largeBudget)
+			s := newSchedule(t, seed, ocs, steered(seed/2, faults, harmlessSteering), 1+int(seed%2), withCatchUp, withInterim, largeBudget)
 			s.addSessions(gateway, 6, 4)
 			s.run()
 			s.audit()
@@ -208,7 +217,7 @@ func TestNoScheduleGetsASubscriberPastTheBudget(t *testing.T) {
 	const budget = 4500
 	reached := 0
 	eachSeed(t, 3, func(seed uint64) {
-		s := newSchedule(t, seed, sim.SigScale, []fault{outage, kill, stop, gatewayResends, slowSyncs}, 1, withInterim, func(o *Options) {
+		s := newSchedule(t, seed, sim.SigScale, steered(seed/4, []fault{outage, kill, stop, gatewayResends, slowSyncs}, []fault{retunes, pausesInterim, resumes, releases}), 1, withInterim, func(o *Options) {
 			o.Interim.MaxOctets = budget
 			if seed%2 == 0 {
 				withCatchUp(o)
