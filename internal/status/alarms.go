@@ -30,6 +30,7 @@ const (
 	AlarmOCSOverloaded      AlarmName = "ocs_overloaded"
 	AlarmCatchUpRefused     AlarmName = "catch_up_refused"
 	AlarmHoldExpiring       AlarmName = "hold_expiring"
+	AlarmCreditDenied       AlarmName = "credit_denied"
 	AlarmPaused             AlarmName = "paused"
 	AlarmDataCopied         AlarmName = "data_copied"
 )
@@ -68,6 +69,11 @@ var alarmTable = []alarmRule{
 		name: AlarmChargedTwice, severity: Critical, find: chargedTwice,
 		means:  "an OCS accepted a record after it went to billing, or after another OCS had. Clears after a day or a restart",
 		action: "Find them with `gyfallback ledger`, and have billing leave them out. Raise `settle.wait`.",
+	},
+	{
+		name: AlarmCreditDenied, severity: Warning, find: creditDenied,
+		means:  "the OCS answered 4010 or 4012 to usage of an outage, which went to billing [in doubt](doubt.md). Clears after a day",
+		action: "List them with `gyfallback ledger --in-doubt`. The OCS may have debited a part.",
 	},
 	{
 		name: AlarmUsageRefused, severity: Critical, find: usageRefused,

@@ -36,6 +36,8 @@ func TestAlarmsOfAnOCS(t *testing.T) {
 		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 3240, CatchUp: CatchUp{Limit: time.Hour}}}, "", ""},
 		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 20}}, "", ""},
 		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 3300, CatchUp: CatchUp{Limit: time.Hour}}}, "warning hold_expiring", "goes to billing in 5m0s"},
+		{Status{Now: time.Unix(86399, 0), Gy: Gy{CreditDenied: Caught{Records: 2}, LastCreditDenied: time.Unix(0, 0)}}, "warning credit_denied", "2 records"},
+		{Status{Now: time.Unix(86400, 0), Gy: Gy{CreditDenied: Caught{Records: 2}, LastCreditDenied: time.Unix(0, 0)}}, "", ""},
 		{Status{Hold: Hold{Requests: 100, HoldDisk: HoldDisk{Copied: true}}}, "critical data_copied", "100 held requests"},
 	} {
 		alarms := c.status.FindAlarms()

@@ -93,3 +93,7 @@ func usageRefused(s *Status) []finding {
 	return found(s.within(day, s.Gy.LastUsageRefused), "",
 		"The OCS has accepted %s but refused %d octets of the usage, which nobody bills.", plural.Of(refused.Records, "request"), refused.Octets)
 }
+
+func creditDenied(s *Status) []finding {
+	return found(s.within(day, s.Gy.LastCreditDenied), "", "The OCS has denied credit for %v, used while it was away. Billing has them.", s.Gy.CreditDenied)
+}
