@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gyfallback/gyfallback/internal/app"
+	"github.com/gyfallback/gyfallback/internal/gy/interim"
 )
 
 func newSubscriberCommand() *cobra.Command {
@@ -70,27 +70,26 @@ func printSubscriber(out io.Writer, s app.Subscriber) {
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\n  CAUGHT\tREQUEST\tOCTETS\tSECONDS\tREASON\tWAITS FOR\tSESSION-ID")
-	listed := uint64(0)
 	for _, r := range s.Requests {
 		fmt.Fprintf(table, "  %s\t%s %d\t%d\t%d\t%s\t%s\t%s\n", r.Caught.UTC().Format(time.RFC3339), r.Type, r.Number, r.Octets, r.Seconds, r.Reason, r.WaitsFor, r.SessionID)
-		listed++
 	}
 	table.Flush()
-	if listed < s.Held.Records {
-		fmt.Fprintf(out, "  These are the first %d. gyfallback ledger --outcome held lists all.\n", listed)
+	if len(s.Requests) == app.HeldShown {
+		fmt.Fprintf(out, "  These are the first %d. gyfallback ledger --outcome held lists all.\n", app.HeldShown)
 	}
 }
 
-func printAtRisk(out io.Writer, list []app.Subscriber) error {
+func printAtRisk(out io.Writer, list []interim.Statement) error {
 	if len(list) == 0 {
 		_, err := fmt.Fprintln(out, "No subscriber has interim quota that an OCS has yet to see.")
 		return err
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, strings.ToUpper("subscriber\toctets left\tseconds left\tgrants\trefusals\theld records\theld octets"))
+	fmt.Fprintln(table, "SUBSCRIBER\tOCTETS LEFT\tSECONDS LEFT\tUNSEEN BY AN OCS\tGRANTS\tREFUSALS")
 	for _, s := range list {
-		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\t%d\t%d\n",
-			cmp.Or(s.Subscriber, "(unnamed)"), humanize.IBytes(s.OctetsLeft), s.SecondsLeft, len(s.Grants), len(s.Refusals), s.Held.Records, s.Held.Octets)
+		unseen := interim.Amount{Octets: s.UnseenOctets, Seconds: s.UnseenSeconds}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%v\t%d\t%d\n",
+			cmp.Or(s.Subscriber, "(unnamed)"), humanize.IBytes(s.OctetsLeft), s.SecondsLeft, unseen, len(s.Grants), len(s.Refusals))
 	}
 	return table.Flush()
 }

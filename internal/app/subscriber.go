@@ -14,22 +14,22 @@ import (
 // The command subscriber: with an identity as the operator has typed it, and
 // with the number of subscribers to list.
 const (
-	ShowSubscriber control.Method[string, Subscriber] = "subscriber"
-	ListAtRisk     control.Method[int, []Subscriber]  = "subscribers"
+	ShowSubscriber control.Method[string, Subscriber]       = "subscriber"
+	ListAtRisk     control.Method[int, []interim.Statement] = "subscribers"
 )
 
 const (
-	heldShown = 100
+	// HeldShown is the most held requests that a Subscriber lists.
+	HeldShown = 100
 	maxAtRisk = 1000
 )
 
 // Subscriber is what the instance knows of one.
 type Subscriber struct {
 	interim.Statement
-	// Held is the usage in the hold. Requests are the first of the held requests,
-	// and are left out of a list.
+	// Held is the usage in the hold. Requests are the first of the held requests.
 	Held     status.Caught `json:"held"`
-	Requests []steer.Held  `json:"held_requests,omitzero"`
+	Requests []steer.Held  `json:"held_requests"`
 }
 
 // Known reports whether anything is on record.
@@ -53,7 +53,7 @@ func (a *App) showSubscriber(ctx context.Context, id string) (likeliest Subscrib
 	for i, name := range names {
 		key := ccr.SubscriberKey(name)
 		s := Subscriber{Statement: a.relay.Statement(key)}
-		if s.Requests, s.Held, err = a.relay.Held(ctx, key, heldShown); err != nil {
+		if s.Requests, s.Held, err = a.relay.Held(ctx, key, HeldShown); err != nil {
 			return Subscriber{}, err
 		}
 		s.Subscriber, s.Requests = name, append([]steer.Held{}, s.Requests...)
@@ -70,16 +70,10 @@ func (a *App) showSubscriber(ctx context.Context, id string) (likeliest Subscrib
 	return likeliest, err
 }
 
-func (a *App) listAtRisk(ctx context.Context, limit int) (list []Subscriber, err error) {
+// listAtRisk leaves the hold out, which would take a walk through it for each subscriber.
+func (a *App) listAtRisk(_ context.Context, limit int) ([]interim.Statement, error) {
 	if limit < 1 || limit > maxAtRisk {
 		return nil, control.Refuse("--limit must be from 1 to %d", maxAtRisk)
 	}
-	for _, statement := range a.relay.AtRisk(limit) {
-		s := Subscriber{Statement: statement}
-		if _, s.Held, err = a.relay.Held(ctx, statement.Key, 0); err != nil {
-			return nil, err
-		}
-		list = append(list, s)
-	}
-	return list, nil
+	return a.relay.AtRisk(limit), nil
 }
