@@ -58,7 +58,7 @@ func ordeal(t *testing.T, h habit) (*site, Settings) {
 // leaves temporary files alone, each has arrived.
 func (s *site) wantNoLossOrRepeat(p instance) {
 	s.t.Helper()
-	p.until("every file to be dealt with", func(now status.Push) bool {
+	p.until("every file to be dealt with", func(status.Push) bool {
 		return !slices.ContainsFunc(s.left(), func(name string) bool { return !strings.Contains(name, "unconfirmed/") })
 	})
 	p.stop()

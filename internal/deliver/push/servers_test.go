@@ -107,6 +107,20 @@ func TestAnUploadOnlyFolderNeedsDirectAndSaysSo(t *testing.T) {
 	}
 }
 
+func TestAManifestThatMayNotBeReadBackHoldsUpNothing(t *testing.T) {
+	s := newSite(t)
+	name := "manifests/" + fileName(1) + ".jsonl"
+	s.write(fileName(1), 100)
+	s.write(name, 50)
+	check(t, s.first.MakeFolder(remoteName(manifest.Folder)))
+	check(t, s.first.Put(remoteName(name), s.content[name]))
+	always(s.first, "Get", billing.Deny)
+	settings := s.settings(s.first)
+	settings.Manifests = true
+	s.start(settings).awaitFiles(1)
+	s.wantArrivals(s.first, fileName(1))
+}
+
 func TestOneRefusedNameHoldsUpNoOther(t *testing.T) {
 	s := newSite(t)
 	for count := 1; count <= 3; count++ {

@@ -69,11 +69,15 @@ func (r *remote) end(u *upload) error {
 	return nil
 }
 
-// put takes a file that needs no binding through every step.
+// put takes a manifest, which needs no binding, through every step.
 func (r *remote) put(u *upload) error {
 	if !u.direct {
-		if arrived, err := r.has(u); arrived || err != nil {
+		// Where we may not read, an earlier attempt's copy must not hold up its file.
+		switch found, err := r.compare(u.final, u); {
+		case err != nil || found == same || found == sameSize:
 			return err
+		case found == different:
+			return fmt.Errorf("%w: %s", errConflict, u.final)
 		}
 	}
 	if err := r.begin(u); err != nil {

@@ -160,8 +160,8 @@ func (w watcher) scan(ctx context.Context, dir string, look disk.Look) error {
 		}
 	}
 	for _, name := range namesInOrder(slices.Collect(maps.Keys(todo))) {
-		if ctx.Err() != nil {
-			return nil
+		if err := ctx.Err(); err != nil {
+			return err
 		}
 		w.refresh(dir, name)
 	}
