@@ -77,6 +77,7 @@ func TestARenameThatWorksAndSaysOtherwiseIsBelievedBySight(t *testing.T) {
 }
 
 func TestAnUploadOnlyFolderNeedsDirectAndSaysSo(t *testing.T) {
+	t.Parallel()
 	for _, fault := range []billing.Fault{billing.Deny, billing.Refuse} {
 		s := newSite(t)
 		s.write(fileName(1), 100_000)
