@@ -38,9 +38,6 @@ func Summarize(m diameter.Message) Summary {
 	return new(Summarizer).Summarize(m, &outline)
 }
 
-// Fingerprint returns the BareKey of one whole message.
-func Fingerprint(m diameter.Message) [16]byte { return Summarize(m).BareKey }
-
 // FingerprintOfVersion1 returns the key that a journal of format 1 has for one
 // whole message. It leaves out the subscriber.
 func FingerprintOfVersion1(m diameter.Message) [16]byte {

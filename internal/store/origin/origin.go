@@ -70,13 +70,18 @@ func Check(dir string) (Finding, error) {
 		if found > version {
 			return Unstamped, &disk.VersionError{Path: path, Found: found, Know: version}
 		}
-		// What cannot be examined proves nothing, and counts as foreign.
-		if actual, err := disk.IdentityOf(path); err != nil || !actual.Matches(claimed) {
+		if !isGenuine(path, claimed) {
 			return Copy, nil
 		}
 		finding = Original
 	}
 	return finding, nil
+}
+
+// isGenuine is false too for a stamp that cannot be examined, which proves nothing.
+func isGenuine(path string, claimed disk.Identity) bool {
+	actual, err := disk.IdentityOf(path)
+	return err == nil && actual.Matches(claimed)
 }
 
 // Renew durably gives dir a new stamp in place of all others, foreign ones too. A

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -66,4 +67,30 @@ func TestBillingThatReadsNoManifestsGetsNothingInDoubt(t *testing.T) {
 	if err != nil || header.InDoubt.TotalOctets != 77 || header.NodeID != "pgw-test" {
 		t.Errorf("%+v: %v", header, err)
 	}
+}
+
+func TestEachRunOfAGatewayHasItsRecordFiledOnce(t *testing.T) {
+	t.Parallel()
+	d := serve(t, "")
+	send := func(originState uint32, flags diameter.Flags) {
+		pgw, err := sim.DialPGW(t.Context(), d.GyAddress(), diameter.Identity{})
+		must(t, err)
+		defer pgw.Close()
+		m := sim.CCR{Output: 1000, Extra: func(b *diameter.Builder) { b.Uint32(diameter.AVPOriginStateID, originState) }}.Message()
+		m.SetFlags(m.Flags() | flags)
+		answer, err := pgw.Ask(t.Context(), m)
+		must(t, err)
+		if answer.Result() != diameter.ResultSuccess {
+			t.Errorf("run %d got %d", originState, answer.Result())
+		}
+	}
+	send(100, 0)
+	send(101, 0)
+	d.Kill()
+	d = start(t, d.Options)
+	send(101, 0)
+	send(102, diameter.FlagRetransmitted)
+	must(t, d.Signal(syscall.SIGUSR1))
+	d.pull(2)
+	d.until("two records in all", func(s status.Status) bool { return s.Journal.LastRecord == 2 })
 }
