@@ -121,13 +121,16 @@ func (a *App) sentToBillingBy(next *config.Config) (sentences []string, err erro
 	case replay > 0 && s.Hold.OldestSeconds >= replay.Seconds():
 		sentences = append(sentences, fmt.Sprintf("Whatever is older than the new settle.replay, of %v.", held))
 	}
+	// A SIGHUP during a stop meets a relay that may never count.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
 	for _, ocs := range s.OCS {
 		if _, stays := successorOf(ocs.URL, ocs.OriginHost, next); stays {
 			continue
 		}
-		orphans, err := a.relay.Release(context.Background(), steer.Release{OCS: ocs.URL, DryRun: true})
+		orphans, err := a.relay.Release(ctx, steer.Release{OCS: ocs.URL, DryRun: true})
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("count what is held for %s: %w", ocs.URL, err)
 		}
 		if orphans.Records.Records == 0 {
 			continue
