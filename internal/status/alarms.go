@@ -48,36 +48,36 @@ var alarmTable = []alarmRule{
 	{
 		name: AlarmOCSOverloaded, severity: Warning, find: ocsOverloaded,
 		means:  "an OCS is offered more than it answers, so gyfallback [keeps the rest from it](runbook.md#the-ocs-is-overloaded)",
-		action: "Give the OCS more capacity or less traffic, or raise its `max_in_flight` or `max_rate` if you have set one.",
+		action: "Give it more capacity or less traffic, or raise any `max_in_flight` or `max_rate` that it has.",
 	},
 	{
 		name: AlarmOCSLate, severity: Warning, find: ocsLate,
-		means:  "an OCS has answered three times after `gy.timeout`, with under 5 minutes between those answers. Clears 5 minutes after the last",
-		action: "Find out why it is slow. Raise `gy.timeout` if the gateway's own timeout allows that.",
+		means:  "an OCS has answered three times after `gy.timeout`, under 5 minutes apart. Lasts 5 minutes",
+		action: "Find out why it is slow. Raise `gy.timeout` if the gateway allows that.",
 	},
 	{
 		name: AlarmCatchUpRefused, severity: Critical, find: catchUpRefused,
-		means:  "an OCS has refused the held requests of five sessions in a row, so catch-up sends it only trials. Clears when it accepts one",
-		action: "Look the result up at the OCS. If it will never take these records, give them to billing with `gyfallback release`.",
+		means:  "an OCS has refused five sessions' held requests in a row, and gets only trials until it accepts one",
+		action: "Look the result up at the OCS. If it will never take these records, run `gyfallback release`.",
 	},
 	{
 		name: AlarmHoldExpiring, severity: Warning, find: holdExpiring,
-		means:  "the oldest held request is in the last tenth of `settle.replay`, after which it goes to billing",
-		action: "To give the OCS more time, raise `settle.replay` and reload.",
+		means:  "the oldest held request is in the last tenth of `settle.replay`",
+		action: "To keep it from billing, raise `settle.replay` and reload.",
 	},
 	{
 		name: AlarmChargedTwice, severity: Critical, find: chargedTwice,
-		means:  "an OCS accepted a record after it went to billing, or after another OCS had. Clears after a day or a restart",
+		means:  "an OCS accepted a record after it went to billing, or after another OCS had. Lasts a day",
 		action: "Find them with `gyfallback ledger`, and have billing leave them out. Raise `settle.wait`.",
 	},
 	{
 		name: AlarmCreditDenied, severity: Warning, find: creditDenied,
-		means:  "the OCS answered 4010 or 4012 to usage of an outage, which went to billing [in doubt](doubt.md). Clears after a day",
+		means:  "the OCS answered 4010 or 4012 to usage of an outage, which went to billing [in doubt](doubt.md). Lasts a day",
 		action: "List them with `gyfallback ledger --in-doubt`. The OCS may have debited a part.",
 	},
 	{
 		name: AlarmUsageRefused, severity: Critical, find: usageRefused,
-		means:  "the OCS accepted a request but refused some of its rating groups. Nobody bills that usage. Clears after a day or a restart",
+		means:  "the OCS accepted a request but refused some of its rating groups. Nobody bills that usage. Lasts a day",
 		action: "`gyfallback ledger` has the rating groups and octets. Correct the OCS's tariff for them.",
 	},
 	{
@@ -104,13 +104,13 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmDataCopied, severity: Critical, find: dataCopied,
-		means:  "`data_dir` has held requests, and is not the folder that they were written in. None of them is sent",
-		action: "If the folder was moved and its original never ran again, run `gyfallback resume catch-up`. If it is a restored backup, or you cannot tell, run `gyfallback release --all --in-doubt`.",
+		means:  "`data_dir` has been [moved or restored](controls.md#a-copied-data_dir) with held requests, and none is sent",
+		action: "If its original never ran again, run `gyfallback resume catch-up`. For a backup, or if unsure, run `gyfallback release --all --in-doubt`.",
 	},
 	{
 		name: AlarmJournalDamaged, severity: Warning, find: journalTorn,
 		means:  "an unfinished write was cut off",
-		action: "After a crash or a power loss this is normal. Delete the `.torn` files in `journal/`.",
+		action: "After a crash this is normal. Delete the `.torn` files in `journal/`.",
 	},
 	{
 		name: AlarmJournalDamaged, severity: Critical, find: journalDamaged,
@@ -120,44 +120,44 @@ var alarmTable = []alarmRule{
 	{
 		name: AlarmHoldDamaged, severity: Warning, find: holdTorn,
 		means:  "an unfinished write was cut off",
-		action: "After a crash or a power loss this is normal. Delete the `.torn` files in `hold/` and `settled/`.",
+		action: "After a crash this is normal. Delete the `.torn` files in `hold/` and `settled/`.",
 	},
 	{
 		name: AlarmHoldDamaged, severity: Critical, find: holdDamaged,
-		means:  "part of [the hold](contributing/stored-formats.md#the-hold) or of `settled/` is unreadable or missing. A held request that an OCS may have had goes to billing in doubt",
-		action: "The log names the files. Check the disk, then move the `.damaged` files out of `hold/` and `settled/`. If a segment cannot be read, mend it and restart.",
+		means:  "part of [the hold](contributing/stored-formats.md#the-hold) or of `settled/` is unreadable or missing.",
+		action: "Check the disk, then move the `.damaged` files out of `hold/` and `settled/`. If the log names an unreadable segment, mend it and restart.",
 	},
 	{
 		name: AlarmCursorDamaged, severity: Warning, find: cursorCopyBad,
 		means:  "one of a cursor's two copies cannot be read or written. Nothing is lost",
-		action: "Check the disk, then remove that file or correct its permissions. It is written again at the next save; to clear the alarm sooner, delete any `.alone` note.",
+		action: "Check the disk, then remove that file or correct its permissions. Deleting any `.alone` note clears the alarm sooner.",
 	},
 	{
 		name: AlarmCursorDamaged, severity: Critical, find: cursorLost,
 		means:  "the files' cursor was lost, so records may be filed a second time",
-		action: "Have billing check the next files for records that it has had, then restart to clear this alarm.",
+		action: "Have billing check the next files for records that it has had, then restart.",
 	},
 	{
 		name: AlarmLedgerStalled, severity: Warning, find: ledgerStalled,
 		means:  "the [ledger](ledger.md) cannot be written. Charging and delivery go on",
-		action: "Check the volume and the permissions of `data_dir/ledger`.",
+		action: "Check the volume and permissions of `data_dir/ledger`.",
 	},
 
 	// Files
 	{
 		name: AlarmFilesStalled, severity: Critical, find: filesStalled,
-		means:  "`files.dir` cannot be written, or is in use by another instance with our `node.id`. Records wait in the journal",
-		action: "Check the volume and the permissions of `files.dir`, and that no copy of this `data_dir` is running.",
+		means:  "`files.dir` cannot be written, or another instance with our `node.id` uses it",
+		action: "Check the volume and permissions of `files.dir`, and that no copy of this `data_dir` is running.",
 	},
 	{
 		name: AlarmFilesStalled, severity: Critical, find: filesHung,
-		means:  "the volume of `files.dir` hangs. Records wait in the journal",
+		means:  "the volume of `files.dir` hangs",
 		action: "Restore that volume or its file server.",
 	},
 	{
 		name: AlarmFilesUncollected, severity: Warning, find: filesUncollected,
 		means:  "a closed file has waited an hour",
-		action: "Check that billing can log in over SFTP, and that it deletes or renames what it has pulled.",
+		action: "Check that billing can log in, and deletes or marks what it pulls.",
 	},
 	{
 		name: AlarmFilesUncollected, severity: Warning, find: filesUnfinished,
@@ -166,18 +166,18 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmFilesRemovedUnread, severity: Warning, find: filesRemovedUnread,
-		means:  "a closed file was removed before it had been downloaded or pushed. A program that reads `files.dir` directly raises this too. Clears after a day",
-		action: "Run `gyfallback ledger` to see the files and their usage. Check that billing downloads a file before it deletes it, and `files.retention`.",
+		means:  "a closed file was removed without a download or push, as by a program that reads `files.dir` directly. Lasts a day",
+		action: "`gyfallback ledger` lists the files. Check `files.retention`, and that billing downloads before it deletes.",
 	},
 	{
 		name: AlarmFilesRefiled, severity: Warning, find: filesRefiled,
-		means:  "a closed file vanished from the staging folder, and was made again. Billing gets it once",
-		action: "Find out what emptied the staging folder, and stop it. This alarm clears after a day.",
+		means:  "a closed file vanished from the staging folder, and was made again. Billing gets it once. Lasts a day",
+		action: "Stop whatever empties the staging folder.",
 	},
 	{
 		name: AlarmFilesRefiled, severity: Critical, find: filesMaybeTwice,
-		means:  "a closed file vanished from the staging folder around a crash, and was made again. Billing may get its records twice",
-		action: "If billing has that file, have it drop the same record ids from the next files; the manifests list them. Then restart to clear this alarm.",
+		means:  "a closed file was made again around a crash, so billing may get its records twice",
+		action: "If billing has that file, have it drop the same record ids from the next files; the manifests list them. Then restart.",
 	},
 
 	// Push and import
@@ -185,13 +185,13 @@ var alarmTable = []alarmRule{
 		name: AlarmPushFailing, severity: Critical, find: pushServerFailing,
 		mildIf: "no file waits or another server works",
 		means:  "a [push](push.md) server is down, full or refusing",
-		action: "Check that server, its folder and the login. gyfallback keeps trying, and a reload makes it try at once.",
+		action: "Check that server, its folder and the login. A reload retries at once.",
 	},
 	{
 		name: AlarmPushFailing, severity: Critical, find: pushStopped,
 		mildIf: "no file waits",
 		means:  "`files.dir` cannot be written, or another instance pushes from it",
-		action: "Check the volume and the permissions of `files.dir`.",
+		action: "Check the volume and permissions of `files.dir`.",
 	},
 	{
 		name: AlarmPushFailing, severity: Critical, find: pushStranded,
@@ -211,7 +211,7 @@ var alarmTable = []alarmRule{
 	{
 		name: AlarmImportStalled, severity: Critical, find: importStalled,
 		means:  "files cannot be [imported](import.md), so they are kept from billing",
-		action: "Check that `files.dir` and its files can be read, that `data_dir` has room, and that the collector keeps up.",
+		action: "Check that `files.dir` is readable, `data_dir` has room, and the collector keeps up.",
 	},
 	{
 		name: AlarmImportStalled, severity: Critical, find: importNamesakes,
@@ -225,13 +225,13 @@ var alarmTable = []alarmRule{
 	},
 	{
 		name: AlarmImportDamaged, severity: Critical, find: importChanged,
-		means:  "records in a gateway's file were replaced after its import. May take an hour to clear",
+		means:  "records in a gateway's file were replaced after its import. May last an hour",
 		action: "Have billing compare the file with the records that came from it, then move it out of `files.dir`.",
 	},
 	{
 		name: AlarmImportDamaged, severity: Critical, find: importDamaged,
-		means:  "a gateway's file is damaged or cut short. Its good records are imported. May take an hour to clear",
-		action: "Put a sound copy in its place, and the missing records follow. Otherwise move it out of `files.dir`.",
+		means:  "a gateway's file is damaged or cut short. Its good records are imported. May last an hour",
+		action: "Put a sound copy in its place, or move it out of `files.dir`.",
 	},
 	{
 		name: AlarmImportDamaged, severity: Critical, find: importStateDamaged,
@@ -243,38 +243,38 @@ var alarmTable = []alarmRule{
 	{
 		name: AlarmCRANENoServer, severity: Warning, find: eachSession(craneNoServer),
 		means:  "records wait for a collector",
-		action: "Start its collector, or remove the session if nobody uses CRANE. The files are not affected.",
+		action: "Start its collector, or remove the session.",
 	},
 	{
 		name: AlarmCRANESkipped, severity: Critical, find: eachSession(craneSkipped),
 		means:  "records were left out of the stream",
-		action: "Take the skipped records from the CCR files; `gyfallback ledger` lists them. Restore the collector.",
+		action: "Bill them from the files; `gyfallback ledger` lists them.",
 	},
 	{
 		name: AlarmCRANEKeysDisabled, severity: Critical, find: eachSession(craneNoKey),
 		means:  "collectors have disabled every key, so records wait",
-		action: "Have a collector enable at least one key.",
+		action: "Have a collector enable one.",
 	},
 	{
 		name: AlarmCRANEKeysDisabled, severity: Warning, find: eachSession(craneNoIdentity),
 		means:  "collectors have disabled one of keys 1 to 4, so duplicates cannot be removed safely",
-		action: "Have its collectors leave keys 1 to 4 enabled.",
+		action: "Have collectors leave those keys enabled.",
 	},
 	{
 		name: AlarmCRANECursor, severity: Warning, find: eachSession(craneCursor),
-		means:  "a session's cursor was lost or cannot be saved, so expect duplicates",
-		action: "Check the volume. Collectors remove duplicates by keys 1 to 4.",
+		means:  "a session's cursor was lost or cannot be saved",
+		action: "Check the volume, and expect duplicates.",
 	},
 
 	// Controls
 	{
 		name: AlarmPaused, severity: Warning, find: paused,
-		means:  "an operator has [paused](controls.md#pause-and-resume) catch-up, interim quota or an OCS. A pause outlasts a restart",
-		action: "Run `gyfallback resume` when its reason has gone.",
+		means:  "an operator has [paused](controls.md#pause-and-resume) something",
+		action: "Run `gyfallback resume` afterwards.",
 	},
 	{
 		name: AlarmReloadFailed, severity: Warning, find: reloadFailed,
-		means:  "the new configuration has an error, or a key that was left empty would admit more than before. The earlier settings apply",
-		action: "Correct the configuration, try it with `gyfallback check`, and run `gyfallback reload`.",
+		means:  "the new configuration has an error, or an empty key would admit more. The earlier settings apply",
+		action: "Correct the configuration, and run `gyfallback reload`.",
 	},
 }

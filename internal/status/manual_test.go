@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
-	"unicode"
 
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
@@ -49,22 +49,35 @@ func TestTheManualHasEveryAlarm(t *testing.T) {
 	checkPage(t, "alarms.md", page.String())
 }
 
+// The last words of a count of things, and of their usage or size.
+var (
+	countUnit  = regexp.MustCompile(`_(records|requests|files)(_total)?$`)
+	amountUnit = regexp.MustCompile(`_(octets|usage_seconds|seconds|bytes)(_total)?$`)
+)
+
 func TestTheManualHasEveryMetric(t *testing.T) {
 	var page strings.Builder
-	page.WriteString("| metric | type | labels | |\n|---|---|---|---|\n")
+	page.WriteString("| metric | is |\n|---|---|\n")
 	for _, section := range metricTable {
-		fmt.Fprintf(&page, "| **%s** | | | %s |\n", section.title, section.note)
-		for _, m := range section.metrics {
-			var labels []string
-			for _, label := range slices.Sorted(slices.Values(m.Labels)) {
-				labels = append(labels, "`"+label+"`")
+		fmt.Fprintf(&page, "| **%s** | %s |\n", section.title, section.note)
+		for rest := section.metrics; len(rest) > 0; {
+			first, names := rest[0], []string{}
+			for len(rest) > 0 && (len(names) == 0 || isAmountOf(first, rest[0])) {
+				m := rest[0]
+				if (m.Kind == Counter) != strings.HasSuffix(m.Name, "_total") {
+					t.Errorf("%s is a %s", m.Name, m.Kind)
+				}
+				if len(m.Labels) > 0 {
+					m.Name += "{" + strings.Join(m.Labels, ",") + "}"
+				}
+				names, rest = append(names, "`"+m.Name+"`"), rest[1:]
 			}
-			help := strings.TrimSuffix(m.Help, ".")
-			if !unicode.IsUpper(rune(help[1])) {
-				help = strings.ToLower(help[:1]) + help[1:]
-			}
-			fmt.Fprintf(&page, "| `%s` | %s | %s | %s |\n", m.Name, m.Kind, strings.Join(labels, ", "), help)
+			fmt.Fprintf(&page, "| %s | %s |\n", strings.Join(names, ", "), first.Help)
 		}
 	}
 	checkPage(t, "metrics.md", page.String())
+}
+
+func isAmountOf(count, m Metric) bool {
+	return amountUnit.MatchString(m.Name) && amountUnit.ReplaceAllString(m.Name, "") == countUnit.ReplaceAllString(count.Name, "")
 }

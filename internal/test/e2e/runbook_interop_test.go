@@ -17,7 +17,11 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-var shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
+var (
+	shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
+	// typedCommands also matches a command inside a sentence.
+	typedCommands = regexp.MustCompile(shellBlock.String() + "|run `(gyfallback [^`]*)`")
+)
 
 // onCall types the blocks of one answer of docs/runbook.md, in their order.
 type onCall struct {
@@ -31,7 +35,7 @@ func (o *onCall) shell() (sh shell, script string) {
 	if len(o.blocks) == 0 {
 		o.t.Fatal("the answer has no more commands")
 	}
-	script, o.blocks = o.blocks[0][1], o.blocks[1:]
+	script, o.blocks = o.blocks[0][1]+o.blocks[0][2], o.blocks[1:]
 	return shell{t: o.t, dir: o.dir, env: []string{
 		"PATH=" + o.bin + ":" + os.Getenv("PATH"), "GYFALLBACK_DATA_DIR=" + o.DataDir(), "GYFALLBACK_ADMIN_LISTEN=" + o.Listen.Admin,
 		"OCS=" + sim.OCSHost, "IMSI=" + imsiOf(1),
@@ -53,6 +57,8 @@ var runbookAnswers = map[string]func(*onCall){
 		o.edit(strings.Replace(o.Config, "enabled: true", "enabled: true, max_octets: 2GiB", 1))
 		o.next("Reloaded.")
 		o.says(0, "subscriber", imsiOf(1)+" 2.0 GiB")
+		o.next("Interim quota is paused")
+		o.pgw.expect(opening(2), diameter.ResultUnableToDeliver, ownHost)
 		o.pgw.expect(ending(1), diameter.ResultSuccess, ownHost)
 		o.setDown(false)
 		o.expectOwners(1, 0)
@@ -90,7 +96,10 @@ var runbookAnswers = map[string]func(*onCall){
 		o.next("gets no request")
 		o.until("the last trial", func(s status.Status) bool { return s.Destinations[0].InFlight == 0 })
 		o.next("Would release", "Released")
+		o.ocs.SetScript(nil)
+		o.next("Resumed ocs")
 		o.expectOwners(0, sessions)
+		o.sessions(sim.OCSHost, sessions)
 	},
 	"Planned maintenance": func(o *onCall) {
 		o.pgw.expect(opening(1), diameter.ResultSuccess, sim.OCSHost)
@@ -171,10 +180,10 @@ func TestEveryCommandOfTheRunbookWorksAsWritten(t *testing.T) {
 			if play == nil {
 				t.Fatal("nothing plays this answer")
 			}
-			o := &onCall{incident: newIncident(t), dir: t.TempDir(), bin: t.TempDir(), blocks: shellBlock.FindAllStringSubmatch(section, -1)}
+			o := &onCall{incident: newIncident(t), dir: t.TempDir(), bin: t.TempDir(), blocks: typedCommands.FindAllStringSubmatch(section, -1)}
 			must(t, os.Symlink(o.Binary, filepath.Join(o.bin, "gyfallback")))
 			if play(o); len(o.blocks) > 0 {
-				t.Errorf("never run: %s", o.blocks[0][1])
+				t.Errorf("never run: %s", o.blocks[0][0])
 			}
 		})
 	}
