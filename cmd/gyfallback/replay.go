@@ -124,6 +124,7 @@ func runReplay(cmd *cobra.Command, paths []string, o replay.Options) error {
 	}
 	bar := newProgressBar(stderr, set)
 	o.Progress = func(records int) { _ = bar.Add(records) }
+	o.Note = func(text string) { fmt.Fprintln(stderr, "note:", text) }
 	tally, err := replay.Run(cmd.Context(), set, o)
 	_ = bar.Clear()
 	if tally.WithoutManifest > 0 {

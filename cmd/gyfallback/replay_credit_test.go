@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 )
@@ -56,6 +57,7 @@ func TestReplayCallsNoDenialOfCreditACharge(t *testing.T) {
 		"overdrawn": {sim.SigScale, false, "1 in doubt: 4012", 100},
 		"run dry":   {sim.Strict, false, "1 in doubt: 4012", 40},
 		"barred":    {sim.SigScale, true, "1 in doubt: 4010", 0},
+		"ended":     {sim.Strict, true, "1 in doubt: 4010", 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			books := sim.NewBooks(sim.BooksOptions{Kind: c.kind, Balance: 40})
@@ -161,4 +163,15 @@ func TestReplaySaysWhatItCouldNotClose(t *testing.T) {
 	if closings.Load() != 1 {
 		t.Errorf("the OCS got %d CCR-Ts", closings.Load())
 	}
+}
+
+func TestARecordThatTheDaemonFiledAsRefusedGetsAnotherID(t *testing.T) {
+	books := sim.NewBooks(sim.BooksOptions{Kind: sim.Strict})
+	openedAt(books, 1)
+	end := sim.CCR{Subscriber: 1, Number: 1, Output: 5}.Message()
+	books.Decline(end, diameter.ResultUserUnknown) // which it now has in its cache
+	args := replayOf(t, serveBooks(t, books, nil), end)
+	writeManifest(t, args[len(args)-1], manifest.Entry{Reason: "rejected", Result: diameter.ResultUserUnknown})
+	exits(t, 0, args...)
+	wantBooks(t, books, sim.Totals{Charged: 5})
 }

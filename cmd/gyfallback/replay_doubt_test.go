@@ -105,17 +105,25 @@ func routed(m diameter.Message) diameter.Message {
 
 // writeDoubts gives a file a manifest that says which of its records are in doubt.
 func writeDoubts(t *testing.T, path string, doubts ...bool) {
+	var entries []manifest.Entry
+	for _, doubt := range doubts {
+		entries = append(entries, manifest.Entry{Reason: map[bool]string{false: "no_ocs", true: "timeout"}[doubt], InDoubt: doubt})
+	}
+	writeManifest(t, path, entries...)
+}
+
+// writeManifest gives a file a manifest with an entry for each of its records.
+func writeManifest(t *testing.T, path string, entries ...manifest.Entry) {
 	content := readFile(t, path)
 	header := manifest.Header{File: filepath.Base(path), SHA256: fmt.Sprintf("%x", sha256.Sum256(content)), Bytes: int64(len(content))}
 	records := ccrfile.NewReader(bytes.NewReader(content))
 	var lines []byte
-	for i, doubt := range doubts {
+	for i, entry := range entries {
 		record, err := records.Next()
 		must(t, err)
-		entry := manifest.Entry{Offset: record.Offset, RecordID: uint64(i + 1), Reason: "no_ocs", InDoubt: doubt}
+		entry.Offset, entry.RecordID = record.Offset, uint64(i+1)
 		header.Totals.Records++
-		if doubt {
-			entry.Reason = "timeout"
+		if entry.InDoubt {
 			header.InDoubt.Records++
 		}
 		lines = new(manifest.Encoder).Append(lines, &entry)

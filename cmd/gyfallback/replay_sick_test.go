@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"net"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -216,4 +218,40 @@ func TestReplayRestsOnANewLink(t *testing.T) {
 	ocs := serveNode(t, sim.NewServer(sim.NewBooks(sim.BooksOptions{}), sim.ServerOptions{}))
 	ocs.SetDeafAtFirst(5 * time.Millisecond)
 	exits(t, 0, replayOf(t, ocs.url, endsOf(1)...)...)
+}
+
+// Erlang's stack does so after its peer's crash (RFC 3539 section 3.4.1).
+func TestReplayWaitsWhileTheOCSTestsTheLink(t *testing.T) {
+	t.Parallel()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	var peer sync.WaitGroup
+	defer peer.Wait()
+	defer listener.Close()
+	peer.Go(func() {
+		socket, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		ocs := diameter.Identity{Host: sim.OCSHost, Realm: sim.Realm}
+		link, err := diameter.Accept(t.Context(), socket, diameter.Options{Identity: ocs, Product: "test"})
+		if err != nil {
+			return
+		}
+		defer link.Close()
+		var trusts atomic.Bool
+		link.Probe()
+		peer.Go(func() {
+			time.Sleep(500 * time.Millisecond)
+			link.Probe()
+			trusts.Store(true)
+			link.Probe()
+		})
+		for m, err := link.Read(); err == nil; m, err = link.Read() {
+			if trusts.Load() {
+				link.Send(ocs.AppendAnswer(nil, m, diameter.ResultSuccess))
+			}
+		}
+	})
+	exits(t, 0, replayOf(t, "tcp://"+listener.Addr().String(), endsOf(3)...)...).warns("testing the new link")
 }

@@ -63,12 +63,41 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 		b.Optional = false
 	}
 	for proxies.Next(&a) {
-		if a.Code == AVPProxyInfo && a.Vendor == 0 {
+		if isProxyInfo(a) {
 			b.Copy(a)
 		}
 	}
 	return b
 }
+
+// AppendAnswerAgain appends a copy of an answer, for a repeat of the request that got it. The
+// repeat may have come by other agents, so its ids and Proxy-Info replace the answer's own
+// (RFC 6733 sections 3 and 6.2).
+func AppendAnswerAgain(dst []byte, answer, repeat Message) []byte {
+	b := Build(dst, Header{
+		Flags:       answer.Flags(),
+		Command:     answer.Command(),
+		Application: answer.Application(),
+		HopByHop:    repeat.HopByHop(),
+		EndToEnd:    repeat.EndToEnd(),
+	})
+	var a AVP
+	rest := answer.AVPs()
+	for rest.Next(&a) {
+		if !isProxyInfo(a) {
+			b.Copy(a)
+		}
+	}
+	for asked := repeat.AVPs(); asked.Next(&a); {
+		if isProxyInfo(a) {
+			b.Copy(a)
+		}
+	}
+	b.Raw(rest) // what cannot be read is for the gateway to judge
+	return b.Finish()
+}
+
+func isProxyInfo(a AVP) bool { return a.Code == AVPProxyInfo && a.Vendor == 0 }
 
 // AppendAnswer appends the answer that Answer starts, with nothing added.
 func (id Identity) AppendAnswer(dst []byte, req Message, result uint32) []byte {

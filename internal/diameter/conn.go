@@ -146,7 +146,7 @@ func (c *Conn) handle(m Message) bool {
 		return false
 	case !m.IsRequest():
 		return true
-	case command == CmdCapabilities: // RFC 6733 section 5.6: an open link answers again
+	case command == CmdCapabilities: // a peer of RFC 3588 (section 5.6) may ask again on an open link
 		c.Queue(func(dst []byte) []byte { return c.appendCEA(dst, m, ResultSuccess, nil) })
 	case command == CmdDisconnect:
 		c.takeDPR(m)

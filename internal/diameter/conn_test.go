@@ -211,3 +211,50 @@ func TestSendingNeverWaitsAndKeepsOrder(t *testing.T) {
 	}
 	c.Drain(0)
 }
+
+// cerWith returns literalCER with more AVPs.
+func cerWith(t *testing.T, avps string) []byte {
+	cer := testrig.Hex(t, literalCER+"\n"+avps)
+	putUint24(cer, len(cer))
+	return cer
+}
+
+func TestAPeerThatOffersOnlyInbandTLSIsRefused(t *testing.T) {
+	const none, tls = " 0000012B 40 00000C 00000000", " 0000012B 40 00000C 00000001"
+	for offers, want := range map[string]uint32{tls: 5017, none: 2001, tls + none: 2001, "0000012B C0 000010 000028AF 00000001": 2001} {
+		_, w, err := accept(t, cerWith(t, offers), Options{})
+		if cea := w.next(); cea.Result() != want || cea.Flags() != 0 || (err == nil) != (want == ResultSuccess) {
+			t.Errorf("%s: result %d, flags %#x, error %v", offers, cea.Result(), cea.Flags(), err)
+		}
+	}
+}
+
+func TestThePeersOriginState(t *testing.T) {
+	for avp, want := range map[string]uint32{"": 0, "00000116 40 00000C 01020304": 0x01020304, "00000116 40 000008": 0} {
+		c, _, err := accept(t, cerWith(t, avp), Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := c.Peer().OriginState; got != want {
+			t.Errorf("%q: %#x", avp, got)
+		}
+	}
+}
+
+func TestALinkThatIsKeptWhenSilentCanStillBeRead(t *testing.T) {
+	c, w, err := accept(t, testrig.Hex(t, literalCER), Options{Watchdog: 100 * time.Millisecond})
+	if err != nil {
+		t.Fatal(err)
+	}
+	select {
+	case <-c.KeepWhenSilent():
+	case <-time.After(30 * time.Second):
+		t.Fatal("the watchdog never gave the link up")
+	}
+	w.send(literalCCR)
+	late, err := c.Read()
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantBytes(t, late, literalCCR)
+}

@@ -135,6 +135,9 @@ func (c *Client) Ask(ctx context.Context, m diameter.Message) (diameter.Message,
 // Peer returns the other end's identity.
 func (c *Client) Peer() diameter.Peer { return c.link.Peer() }
 
+// Watchdogs returns the number of DWRs that the peer has sent.
+func (c *Client) Watchdogs() uint64 { return c.link.Watchdogs() }
+
 // Leaving reports whether either end has asked to disconnect, so that no new request should be sent.
 func (c *Client) Leaving() bool { return c.link.Leaving() }
 

@@ -141,7 +141,7 @@ func (a *Attempt) Answered(rules Rules, stored diameter.Message, answer *diamete
 		c.Outcome = InDoubt
 	case diameter.MeansNoServer(answer.Result):
 		c.Outcome = Later
-	case answer.Result == diameter.ResultUnknownSession && rules.Reopen && a.step == sending:
+	case answer.Result == diameter.ResultUnknownSession && rules.Reopen && a.step == sending && stored.Question().Kind != diameter.RequestEvent:
 		a.step = reopening
 		c.Outcome = Continue
 	default:

@@ -50,7 +50,7 @@ func TestTheBytesOfEachStep(t *testing.T) {
 		result  uint32
 		outcome Outcome
 	}{
-		{"01 000088 C0 000110 00000004 00000000 00000002" + withoutUnits, 5002, Continue},
+		{"01 000088 D0 000110 00000004 00000000 00000002" + withoutUnits, 5002, Continue},
 		{"01 00005C C0 000110 00000004 00000000 40000002" + opening + "00000006" + vendors + last + indicator, 5004, Continue},
 		{"01 00005C C0 000110 00000004 00000000 80000002" + opening + "00000000" + vendors + last + indicator, 2001, Continue},
 		{"01 000088 C0 000110 00000004 00000000 C0000002" + withoutUnits, 5002, Refused},

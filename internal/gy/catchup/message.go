@@ -7,14 +7,19 @@ import (
 
 // Every message made here leaves out two AVPs of the stored request:
 //   - Requested-Service-Unit, since no gateway would use that grant, and its
-//     reservation would stay on the account;
+//     reservation would stay on the account. keepsAsking has the exceptions;
 //   - Origin-State-Id, since the gateway may have restarted since. An OCS that saw the
 //     value fall and rise again could drop all of that gateway's sessions (RFC 6733 section 8.16).
 
-// startLike starts a message with the header of the stored one, and T clear.
+// startLike starts a request with the header of the stored one. Under the gateway's
+// end-to-end id it keeps the gateway's T flag; under another it is new (RFC 6733 section 3).
 func startLike(dst []byte, stored diameter.Message, endToEnd uint32) diameter.Builder {
+	kept := diameter.FlagProxiable
+	if endToEnd == stored.EndToEnd() {
+		kept |= diameter.FlagRetransmitted
+	}
 	return diameter.Build(dst, diameter.Header{
-		Flags:       stored.Flags() &^ diameter.FlagRetransmitted,
+		Flags:       diameter.FlagRequest | stored.Flags()&kept,
 		Command:     stored.Command(),
 		Application: stored.Application(),
 		EndToEnd:    endToEnd,
@@ -28,16 +33,14 @@ func appendLate(dst []byte, stored diameter.Message, endToEnd uint32) []byte {
 	var indicator servicesIndicator
 	var a diameter.AVP
 	rest := stored.AVPs()
-	for from := rest; rest.Next(&a); from = rest {
+	for rest.Next(&a) {
 		indicator.note(a)
-		switch codeOf(a) {
-		case diameter.AVPRequestedServiceUnit, diameter.AVPOriginStateID:
-		case diameter.AVPMultipleServices:
-			if stillSaysSomething(a, stored, kind) {
-				copyGroupWithout(&b, a, diameter.AVPRequestedServiceUnit)
-			}
-		default:
-			b.Raw(from[:len(from)-len(rest)])
+		switch code := codeOf(a); {
+		case code == diameter.AVPOriginStateID:
+		case code != diameter.AVPRequestedServiceUnit && code != diameter.AVPMultipleServices, keepsAsking(a, stored, kind):
+			b.Copy(a)
+		case code == diameter.AVPMultipleServices && stillSaysSomething(a, kind):
+			copyGroupWithout(&b, a, diameter.AVPRequestedServiceUnit)
 		}
 	}
 	if kind == diameter.RequestInitial {
@@ -47,17 +50,28 @@ func appendLate(dst []byte, stored diameter.Message, endToEnd uint32) []byte {
 	return b.Finish()
 }
 
+// keepsAsking reports whether a Requested-Service-Unit, or an MSCC, must stay as it is. In an
+// event it is the amount to debit or refund (RFC 8506 section 8.41). In a CCR-I, an MSCC
+// that has to stay for its usage must also ask (section 8.16).
+func keepsAsking(a diameter.AVP, stored diameter.Message, kind uint32) bool {
+	if kind == diameter.RequestInitial && a.Code == diameter.AVPMultipleServices {
+		_, reports := a.Group().Find(diameter.AVPUsedServiceUnit)
+		return reports && ccr.ReportsUsage(stored)
+	}
+	return kind == diameter.RequestEvent
+}
+
 // stillSaysSomething reports whether an MSCC has a place in a request that asks for
 // nothing. In a CCR-I it must ask, and in a CCR-U one that neither asks nor reports
 // would end its service (RFC 8506 section 8.16).
-func stillSaysSomething(service diameter.AVP, stored diameter.Message, kind uint32) bool {
+func stillSaysSomething(service diameter.AVP, kind uint32) bool {
 	_, reports := service.Group().Find(diameter.AVPUsedServiceUnit)
 	_, asks := service.Group().Find(diameter.AVPRequestedServiceUnit)
 	switch {
 	case len(service.Group().Unreadable()) > 0:
 		return true
 	case kind == diameter.RequestInitial:
-		return reports && ccr.ReportsUsage(stored)
+		return false
 	case kind == diameter.RequestUpdate:
 		return reports || !asks
 	}
@@ -101,12 +115,12 @@ func appendOpening(dst []byte, stored diameter.Message, number, endToEnd uint32)
 }
 
 // Closing makes a CCR-T with no usage, which ends a session at its OCS and frees what
-// is reserved for it. last is the session's CCR-I, or its CCR-T that has gone to
-// billing. host, if not empty, becomes the Destination-Host. Closing returns nil if
-// last does not say which session and number it has.
+// is reserved for it. last is the session's last request that the OCS got, or its
+// CCR-T that has gone to billing. host, if not empty, becomes the Destination-Host. Closing
+// returns nil for an event, and if last does not say which session and number it has.
 func Closing(last diameter.Message, host string) diameter.Message {
 	asked := last.Question()
-	if asked.Kind == 0 || len(last.Text(diameter.AVPSessionID)) == 0 {
+	if asked.Kind == 0 || asked.Kind == diameter.RequestEvent || len(last.Text(diameter.AVPSessionID)) == 0 {
 		return nil
 	}
 	// It stands in for a CCR-T, so it has that one's number, and it follows anything else.
@@ -139,10 +153,18 @@ func Closing(last diameter.Message, host string) diameter.Message {
 		b.String(diameter.AVPDestinationHost, host)
 	}
 	if !hasCause {
-		const serviceNotProvided = 2
-		b.Uint32(diameter.AVPTerminationCause, serviceNotProvided)
+		b.Uint32(diameter.AVPTerminationCause, causeAfter(asked.Kind))
 	}
 	return b.Finish()
+}
+
+// causeAfter returns a Termination-Cause (RFC 6733 section 8.15). Only after a CCR-I has nothing been provided.
+func causeAfter(kind uint32) uint32 {
+	const serviceNotProvided, administrative = 2, 4
+	if kind == diameter.RequestInitial {
+		return serviceNotProvided
+	}
+	return administrative
 }
 
 func copyNamesOfService(b *diameter.Builder, service diameter.AVP) {

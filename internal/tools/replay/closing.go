@@ -16,7 +16,7 @@ import (
 func (of *session) endsInFiles() bool {
 	last := of.last
 	if len(of.due) > 0 {
-		last = of.due[len(of.due)-1]
+		last = &of.due[len(of.due)-1]
 	}
 	return last.kind == diameter.RequestTermination
 }
@@ -35,7 +35,7 @@ func (s *sender) close(of *session) {
 	}
 	// It counts as live, since it is no trial: it can cost nothing, and proves nothing about usage.
 	need := route.Need{Session: of.last.session, Kind: diameter.RequestTermination}
-	if closing == nil || !s.send(&flight{message: s.address(closing, &of.last, false)}, s.lanes.ways[of.last.place].lane, need, route.Live) {
+	if closing == nil || !s.send(&flight{message: s.address(closing, of.last, false)}, s.lanes.ways[of.last.place].lane, need, route.Live) {
 		s.LeftOpen++
 		return
 	}

@@ -96,7 +96,7 @@ func (s *sender) conclude(d *delivery) (err error) {
 	s.count(d, +1)
 	s.Progress(1)
 
-	of.last, of.due = d.entry, of.due[1:]
+	of.last, of.due = &of.due[0], of.due[1:]
 	of.last.refusals = d.attempt.Refusals
 	switch {
 	case c == catchup.SessionFree:

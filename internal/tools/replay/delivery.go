@@ -44,7 +44,7 @@ func (d *delivery) answered(rules catchup.Rules, answer *diameter.Verdict, pathW
 		d.session.toClose = d.session.toClose || reopening // for all that is known
 		return
 	}
-	if d.entry.outcome.inDoubt() {
+	if d.entry.outcome.mayBeRepeat() {
 		rules.Reopen = false // the earlier copy may be what closed the session
 	}
 	d.result, d.conclusion = answer.Result, d.attempt.Answered(rules, d.stored, answer, pathWasDown)
@@ -73,10 +73,10 @@ func (d *delivery) outcome() outcome {
 	return d.entry.outcome.or(refused)
 }
 
-// request returns what to save. A request in doubt keeps its end-to-end id, by which the OCS may know a repeat.
+// request returns what to save.
 func (d *delivery) request() request {
 	r := request{key: d.entry.key, message: d.stored, standing: standing{outcome: d.outcome(), refusals: d.entry.refusals}}
-	if r.outcome == refused && d.conclusion.Outcome != 0 {
+	if (r.outcome == refused || r.outcome.deniesCredit()) && d.conclusion.Outcome != 0 {
 		r.refusals++
 	}
 	return r

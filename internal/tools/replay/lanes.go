@@ -10,6 +10,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/route"
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/sys/plural"
 )
 
@@ -51,13 +52,15 @@ type lane struct {
 // lanes are those of one link.
 type lanes struct {
 	routes *route.Table
-	ways   []way // by entry.place
+	ocs    *route.OCS // its only one
+	ways   []way      // by entry.place
 	all    []*lane
 }
 
 func newLanes(o *Options, peer diameter.Peer, places []place, now time.Time) *lanes {
 	ls := &lanes{routes: route.New(route.Options{OCS: []route.Config{{}}, Timeout: o.Timeout, Outage: outageResults, Uncharged: o.Rules.Uncharged}, now)}
-	ls.routes.All()[0].Up(route.Peer{Host: peer.Host, Agent: peer.Agent}, now)
+	ls.ocs = ls.routes.All()[0]
+	ls.ocs.Up(route.Peer{Host: peer.Host, Agent: peer.Agent}, now)
 	of := map[*route.Destination]*lane{}
 	for _, at := range places {
 		rewrite := rewriteFor(o, peer, at.host)
@@ -90,6 +93,9 @@ func rewriteFor(o *Options, peer diameter.Peer, host string) diameter.Rewrite {
 	}
 	return rewrite
 }
+
+// beingTested reports whether the peer is in RFC 3539's REOPEN, as after a replay that was killed. It drops requests meanwhile.
+func (ls *lanes) beingTested() bool { return ls.ocs.State() == status.OCSReopening }
 
 // of returns the lane of a session that has a request due.
 func (ls *lanes) of(s *session) *lane { return ls.ways[s.due[0].place].lane }

@@ -43,6 +43,12 @@ var traits = [outcomes]struct {
 func (o outcome) file() string  { return traits[o].file }
 func (o outcome) inDoubt() bool { return traits[o].inDoubt }
 
+func (o outcome) deniesCredit() bool { return o == denied || o == groupDenied }
+
+// mayBeRepeat reports whether nobody knows what became of an earlier copy. Another then has its
+// end-to-end id and the T flag, by which the OCS may know it (RFC 6733 section 3).
+func (o outcome) mayBeRepeat() bool { return o.inDoubt() && !o.deniesCredit() }
+
 // settled reports whether neither the OCS nor billing is to get the request any more.
 func (o outcome) settled() bool { return o == accepted || o == free }
 
@@ -57,7 +63,7 @@ func (o outcome) or(other outcome) outcome {
 // standing is what the state remembers of a request.
 type standing struct {
 	outcome outcome
-	// refusals counts the tries that were answered and left it uncharged. Each
+	// refusals counts the tries that were refused or denied. Each
 	// gives the next try another end-to-end id: see catchup.Attempt.
 	refusals uint8
 }

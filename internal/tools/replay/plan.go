@@ -36,15 +36,15 @@ type entry struct {
 }
 
 func (e *entry) need() route.Need {
-	return route.Need{Session: e.session, Kind: uint32(e.kind), Usage: e.usage}
+	return route.Need{Session: e.session, Kind: uint32(e.kind), Usage: e.usage || e.kind == diameter.RequestEvent}
 }
 
 // session is one session's part in a run.
 type session struct {
 	// due are its requests that have yet to conclude, in the order of their numbers.
 	due []entry
-	// last is the one that concluded last.
-	last entry
+	// last is the one that concluded last, or nil.
+	last *entry
 	// toClose is true while the OCS may have it open, and only replay can end that: see closing.go.
 	toClose bool
 }
@@ -237,7 +237,7 @@ func (r *run) skip(e entry, barred bool) bool {
 		r.LeftInDoubt++
 	case e.outcome == free:
 		r.FreeBefore++
-	case (e.outcome == denied || e.outcome == groupDenied) && !r.ResendDenied:
+	case e.outcome.deniesCredit() && !r.ResendDenied:
 		r.DeniedBefore++
 	case barred:
 		r.HeldBack++

@@ -41,6 +41,8 @@ type Options struct {
 	ResendDenied bool
 	// Progress is told of records as they are dealt with.
 	Progress func(records int)
+	// Note is told why a run waits.
+	Note func(text string)
 }
 
 type run struct {

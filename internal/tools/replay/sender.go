@@ -114,14 +114,23 @@ func (s *sender) step(ctx context.Context) error {
 	if err := s.takeTimeouts(now); err != nil {
 		return err
 	}
-	s.lanes.routes.Tick(now)
+	s.tick(now)
 	s.begin(ctx)
 	return s.saveAndSend()
 }
 
+func (s *sender) tick(now time.Time) {
+	before := s.lanes.beingTested()
+	s.lanes.ocs.Observe(route.Signs{Watchdogs: s.link.Watchdogs()}, now)
+	s.lanes.routes.Tick(now)
+	if !before && s.lanes.beingTested() {
+		s.Note("the OCS is testing the new link, and may drop requests meanwhile; replay waits for that, three minutes at most")
+	}
+}
+
 // begin takes a session from each lane in turn, for as long as there is room.
 func (s *sender) begin(ctx context.Context) {
-	if s.stopping(ctx) {
+	if s.stopping(ctx) || s.lanes.beingTested() {
 		return
 	}
 	now, all := time.Now(), s.lanes.all
@@ -162,7 +171,7 @@ func (s *sender) saveAndSend() (err error) {
 // sendStep sends a delivery's next message, or concludes it if the link has gone.
 func (s *sender) sendStep(d *delivery) error {
 	reopening := d.attempt.Reopening()
-	m := s.address(d.attempt.Append(nil, d.stored), &d.entry, d.entry.outcome.inDoubt())
+	m := s.address(d.attempt.Append(nil, d.stored), &d.entry, d.entry.outcome.mayBeRepeat())
 	need := d.entry.need()
 	need.Usage = need.Usage && !reopening
 	if !s.send(&flight{delivery: d, message: m}, d.lane, need, route.Paced) {
