@@ -84,7 +84,7 @@ func newSchedule(t *testing.T, seed uint64, kind sim.OCSKind, faults []fault, se
 		cutPaths:    map[agentPath]bool{},
 		byHop:       map[uint32]*playedSession{},
 	}
-	s.configs = slices.Clone(s.options.OCS)
+	s.configs, s.reopening = slices.Clone(s.options.OCS), map[string]bool{}
 	for i, ocs := range s.ocs {
 		if i > 0 && s.options.SessionFailover {
 			s.books = append(s.books, s.books[0])
@@ -209,6 +209,7 @@ func (s *schedule) deliver(ocs *peer, request, answer diameter.Message) {
 		s.cutPaths[destination] = s.cutPaths[link]
 	}
 	s.noteMessage(ocs.host, us, answer)
+	s.reopening[string(request.Text(diameter.AVPSessionID))] = answer.Result()/1000 == 5 || sim.RequestType(request) == diameter.RequestInitial
 	ocs.sends(answer)
 }
 

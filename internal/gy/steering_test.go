@@ -25,6 +25,8 @@ type steering struct {
 	interimPaused time.Time
 	// suspect has the requests that were held when the data was moved, until the operator trusts them.
 	suspect map[step]bool
+	// reopening has the sessions whose last answer may be a step of one, which is in flight until its end.
+	reopening map[string]bool
 	// retired are the links that were given up, and are still read.
 	retired []*peer
 	// traced has the messages that a trace has shown on their way to an OCS. It is nil unless one runs.
@@ -210,13 +212,14 @@ func (s *schedule) checkSent(ocs *peer, request diameter.Message) {
 	opens := asks && sim.RequestType(request) == diameter.RequestInitial
 	url := s.configs[s.placeOf(ocs)].URL
 	switch {
-	case slices.ContainsFunc(s.pauses, func(p status.Pause) bool { return p.OCS == url && (!p.KeepSessions || opens) }):
+	case slices.ContainsFunc(s.pauses, func(p status.Pause) bool { return p.OCS == url && (!p.KeepSessions || opens) }) && !s.reopening[at.session]:
 		s.t.Fatalf("%v went to a paused OCS, after %v", at, s.history)
 	case s.suspect[at] && octets > 0:
 		s.t.Fatalf("%v was sent from moved data, after %v", at, s.history)
 	case s.traced != nil && !s.traced[string(request)]:
 		s.t.Fatalf("the trace lacks %v, after %v", at, s.history)
 	}
+	delete(s.reopening, at.session)
 }
 
 // checkAnswered holds an answer to a request that was first sent at this time to the controls.
