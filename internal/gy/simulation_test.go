@@ -37,6 +37,14 @@ func eachSeed(t *testing.T, times uint64, play func(seed uint64)) {
 	}
 }
 
+// harshEnough takes something that some of the schedules must bring about.
+func harshEnough(t *testing.T, what string, happened bool) {
+	t.Helper()
+	if !happened && *onlySeed < 0 {
+		t.Errorf("the schedules are too tame: nothing was %s", what)
+	}
+}
+
 func (s *schedule) audit() audit {
 	s.t.Helper()
 	e := evidence{books: s.books, free: s.free, groupDenied: s.groupDenied, direct: s.direct, diskWasFull: slices.Contains(s.history, diskFull), story: s.history}
@@ -84,8 +92,11 @@ func TestRandomFaults(t *testing.T) {
 		total.settled += a.settled
 		total.billed += a.billed - a.inDoubt
 	})
-	if total.both == 0 || total.denied == 0 || total.settled == 0 || total.billed == 0 || chargedTwice == 0 || released == 0 {
-		t.Errorf("the schedules are too tame: %+v", total)
+	for what, count := range map[string]uint64{
+		"both debited and billed": uint64(total.both), "denied and billed": uint64(total.denied), "settled": total.settled,
+		"billed without doubt": total.billed, "charged twice": uint64(chargedTwice), "released": uint64(released),
+	} {
+		harshEnough(t, what, count > 0)
 	}
 }
 
@@ -139,7 +150,7 @@ func TestOutagesThatLoseNoMessageEndExact(t *testing.T) {
 			}
 			settled += a.settled
 		})
-		equal(t, "something was caught up", settled > 0, true)
+		harshEnough(t, "caught up", settled > 0)
 	})
 }
 
@@ -157,7 +168,7 @@ func TestKillsAndLostAnswersCutNobodyAndMarkTheDoubt(t *testing.T) {
 			}
 			inDoubt += a.inDoubt
 		})
-		equal(t, "something was in doubt", inDoubt > 0, true)
+		harshEnough(t, "in doubt", inDoubt > 0)
 	})
 }
 
@@ -172,7 +183,7 @@ func TestWhatTheOCSDoesNotDebitIsBilled(t *testing.T) {
 			denied += s.audit().denied
 			s.nothingIsReserved()
 		})
-		equal(t, "something was denied, and billed", denied > 0, true)
+		harshEnough(t, "denied and billed", denied > 0)
 	})
 }
 
@@ -238,5 +249,5 @@ func TestNoScheduleGetsASubscriberPastTheBudget(t *testing.T) {
 			reached++
 		}
 	})
-	equal(t, "the budget was reached", reached > 0, true)
+	harshEnough(t, "denied at the budget", reached > 0)
 }
