@@ -37,6 +37,10 @@ func (c *Core) Reconfigure(o Options, now time.Time) {
 		c.hold.beginRelease(&Release{recordsOnly: true})
 	}
 	c.quota.reconfigure()
+	// A CCR-U that may get a grant now must be a record then, or its usage would be held as none.
+	for q := range c.inFlight.clocks.startedBy(c.now) {
+		q.keep = c.keeper.keepOf(&q.message)
+	}
 	c.reconsiderWaiting()
 	c.endEvent()
 }

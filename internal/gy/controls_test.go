@@ -106,7 +106,7 @@ func TestReleaseCountsAndMovesWhatItChooses(t *testing.T) {
 	equal(t, "of an OCS, in doubt", w.releases(steer.Release{OCS: "tcp://a", InDoubt: true}), steer.Released{Records: two.Plus(two), InDoubt: two.Plus(two)})
 	w.billedLast(addressed(diameter.RequestTermination, 6, hostA), journal.Unconfirmed, 0)
 	equal(t, "the rest, and the subscriber's closing", w.releases(steer.Release{}), steer.Released{Records: two.Plus(one), Dropped: 1})
-	equal(t, "held", len(w.disk.held), 0)
+	equal(t, "held, and the closings among them", [2]int{len(w.disk.held), w.closings()}, [2]int{3, 3})
 }
 
 func TestReleaseLeavesWhatAnOCSMayYetAnswer(t *testing.T) {

@@ -83,6 +83,9 @@ func (la *lateAnswers) takeOpening(w *backlog.Wait, m *message, l *Link, answer 
 	la.routes.Recall(w.Session, m.OriginHost, route.At(l.ocs))
 	la.routes.Accepted(w.Session, l.ocs, answer.OriginHost, answer.ForbidsFailover)
 	la.hold.follow(m)
+	if left := la.hold.backlog.TroubleOf(w.Session).SilentAt; left != nil && left != l.ocs {
+		la.hold.closeIfUnanswered(m, left) // it had failed over to that one
+	}
 }
 
 func (la *lateAnswers) hear(w *backlog.Wait, m *message, j charge.Judgement, peer string) {

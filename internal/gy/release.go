@@ -120,9 +120,9 @@ func (r *Release) ended(job *store.Job, usage status.Caught) {
 	}
 }
 
-// leavesNothing reports whether no closing CCR-T is to follow a record that r has released. An
-// operator who releases more than a subscriber wants the hold empty. r may be nil.
-func (r *Release) leavesNothing() bool { return r != nil && len(r.Subscribers) == 0 }
+// leavesNothing reports whether no closing CCR-T is to follow a record that r has released. Records
+// are put in doubt when they come from a backup, whose sessions ended long ago. r may be nil.
+func (r *Release) leavesNothing() bool { return r != nil && r.InDoubt }
 
 // beginRelease takes one that nobody waits for. It replaces an earlier one.
 func (h *holder) beginRelease(r *Release) { h.ownRelease = r }
