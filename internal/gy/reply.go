@@ -19,11 +19,13 @@ func (c *Core) sendReply(q *request, r reply) {
 	out := c.links.outputOf(q.from)
 	start := len(out.Messages)
 	switch {
+	case r.relayed != nil && q.state == repeating:
+		out.Messages = diameter.AppendAnswerAgain(out.Messages, r.relayed, q.bytes)
 	case r.relayed != nil:
 		out.Messages = append(out.Messages, r.relayed...)
 		answer := diameter.Message(out.Messages[start:])
 		answer.SetHopByHop(q.bytes.HopByHop())
-		if q.state == repeating || q.reopen.step != inStep {
+		if q.reopen.step != inStep {
 			answer.SetEndToEnd(q.bytes.EndToEnd())
 		}
 	case r.offer != nil:
