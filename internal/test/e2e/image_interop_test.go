@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -25,10 +26,11 @@ import (
 )
 
 const (
-	imageUser   = 65532
-	imageVolume = "/var/lib/gyfallback"
-	dockerHost  = "172.17.0.1" // where Docker's published ports bring the host's connections from
-	stranger    = "192.0.2.7"
+	imageUser       = 65532
+	imageVolume     = "/var/lib/gyfallback"
+	imageConfigFile = "/etc/gyfallback/gyfallback.yaml"
+	dockerHost      = "172.17.0.1" // where Docker's published ports bring the host's connections from
+	stranger        = "192.0.2.7"
 )
 
 // buildah is buildah with a store of its own, and no registry.
@@ -125,6 +127,31 @@ func commandsWithoutAShell(t *testing.T) (commands [][]string) {
 	return commands
 }
 
+// steerWithoutAShell runs the controls. A capture leaves the container on standard output.
+func steerWithoutAShell(t *testing.T, gyfallback func(args ...string) *exec.Cmd) {
+	t.Helper()
+	for _, command := range []string{"pause interim", "resume interim", "release --all", "subscriber", "reload"} {
+		if out, err := gyfallback(strings.Fields(command)...).CombinedOutput(); err != nil || len(out) == 0 {
+			t.Errorf("%s: %v\n%s", command, err, out)
+		}
+	}
+
+	request := sim.CCR{Type: diameter.RequestInitial, Subscriber: 3}
+	var capture, lines testrig.Log
+	trace := gyfallback("trace", request.IMSI(), "--for", "1m", "--pcap", "-")
+	trace.Stdout, trace.Stderr = &capture, &lines
+	must(t, trace.Start())
+	defer func() {
+		if err := errors.Join(syscall.Kill(innermost(trace.Process.Pid), syscall.SIGINT), trace.Wait()); err != nil {
+			t.Errorf("trace: %v\n%s", err, &lines)
+		}
+	}()
+	testrig.Eventually(t, "the request in the capture", func() bool {
+		must(t, sendFrom(t, dockerHost, request.Message()))
+		return strings.Contains(capture.String(), request.Session())
+	})
+}
+
 func TestImage(t *testing.T) {
 	modules := moduleCache(t)
 	// The image listens on fixed ports of every address.
@@ -187,6 +214,9 @@ func TestImage(t *testing.T) {
 	for _, command := range commandsWithoutAShell(t) {
 		b.run("buildah", inside(command...)...)
 	}
+	steerWithoutAShell(t, func(args ...string) *exec.Cmd {
+		return b.command("buildah", inside(slices.Concat([]string{"gyfallback"}, args, []string{"--config", imageConfigFile})...)...)
+	})
 
 	billing := shell{t: t, dir: t.TempDir()}
 	key := filepath.Join(billing.dir, "key")
