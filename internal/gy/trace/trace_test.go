@@ -23,9 +23,10 @@ func newRig() *rig {
 	return r
 }
 
-func (r *rig) watch(t *testing.T, subscriber uint64) *Watch {
+// watch follows subscriber 1.
+func (r *rig) watch(t *testing.T) *Watch {
 	t.Helper()
-	w, err := r.Watch([]string{sim.CCR{Subscriber: subscriber}.IMSI()})
+	w, err := r.Watch([]string{sim.CCR{Subscriber: 1}.IMSI()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -34,7 +35,7 @@ func (r *rig) watch(t *testing.T, subscriber uint64) *Watch {
 
 func TestAWatchGetsItsSubscribersSessionsAlone(t *testing.T) {
 	r := newRig()
-	w := r.watch(t, 1)
+	w := r.watch(t)
 	for subscriber := range uint64(3) {
 		request := sim.CCR{Subscriber: subscriber}.Message()
 		r.tell(steer.Event{Message: request, Decision: "request"})
@@ -56,7 +57,7 @@ func TestAWatchGetsItsSubscribersSessionsAlone(t *testing.T) {
 
 func TestAReaderThatFallsBehindIsToldHowMuchItLost(t *testing.T) {
 	r := newRig()
-	slow, quick := r.watch(t, 1), r.watch(t, 1)
+	slow, quick := r.watch(t), r.watch(t)
 	event, taken := steer.Event{Message: sim.CCR{Subscriber: 1}.Message()}, 0
 	for range maxLines + 70 {
 		r.tell(event)
@@ -75,7 +76,7 @@ func TestEventsAreAskedForOnlyWhileSomebodyWatches(t *testing.T) {
 	r := newRig()
 	var watches []*Watch
 	for range maxWatches {
-		watches = append(watches, r.watch(t, 1))
+		watches = append(watches, r.watch(t))
 	}
 	if _, err := r.Watch([]string{"one more"}); !errors.Is(err, ErrTooMany) {
 		t.Errorf("got %v", err)
