@@ -139,7 +139,7 @@ func TestPageInAnOutage(t *testing.T) {
 		"72.4 GB in 18,091 records · 5,000 held · 700 settled · 12,391 to billing", "6,100 requests 20.0 GB · oldest 2m 5s",
 		"1,100 sessions 173 GB granted", "1.56 GB Billing has 390 records", "24 charged twice", "Octets refused by the OCS 26,000",
 		"108 collected · 4 removed unread · 6 unknown", "3,500 records from 34 files", "42 files pushed",
-		"Disabled keys: imei, usage", "Unconfirmed 50 records", "wait for a restart: files.max_age",
+		"Disabled keys: imei, usage", "No OCS 12,000 records", "Link lost 40 records", "Unconfirmed 50 records", "Termination 900,003", "wait for a restart: files.max_age",
 		"example.net ocs2.example.net stalled for 40s 61 64 13 ms 4,700", "2m 5s so far down 9,100 9,300 173 GB · 1h 30m", "12m 30s overloaded 1 2 nothing")
 	hides(t, dom)
 	marks(t, dom, "ocs-wire", "bad")

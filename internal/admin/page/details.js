@@ -8,11 +8,10 @@ export function showDetails(s) {
   const { gy, sftp, listen, hold, push } = s;
   visible('reasons-list', servesGy(s));
   visible('requests-list', servesGy(s));
-  const reasons = { no_ocs: 'No OCS', rejected: 'Rejected', timeout: 'Timeout', link_lost: 'Link lost', unconfirmed: 'Unconfirmed' };
-  show('reasons', Object.entries(reasons).map(([key, label]) =>
-    row(label, phrases(count(gy.stored[key].records, 'record'), octets(gy.stored[key].octets), gy.stored[key].seconds > 0 && span(gy.stored[key].seconds)))));
-  const types = { initial: 'Initial', update: 'Update', termination: 'Termination', event: 'Event', other: 'Other' };
-  show('requests', Object.entries(types).map(([key, label]) => row(label, number(gy.requests[key]))));
+  const words = (key) => (key[0].toUpperCase() + key.slice(1)).replace('_', ' ').replace('ocs', 'OCS');
+  show('reasons', Object.entries(gy.stored).map(([reason, stored]) =>
+    row(words(reason), phrases(count(stored.records, 'record'), octets(stored.octets), stored.seconds > 0 && span(stored.seconds)))));
+  show('requests', Object.entries(gy.requests).map(([type, n]) => row(words(type), number(n))));
   const exceptions = [
     ...Object.entries(gy.refusals).map(([code, n]) => [`Refused with ${code}`, n]),
     ['Repeats', gy.repeats],
