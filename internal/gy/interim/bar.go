@@ -42,6 +42,8 @@ type bar struct {
 	// endsSession is true if the result was that of the whole answer, and toInitial if
 	// that answer was a CCA-I.
 	endsSession, toInitial bool
+	// lingers is true if the service is to be redirected or restricted, and not ended.
+	lingers bool
 
 	final bool
 	// rest is what has not been reported of the final units. Its seconds may be those of a data service.
@@ -51,8 +53,6 @@ type bar struct {
 	holder uint64
 	// indication has the OCS's AVPs that say what follows them, if they were not too long.
 	indication []byte
-	// lingers is true if the service is then redirected or restricted, and not ended.
-	lingers bool
 }
 
 func (b *bar) isOld(now time.Time) bool { return now.Sub(time.Unix(int64(b.learnt), 0)) > barredFor }

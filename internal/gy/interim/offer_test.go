@@ -35,7 +35,7 @@ func TestTheBytesOfAGrantOfTime(t *testing.T) {
 func TestOnlyACCAISaysWhetherItsSessionMayMove(t *testing.T) {
 	g := newRig(t)
 	avp, _ := g.gets(initial("a", asks(1)), "2001 | 1000 B").AVPs().Find(avpSessionFailover)
-	equal(t, "FAILOVER_NOT_SUPPORTED", fmt.Sprint(avp.Data), "[0 0 0 0]")
+	equal(t, "FAILOVER_NOT_SUPPORTED", fmt.Sprintf("%X", avp.Data), "00000000")
 	_, found := g.gets(update("a", asks(1)), "2001 | 1000 B").AVPs().Find(avpSessionFailover)
 	equal(t, "a CCA-U has it", found, false)
 }

@@ -143,7 +143,9 @@ func (l *lesson) takeRestrictions() {
 	for i := range l.services {
 		switch service := &l.services[i]; {
 		case diameter.RefusesSubscriber(service.Result):
-			l.impose(service, l.newBar(service.Result))
+			b := l.newBar(service.Result)
+			b.lingers = service.Lingers
+			l.impose(service, b)
 		case service.Final:
 			l.impose(service, l.finalUnits(service, service))
 		case common != nil:

@@ -127,6 +127,10 @@ func TestFinalUnitsInEveryShape(t *testing.T) {
 	g.gets(outside(10), "2001 | outside, 80 s, redirect")
 	g.gets(outside(80), "2001 | outside, validity")
 	g.gets(update("a"), "4012")
+
+	g = newRig(t)
+	g.relays(update("a", asks(1)), 2001, it.Service{Group: 1, Result: 4012, Final: it.Redirect})
+	g.gets(update("a", it.Service{Group: 1, Used: it.Octets(0)}), "2001 | validity")
 }
 
 func TestFinalUnitsThatASessionLeavesAreTheNextOnes(t *testing.T) {

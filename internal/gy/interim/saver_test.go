@@ -66,7 +66,7 @@ func TestOlderCopiesAreGivenUpOnlyAfterAWholeRewrite(t *testing.T) {
 	}
 	g.condition.RewriteWanted = true
 	saves := 0
-	g.fails = func(job *store.Job) bool {
+	g.fails = func(*store.Job) bool {
 		saves++
 		return saves == 10
 	}

@@ -14,9 +14,12 @@ import (
 // The terms that a Relay must have for Play. It lists the APNs internet and ims, grants
 // rating group NoGrantGroup nothing, and gives SmallGroup a tenth of the octets.
 const (
-	GrantOctets, MaxOctets   = 1000, 7500
-	GrantSeconds, MaxSeconds = 60, 200
-	NoGrantGroup, SmallGroup = 20, 30
+	GrantOctets  = 1000
+	MaxOctets    = 7500
+	GrantSeconds = 60
+	MaxSeconds   = 200
+	NoGrantGroup = 20
+	SmallGroup   = 30
 )
 
 // Relay is interim quota, with or without what surrounds it.
