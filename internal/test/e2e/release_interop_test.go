@@ -52,8 +52,10 @@ func expectWhatTheManualNames(t *testing.T, dir string) {
 	t.Helper()
 	pages, err := filepath.Glob(filepath.Join(dir, "docs/*.md"))
 	must(t, err)
+	deeper, err := filepath.Glob(filepath.Join(dir, "docs/*/*.md"))
+	must(t, err)
 	named := []string{filepath.Join(dir, "docs/deployment.md")}
-	for _, page := range append(pages, filepath.Join(dir, "README.md")) {
+	for _, page := range slices.Concat(pages, deeper, []string{filepath.Join(dir, "README.md")}) {
 		text := string(readFile(t, page))
 		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(text, -1) {
 			named = append(named, filepath.Join(filepath.Dir(page), link[1]))
