@@ -98,7 +98,7 @@ func (r *replaying) left(kind string, subscribers ...uint64) {
 func TestReplayAddsOnlyARouteRecordToACCRT(t *testing.T) {
 	r := newReplaying(t, 1)
 	r.round(nil, 0, []uint64{1}).says("1 sent", "1 accepted: 2001 SUCCESS")
-	want := diameter.Message(append(r.stored[0], testrig.Hex(t, "0000011A 40 000018 7067772E746573742E6578616D706C65")...)) // pgw.test.example
+	want := append(r.stored[0], testrig.Hex(t, "0000011A 40 000018 7067772E746573742E6578616D706C65")...) // pgw.test.example
 	binary.BigEndian.PutUint32(want, 1<<24|uint32(len(want)))
 	want.SetHopByHop(r.got[0].HopByHop())
 	if !bytes.Equal(r.got[0], want) {
