@@ -147,7 +147,7 @@ func TestRelease02RecordsReachBillingOnce(t *testing.T) {
 	t.Parallel()
 	f := folder02(t, 48*time.Hour)
 	f.server.Intercept(func(step billing.Step) billing.Fault {
-		if _, err := os.Stat(filepath.Join("testdata/0.2/server", path.Base(step.Path))); err == nil && step.Method == "Put" {
+		if _, err := os.Stat(filepath.Join("testdata/0.2/server", path.Base(step.Path))); err == nil && step.Method == "Write" {
 			t.Error("the file in pushing/ is sent again, where it only needs its name")
 		}
 		return billing.NoFault
