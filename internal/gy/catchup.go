@@ -104,6 +104,9 @@ func (u *catchUp) start(turn backlog.Turn) {
 				return
 			}
 			need := needOf(u.hold.backlog.At(due.Ref), due.Session)
+			if need.Usage && !u.opt.catchesUp() {
+				continue // a reload has turned catch-up off, and the holder has yet to release it
+			}
 			if to := u.links.choose(due.Address, need); u.mayGo(to, need, class) {
 				if keepsToRate {
 					u.limiter.AllowN(u.lastBeat(), 1)

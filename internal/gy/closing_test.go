@@ -85,3 +85,14 @@ func TestWhatNeedsNoClosingGetsNone(t *testing.T) {
 		t.Run(name, func(t *testing.T) { play(t).closesNothing() })
 	}
 }
+
+func TestASessionIDThatIsUsedAgainBehindItsClosingIsOpened(t *testing.T) {
+	w := afterOutage(t, terminations(1), withInterim)
+	w.a.down()
+	w.skip(replay + 2*time.Second)
+	equal(t, "closings", w.closings(), 1)
+	w.asks(initial(0), 2001)
+	w.a.up()
+	w.a.answers(w.a.awaits(), 2001)
+	wantStep(t, w.a.awaits(), diameter.RequestInitial, 0)
+}

@@ -20,7 +20,8 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 	u.links.forget(&a.last)
 	if !answer.Answers(a.last.Asked, a.SessionID) {
 		u.counts.MismatchedAnswers++
-		a.last.Trip.Abandoned()
+		// It counts as a refusal, or an OCS that gave no other answer would be sent everything.
+		a.last.Trip.Answered(0, route.Refusal, u.now)
 		u.takeSilence(a, journal.Unconfirmed)
 		return
 	}
@@ -84,12 +85,19 @@ func (u *catchUp) verdict(a *attempt, outcome catchup.Outcome, result uint32) ro
 	switch {
 	case outcome == catchup.Taken || outcome == catchup.SessionFree || outcome == catchup.Continue && result/1000 == 2:
 		return route.Success
-	case outcome == catchup.Continue, u.hold.backlog.TroubleOf(a.session).Refusals > 0:
+	case outcome == catchup.Continue, u.hadBefore(a, result):
 		return route.Expected
 	case outcome != catchup.Later && (e.IsClosing() || mayBeDuplicate(e, result)):
 		return route.Expected
 	}
 	return route.Refusal
+}
+
+// hadBefore reports whether a refusal is the one that a request got last time. Another one is
+// news: an OCS that was only busy may now fail what it is sent, and so make each try cost a record.
+func (u *catchUp) hadBefore(a *attempt, result uint32) bool {
+	trouble := u.hold.backlog.TroubleOf(a.session)
+	return trouble.Refusals > 0 && trouble.LastRefusal == result
 }
 
 // mayBeDuplicate reports whether the OCS may refuse a CCR-I only because it has the session from an earlier copy.
@@ -103,7 +111,7 @@ func (u *catchUp) continueAttempt(a *attempt) {
 		u.send(a, a.last.Trip.To)
 		return
 	}
-	u.hold.backlog.NoteRefusal(a.session, false)
+	u.hold.backlog.NoteRefusal(a.session, diameter.ResultUnknownSession, false)
 	u.requeue(a, byCatchUpAtOnce)
 }
 
@@ -133,13 +141,13 @@ func (u *catchUp) takeLater(a *attempt, result uint32) {
 	if e.Kind == diameter.RequestInitial && result == diameter.ResultUnableToDeliver && !a.last.Trip.PathWasDown {
 		e.Reason = journal.Unconfirmed // the OCS may have the session
 	}
-	u.tryLater(a, false)
+	u.tryLater(a, result, false)
 }
 
 // tryLater lets a refused request's session rest, while the others go on.
-func (u *catchUp) tryLater(a *attempt, isStrike bool) {
+func (u *catchUp) tryLater(a *attempt, result uint32, isStrike bool) {
 	u.decided(a.bytes, "held", "the OCS has refused it for now")
-	u.hold.backlog.NoteRefusal(a.session, isStrike)
+	u.hold.backlog.NoteRefusal(a.session, result, isStrike)
 	u.hold.backlog.Rest(a.session, u.now)
 	u.requeue(a, byCatchUp)
 }
@@ -155,7 +163,7 @@ func (u *catchUp) takeRefusal(a *attempt, c catchup.Conclusion, afterSuccess boo
 	onlyTheOutage := c.Outcome == catchup.SessionRefused && u.opt.OutageResults.Has(c.Result) && d.Doubted()
 	lastTry := u.hold.backlog.TroubleOf(a.session).Strikes+1 >= maxTries
 	if onlyTheOutage || !afterSuccess && !lastTry {
-		u.tryLater(a, !onlyTheOutage)
+		u.tryLater(a, c.Result, !onlyTheOutage)
 		return
 	}
 	if c.Outcome == catchup.SessionRefused {
@@ -172,7 +180,7 @@ func (u *catchUp) takeRefusal(a *attempt, c catchup.Conclusion, afterSuccess boo
 func (u *catchUp) takeRefusedClosing(a *attempt, result uint32) {
 	doubted := a.last.Trip.To.Doubted()
 	if doubted || u.opt.OutageResults.Has(result) && u.hold.backlog.TroubleOf(a.session).Strikes+1 < 2*maxTries {
-		u.tryLater(a, !doubted)
+		u.tryLater(a, result, !doubted)
 	} else {
 		u.conclude(a, byCatchUp, store.Release, journal.Rejected, result)
 	}
@@ -182,9 +190,10 @@ func (u *catchUp) takeTimeout(a *attempt) {
 	copies := []backlog.Copy{a.last.Copy}
 	e := u.hold.backlog.At(a.entry)
 	w := u.late.expect(&a.message, copies, !e.Reason.InDoubt())
-	w.Granted = true
+	w.Granted, w.Attempted = true, true
 	u.noteSilence(a, journal.Timeout)
-	w.LastTry = u.triedEnough(a)
+	// A closing CCR-T that times out at an OCS which answers nothing is not what that OCS chokes on.
+	w.LastTry = u.triedEnough(a) && (!e.IsClosing() || a.last.Trip.To.Succeeded())
 	u.late.waitInHold(w, a.entry)
 	u.endAttempt(a)
 }
@@ -215,7 +224,7 @@ func (u *catchUp) takeSilence(a *attempt, reason journal.Reason) {
 func (u *catchUp) noteSilence(a *attempt, reason journal.Reason) {
 	switch e := u.hold.backlog.At(a.entry); {
 	case a.last.Reopening: // the request itself was refused, and is still uncharged
-		u.hold.backlog.NoteRefusal(a.session, false)
+		u.hold.backlog.NoteRefusal(a.session, diameter.ResultUnknownSession, false)
 		u.hold.backlog.NoteSilence(a.session, a.last.Trip.To.OCS())
 	case e.IsRecord:
 		e.SetFailure(reason, 0)
@@ -226,10 +235,10 @@ func (u *catchUp) noteSilence(a *attempt, reason journal.Reason) {
 }
 
 // triedEnough reports whether a message without usage has gone unanswered so often that it may be what the
-// OCS chokes on. A closing CCR-T that times out at an OCS which answers nothing shows no such thing.
+// OCS chokes on.
 func (u *catchUp) triedEnough(a *attempt) bool {
 	e := u.hold.backlog.At(a.entry)
-	if e.IsRecord && !a.last.Reopening || e.IsClosing() && !a.last.link.closed && !a.last.Trip.To.Succeeded() {
+	if e.IsRecord && !a.last.Reopening {
 		return false
 	}
 	return u.hold.backlog.TroubleOf(a.session).Silences >= maxTries

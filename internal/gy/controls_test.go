@@ -216,3 +216,61 @@ func TestAnOutageIsToldWithWhomItTouched(t *testing.T) {
 	equal(t, "its cause and times", fmt.Sprint(last.Cause, last.Start.Sub(start), last.End.Sub(start)), "down0s 1m0.05s")
 	equal(t, "subscribers, sessions, grants and octets", [4]uint64{last.Subscribers, last.Sessions, last.Grants, last.GrantedOctets}, [4]uint64{2, 3, 4, 4000})
 }
+
+func TestOnceCatchUpIsTurnedOffNoRecordIsSent(t *testing.T) {
+	w := afterOutage(t, terminations(1))
+	w.a.down()
+	w.a.up()
+	w.now = w.now.Add(tick)
+	w.reloads(withoutCatchUp)
+	w.a.gotNothing()
+	w.billedOnly(terminate(0), journal.NoOCS, 0)
+}
+
+func TestALateOpeningDoesNotSendWhatACopyHolds(t *testing.T) {
+	w := afterOutage(t, []diameter.Message{update(1)}, withInterim)
+	w.copied = true
+	w.restart()
+	w.a.up()
+	w.a.answers(w.timesOut(initial(1), 2001), 2001) // its gateway has restarted, and uses the Session-Id again
+	w.after(time.Second)
+	w.a.gotNothing()
+}
+
+func TestALinkThatIsGivenUpIsKeptWhileItsRecordIsSynced(t *testing.T) {
+	w := newWorld(t, 1)
+	w.pgw.sends(terminate(1))
+	w.GiveUp(w.a.link, nil, w.now)
+	w.slowDisk = true
+	w.after(timeout)
+	equal(t, "spent", w.Spent(w.a.link), false)
+	w.diskCatchesUp()
+	w.a.says(2001)
+	w.has(counts{settled: 1})
+	equal(t, "spent once it has answered", w.Spent(w.a.link), true)
+}
+
+func TestOCSsThatSwapTheirURLsKeepTheirSessions(t *testing.T) {
+	w := newWorld(t, 2, func(o *Options) {
+		o.OCS = []OCS{{URL: "tcp://a", OriginHost: hostA}, {URL: "tcp://b", OriginHost: hostB}}
+	})
+	w.relays(initial(1), w.a, 2001)
+	w.a.down()
+	w.b.down()
+	w.reloads(func(o *Options) {
+		o.OCS = []OCS{{URL: "tcp://b", OriginHost: hostA}, {URL: "tcp://a", OriginHost: hostB}}
+	})
+	w.a.up()
+	w.b.up()
+	w.relays(update(1), w.a, 2001)
+}
+
+func TestAStopDoesNotWaitUntilARestoredHoldHasBeenRead(t *testing.T) {
+	w := afterOutage(t, terminations(2*maxReading))
+	w.slowDisk = true
+	w.restart()
+	w.PrepareStop()
+	w.Drain(w.now)
+	w.sync()
+	equal(t, "idle", w.Idle(), true)
+}

@@ -156,6 +156,7 @@ func (k *keeper) storeFailed(q *request, why cause) {
 		// It has no usage, and opens nothing.
 	case s.wait != nil && k.opt.Settle.Wait > 0:
 		k.decided(q.bytes, "held", "the OCS may yet answer")
+		s.wait.Entering = true
 		k.hold.put(q, hold.Sent)
 		return
 	case !s.isRecord, k.opt.catchesUp() && !q.failure.inDoubt() && why != sessionRefused && k.routes.Owner(&q.address) != nil:
@@ -196,6 +197,9 @@ func (k *keeper) stored(q *request, job *store.Job) {
 		s.recordFailed = true
 	case job.Outcome != store.Done:
 		s.otherFailed = true
+	}
+	if s.wait != nil {
+		s.wait.Entering = false
 	}
 
 	switch {

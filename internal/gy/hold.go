@@ -105,6 +105,22 @@ func (h *holder) comesBefore(q *request) bool {
 	return false
 }
 
+// openedMeanwhile takes a session whose live CCR-U an OCS has accepted. If that has overtaken its held
+// CCR-I, the OCS would refuse this as a duplicate, and catch-up would take the session for refused.
+func (h *holder) openedMeanwhile(session uint64) {
+	for first, e := range h.backlog.OfSession(session) {
+		switch {
+		case e.Kind != diameter.RequestInitial:
+		case e.State() == backlog.Queued:
+			h.move(owner{entry: first}, store.Settle, e.Reason, 0)
+		default: // it is on its way, so it is dropped only if it comes back
+			e.Reason = journal.Unconfirmed // see mayBeDuplicate
+			h.backlog.NoteOvertaken(session)
+		}
+		return
+	}
+}
+
 // await lets the held requests of q's session count as live, until stopAwaiting.
 func (h *holder) await(q *request) {
 	if _, read, _ := h.backlog.Address(q.session); !read {
@@ -139,6 +155,9 @@ func (h *holder) put(q *request, state hold.State) {
 
 // follow expects the rest of a held session to go where this request of it has gone.
 func (h *holder) follow(m *message) {
+	if _, read, _ := h.backlog.Address(m.session); !read && h.copied {
+		return // with an address it would be due
+	}
 	next := m.forRoutes()
 	next.Kind = diameter.RequestUpdate
 	h.backlog.SetAddress(m.session, h.routes.Lasting(h.routes.AddressOf(next), m.session))
@@ -152,12 +171,15 @@ func (h *holder) enqueue(ref backlog.Ref) {
 }
 
 // checkNeeded takes a request that has just become Queued. Its session may have
-// ended while it was Busy, or catch-up may have been turned off.
+// ended or been opened while it was Busy, or catch-up may have been turned off.
 func (h *holder) checkNeeded(ref backlog.Ref) {
+	session := h.backlog.SessionOf(ref)
 	if h.backlog.At(ref).IsRecord && !h.opt.catchesUp() {
 		h.release(owner{entry: ref, mover: byExpiry})
 	} else if h.backlog.Ended(ref) {
-		h.dropUnneeded(h.backlog.SessionOf(ref))
+		h.dropUnneeded(session)
+	} else if h.backlog.TroubleOf(session).Overtaken {
+		h.openedMeanwhile(session)
 	}
 }
 

@@ -55,6 +55,9 @@ func (c *Core) CanReceive(in *Inbox) bool {
 // Receive takes an inbox's messages in order, for as long as it can.
 func (c *Core) Receive(in *Inbox, now time.Time) {
 	c.beginEvent(now)
+	if len(c.lines.all) > 0 {
+		c.endEvent() // max_rate makes room as time passes, and those that wait have the first claim to it
+	}
 	for ; in.Len() > 0 && c.CanReceive(in); in.taken++ {
 		if item := &in.items[in.taken]; item.request != nil {
 			c.traceIn(in.link, item.request.bytes)

@@ -114,7 +114,9 @@ func (c *Core) Stored(b *Batch, err error, now time.Time) {
 		c.jobs.err = err
 	}
 	b.dropFirst(len(b.Jobs))
-	c.hold.readRestored()
+	if !c.catchUp.stopped { // or a stop would wait until the whole hold was read
+		c.hold.readRestored()
+	}
 	c.endEvent()
 }
 

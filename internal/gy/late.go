@@ -56,7 +56,7 @@ func (la *lateAnswers) take(l *Link, answer *diameter.Verdict) {
 	m := la.reader.readStored(w.Request)
 	m.session = w.Session
 	la.hold.backlog.NoteLateAnswer(w.Session)
-	w.LastTry = false
+	w.LastTry, w.LastResult = false, answer.Result
 	switch {
 	case copied.Reopening:
 	case m.Kind == diameter.RequestInitial && answer.Result/1000 == 2:
@@ -134,25 +134,44 @@ func (la *lateAnswers) endIfOver(w *backlog.Wait) {
 	switch {
 	case e.Kind == diameter.RequestInitial && heard.Result != 0 && heard.Result/1000 != 2:
 		// Catch-up asks again, and knows what each refusal means for the session.
-		la.hold.move(o, store.Requeue, reasonOfRefusedOpening(w, e), result)
+		la.tryAgain(o, reasonOfRefusedOpening(w, e), result)
 	case w.Taken():
 		la.settle(o, w)
 	case w.LastTry:
 		la.decided(w.Request, "given up", "the OCS has left it unanswered three times")
 		la.hold.move(o, store.Release, e.Reason, result)
 	case !e.IsRecord: // it has no usage, so sending it again charges nothing
-		la.hold.move(o, store.Requeue, e.Reason, result)
+		la.tryAgain(o, e.Reason, result)
 	case !e.Reason.InDoubt() && la.opt.catchesUp(): // only its reopening went unanswered
-		la.hold.move(o, store.Requeue, e.Reason, result)
+		la.tryAgain(o, e.Reason, result)
 	case uncharged && la.opt.catchesUp():
-		la.hold.move(o, store.Requeue, journal.Rejected, result)
+		la.tryAgain(o, journal.Rejected, result)
 	case uncharged:
 		la.hold.move(o, store.Release, journal.Rejected, result)
 	case diameter.DeniesCredit(heard.Result):
 		la.hold.move(o, store.Release, journal.Unconfirmed, result)
+		if diameter.DeniesCredit(w.LastResult) { // and not only one rating group's
+			la.hold.releaseRest(w.Session, w.LastResult)
+		}
 	default:
 		la.hold.move(o, store.Release, e.Reason, result)
 	}
+}
+
+// tryAgain gives a request back to catch-up. A refusal of catch-up's that comes late counts as
+// one in time does, or an OCS that is slow to say no would be asked for ever.
+func (la *lateAnswers) tryAgain(o owner, reason journal.Reason, result uint32) {
+	w, b := o.wait, &la.hold.backlog
+	if w.Attempted && w.LastResult != 0 && w.LastResult/1000 != 2 {
+		b.NoteRefusal(w.Session, w.LastResult, !la.opt.OutageResults.Has(w.LastResult))
+		if b.TroubleOf(w.Session).Strikes >= maxTries {
+			la.decided(w.Request, "given up", "the OCS has refused it three times")
+			la.hold.move(o, store.Release, reason, result)
+			return
+		}
+		b.Rest(w.Session, la.now)
+	}
+	la.hold.move(o, store.Requeue, reason, result)
 }
 
 // reasonOfRefusedOpening keeps the doubt unless the refusal shows that no OCS has the session.

@@ -237,6 +237,9 @@ func (c *Core) passTaken(q *request, of *sentCopy, answer *diameter.Verdict, j c
 	if q.opensOrContinues() && answer.Result/1000 == 2 {
 		c.routes.Accepted(q.session, of.link.ocs, answer.OriginHost, answer.ForbidsFailover)
 	}
+	if q.Kind == diameter.RequestUpdate && answer.Result/1000 == 2 {
+		c.hold.openedMeanwhile(q.session)
+	}
 	if (q.resentByGateway() || q.failure.inDoubt()) && q.summary.HasUsage {
 		c.counts.RelayedResent = c.counts.RelayedResent.Plus(q.usage())
 	}

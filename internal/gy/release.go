@@ -124,10 +124,11 @@ func (r *Release) ended(job *store.Job, usage status.Caught) {
 // are put in doubt when they come from a backup, whose sessions ended long ago. r may be nil.
 func (r *Release) leavesNothing() bool { return r != nil && r.InDoubt }
 
-// beginRelease takes one that nobody waits for. It replaces an earlier one.
-func (h *holder) beginRelease(r *Release) { h.ownRelease = r }
+// releaseRecords begins to empty the hold of records, once a reload has turned catch-up off.
+func (h *holder) releaseRecords() { h.ownRelease = &Release{recordsOnly: true} }
 
-func (h *holder) continueReleases() {
+// continueReleasingRecords ends that if catch-up has been turned on again.
+func (h *holder) continueReleasingRecords() {
 	for h.ownRelease != nil && !h.opt.catchesUp() && h.stepRelease(h.ownRelease) {
 	}
 	if h.ownRelease != nil && (h.ownRelease.walked || h.opt.catchesUp()) {

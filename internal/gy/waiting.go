@@ -2,6 +2,7 @@ package gy
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/route"
@@ -56,12 +57,14 @@ func (c *Core) waitForHeld(q *request, to route.Choice) {
 	if !q.place.clock.runs() {
 		waited = 0
 	}
-	stopped := d.RefusesHeld()
+	// No wait helps where catch-up is stopped, and a longer one cannot where it is this session that is refused.
+	stopped := d.RefusesHeld() && waited >= c.opt.Timeout/3
+	refused := waited > c.opt.Timeout*2/3 && c.hold.backlog.TroubleOf(q.session).Refused()
 	switch {
-	case stopped && waited >= c.opt.Timeout/3 && !c.canAnswer(q):
+	case (stopped || refused) && waited < c.opt.Timeout && !c.canAnswer(q):
 		// Order matters less than the subscriber, whom the OCS may well serve.
 		c.forwardOrWait(q, to)
-	case stopped && waited >= c.opt.Timeout/3:
+	case stopped:
 		c.failUnsent(q, "its OCS refuses the held requests before it")
 	case waited > c.opt.Timeout*2/3, d.Overloaded(c.now) && waited > d.Patience(c.now) && c.canAnswer(q):
 		if d.Room(c.now) != route.Free {
@@ -215,7 +218,10 @@ func (ls *lines) join(d *route.Destination, q *request) {
 	if q.Kind == diameter.RequestTermination {
 		r = onlyReports
 	}
-	ls.all[at].byRank[r] = append(ls.all[at].byRank[r], q)
+	// One that has been parked is older than some that wait, and its time runs out before theirs.
+	waiting := ls.all[at].byRank[r]
+	place := sort.Search(len(waiting), func(i int) bool { return waiting[i].place.clock.started.After(q.place.clock.started) })
+	ls.all[at].byRank[r] = slices.Insert(waiting, place, q)
 	d.Waiting++
 }
 

@@ -123,7 +123,7 @@ type Backlog struct {
 	lanes     lanes
 	troubles  troubles
 
-	// unread is the oldest restored entry that Unread has yet to give, and
+	// unread is the oldest restored entry that NextUnread has yet to give, and
 	// lastRestored the highest id among the restored.
 	unread       Ref
 	lastRestored uint64
@@ -193,6 +193,9 @@ func (b *Backlog) Add(stored *hold.Entry, seconds uint64, to route.Address) Ref 
 	s := b.sessions.at(e.session)
 	*b.linkTo(s, 0) = ref
 	s.count++
+	if e.Kind == diameter.RequestInitial { // a restarted gateway may use a Session-Id again
+		s.ended, s.unopened = false, false
+	}
 	if stored.Subscriber != 0 {
 		s.subscriber = stored.Subscriber
 	}

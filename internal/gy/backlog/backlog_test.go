@@ -101,7 +101,7 @@ func TestARefusedSessionRestsLongerEachTimeAndTheOthersGoOn(t *testing.T) {
 	now := start
 	for _, rest := range []time.Duration{1, 1, 2, 4, 8, 16, 32, 32} {
 		refused := r.next()
-		r.NoteRefusal(1, false)
+		r.NoteRefusal(1, 3004, false)
 		r.Rest(1, now)
 		r.SetState(refused, Queued)
 		r.queue(2, here)

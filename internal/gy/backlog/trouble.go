@@ -13,10 +13,14 @@ type Trouble struct {
 	// Refusals counts the answers that left it uncharged, and Strikes those of
 	// them that may be the OCS's last word.
 	Refusals, Strikes uint8
+	// LastRefusal is the result of the last of those answers.
+	LastRefusal uint32
 	// Silences counts its messages without usage that got no answer.
 	Silences uint8
 	// SilentAt is the OCS that left the last of those unanswered.
 	SilentAt *route.OCS
+	// Overtaken is true for a CCR-I whose session an OCS has served meanwhile.
+	Overtaken bool
 
 	// losses counts the session's records in a row that the OCS has left in doubt. It outlasts
 	// the request if lostThis is true.
@@ -25,6 +29,9 @@ type Trouble struct {
 
 	restsUntil time.Time
 }
+
+// Refused reports whether the OCS has refused that request, or the one before it.
+func (t Trouble) Refused() bool { return t.Refusals > 0 || t.losses > 0 }
 
 // A session rests for firstRest after each of its first two troubles, and then twice as long each time.
 const (
@@ -57,12 +64,13 @@ func (b *Backlog) trouble(hash uint64) *Trouble {
 }
 
 // NoteRefusal counts one for a session's first request.
-func (b *Backlog) NoteRefusal(hash uint64, isStrike bool) {
+func (b *Backlog) NoteRefusal(hash uint64, result uint32, isStrike bool) {
 	t := b.trouble(hash)
 	if t.Refusals == math.MaxUint8 {
 		t.Refusals /= 2 // it must go on changing, since it makes the end-to-end id
 	}
 	t.Refusals++
+	t.LastRefusal = result
 	if isStrike {
 		t.Strikes++
 	}
@@ -73,6 +81,9 @@ func (b *Backlog) NoteSilence(hash uint64, at *route.OCS) {
 	t := b.trouble(hash)
 	t.Silences, t.SilentAt = min(t.Silences, math.MaxUint8-1)+1, at
 }
+
+// NoteOvertaken sets that for a session's first request.
+func (b *Backlog) NoteOvertaken(hash uint64) { b.trouble(hash).Overtaken = true }
 
 // NoteLateAnswer takes back a silence, which has turned out to be only a slow answer.
 func (b *Backlog) NoteLateAnswer(hash uint64) {

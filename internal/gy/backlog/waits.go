@@ -45,6 +45,10 @@ type Wait struct {
 	// whatever another says. Peer is the one that said it, and is empty until one has.
 	Heard charge.Judgement
 	Peer  string
+	// LastResult is that at the top of the last answer, also to a reopening, or 0.
+	LastResult uint32
+	// Attempted is true if catch-up has sent the copy, and not a live request.
+	Attempted bool
 	// Granted is true for a CCR-I that we have answered with success ourselves, so
 	// that its session belongs to the first OCS that accepts it.
 	Granted bool
@@ -53,6 +57,8 @@ type Wait struct {
 	Abandoned bool
 	// LastTry is true if it is not to be sent again, unless some answer comes.
 	LastTry bool
+	// Entering is true while the store puts it in the hold, where it will wait.
+	Entering bool
 	// Ended is true once it has waited in the hold, and waits there no longer.
 	Ended bool
 
@@ -178,10 +184,10 @@ func (ws *Waits) CloseLink(link uint64) (lost []Opening) {
 	return lost
 }
 
-// HeldOn reports whether a request in the hold waits for an answer on a link.
+// HeldOn reports whether a request in the hold, or on its way there, waits for an answer on a link.
 func (ws *Waits) HeldOn(link uint64) bool {
 	onIt := func(c Copy) bool { return c.ID.Link == link }
-	return slices.ContainsFunc(ws.inHold, func(w *Wait) bool { return w.Entry != 0 && slices.ContainsFunc(w.copies, onIt) })
+	return slices.ContainsFunc(ws.byAge, func(w *Wait) bool { return (w.Entry != 0 || w.Entering) && slices.ContainsFunc(w.copies, onIt) })
 }
 
 // Hold notes that the request is in the hold, and waits there until a deadline.

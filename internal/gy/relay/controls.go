@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy"
 	"github.com/gyfallback/gyfallback/internal/gy/steer"
 	"github.com/gyfallback/gyfallback/internal/status"
@@ -53,8 +52,7 @@ func (r *Relay) Reconfigure(o Options) {
 
 // suits reports whether its link, or its dialling, can go on for an OCS as it is now configured.
 func (o *ocsPeer) suits(ocs gy.OCS) bool {
-	otherPeer := o.link != nil && ocs.OriginHost != "" && !diameter.SameIdentity(o.link.core.Host, ocs.OriginHost)
-	return o.url == ocs.URL && !otherPeer
+	return o.url == ocs.URL && (o.link == nil || mayBe(o.link.core.Host, ocs.OriginHost))
 }
 
 func (r *Relay) remove(o *ocsPeer, now time.Time) {

@@ -44,7 +44,7 @@ func (r *Relay) linkOptions(conn net.Conn, admit func(host string) error) diamet
 }
 
 // open tells the core of a new link. Its context ends when it is to be disconnected.
-// It returns no link for an OCS that a reload has just removed.
+// It returns no link for an OCS that a reload has removed or renamed during the capabilities exchange.
 func (r *Relay) open(conn *diameter.Conn, ocs *ocsPeer, inbound bool) (ctx context.Context, l *link) {
 	l = &link{conn: conn, ocs: ocs}
 	peer := gy.Peer{
@@ -57,7 +57,7 @@ func (r *Relay) open(conn *diameter.Conn, ocs *ocsPeer, inbound bool) (ctx conte
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if ocs != nil && ocs.removed() {
+	if ocs != nil && (ocs.removed() || !mayBe(peer.Host, ocs.originHost)) {
 		return nil, nil
 	}
 	ctx, l.dismiss = context.WithCancel(r.linkCtx)

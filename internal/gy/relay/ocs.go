@@ -58,6 +58,11 @@ type ocsPeer struct {
 
 func (o *ocsPeer) removed() bool { return o.index < 0 }
 
+// mayBe reports whether a peer of this name may be the OCS that has this origin_host, or none.
+func mayBe(host, originHost string) bool {
+	return originHost == "" || diameter.SameIdentity(host, originHost)
+}
+
 // dial is an attempt to connect.
 type dial struct {
 	// These are the OCS's as the attempt began. A reload may change its own.
@@ -218,7 +223,7 @@ func (r *Relay) handshake(ctx context.Context, attempt *dial) (*diameter.Conn, e
 	attempt.connected = true
 	r.mu.Unlock()
 	conn, err := diameter.Connect(ctx, socket, r.linkOptions(socket, func(host string) error {
-		if attempt.originHost != "" && !diameter.SameIdentity(host, attempt.originHost) {
+		if !mayBe(host, attempt.originHost) {
 			return fmt.Errorf("the peer calls itself %q, not %q as configured", host, attempt.originHost)
 		}
 		return nil
@@ -239,6 +244,7 @@ func (r *Relay) serveOCS(o *ocsPeer, conn *diameter.Conn, inbound bool, opened f
 	ctx, l := r.open(conn, o, inbound)
 	if l == nil {
 		conn.Close()
+		r.releaseClaim(o)
 		return
 	}
 	opened()

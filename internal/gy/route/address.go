@@ -83,9 +83,6 @@ func At(home *OCS) Address { return Address{home: home} }
 // Home returns the OCS that has the session, or nil.
 func (a Address) Home() *OCS { return a.home }
 
-// Movable reports whether the request may fail over.
-func (a Address) Movable() bool { return a.movable }
-
 // IsOwnName reports whether a Destination-Host stands for us.
 func (t *Table) IsOwnName(host []byte) bool {
 	return len(host) > 0 && slices.ContainsFunc(t.opt.OwnNames, func(own string) bool { return diameter.SameIdentity(host, own) })

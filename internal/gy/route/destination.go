@@ -19,6 +19,8 @@ const (
 	// stallMisses unanswered requests in a row, over two timeouts, are a stall.
 	// Fewer may be bad luck, or requests that the OCS cannot digest.
 	stallMisses = 3
+	// maxUnheard held records in a row without an answer are no dead shard's: it may be dropping them all.
+	maxUnheard = 16
 	// unusedAfter is when a destination that nothing wants is given a clean record.
 	unusedAfter = time.Minute
 )
@@ -51,6 +53,10 @@ type Destination struct {
 	outage, refusals breaker
 	// sinceSuccess counts the refusals of any request, live or held, since the last success.
 	sinceSuccess int
+	// unheard counts the held records that have been sent since one was last answered, at heardHeld, and
+	// have not timed out. The windows do not bound them where live answers show that they are in no queue.
+	unheard   int
+	heardHeld time.Time
 
 	kept uint64
 	// These are when a request last found no room in time, was meant for it, and was one of catch-up's.
@@ -87,6 +93,7 @@ func (d *Destination) startAfresh() {
 	d.forgetTrips()
 	d.all, d.catchUp, d.speed = newWindow(allShape), newWindow(catchUpShape), speed{}
 	d.path, d.succeeded, d.silence, d.outage = charge.Path{}, false, silence{}, breaker{}
+	d.unheard = 0
 	d.refusals.hurry()
 }
 

@@ -75,6 +75,11 @@ type OCS struct {
 
 func labelOf(text string) uint32 { return uint32(xxhash.Sum64String(text)) | 1 }
 
+// isUnchanged reports whether it has the URL of c, and no other name.
+func (o *OCS) isUnchanged(c Config) bool {
+	return o.hasURLOf(c) && (o.OriginHost == "" || c.OriginHost == "" || o.hasNameOf(c))
+}
+
 func (o *OCS) hasURLOf(c Config) bool { return o.URL == c.URL }
 func (o *OCS) hasNameOf(c Config) bool {
 	return c.OriginHost != "" && strings.EqualFold(o.OriginHost, c.OriginHost)

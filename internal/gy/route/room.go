@@ -83,6 +83,10 @@ func (d *Destination) TakesHeld(h Held, now time.Time) bool {
 		// While it is failing requests, even these go no faster than catch-up's own.
 		return d.succeeded || d.open.held+d.reserved < int(d.catchUp.size)
 	}
+	someWerePassedOver := d.unheard > d.open.held
+	if someWerePassedOver && d.unheard+d.reservedPaced >= max(maxUnheard, int(d.catchUp.size)) {
+		return false
+	}
 	share := catchup.MaxInFlight / max(1, t.sharers)
 	if paced >= max(1, share) || t.paced+h.Concluding >= catchup.MaxInFlight || !d.succeeded && d.open.held+d.reserved >= int(d.catchUp.size) {
 		return false

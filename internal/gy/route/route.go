@@ -7,7 +7,7 @@
 //	Table.AddressOf      where it wants to go: its realm and host, and its session's OCS
 //	Table.Choose         the destination that is fit to have it
 //	Destination.Room     whether that can take one more just now
-//	Table.Send           it goes, and is a Trip until it has an answer
+//	Destination.Send     it goes, and is a Trip until it has an answer
 //	Trip.Answered, or Trip.Missed
 //
 // Whatever is learnt from an answer is learnt about its destination alone.
@@ -60,12 +60,12 @@ func New(o Options, now time.Time) *Table {
 
 // Reconfigure takes new options. An OCS whose URL is unchanged keeps its link and all
 // that is known of it. One with a new URL is the same OCS only if its configured
-// origin_host says so; it then keeps its sessions.
+// origin_host says so; it then keeps its sessions, even if another has taken its old URL.
 func (t *Table) Reconfigure(o Options, now time.Time) {
 	t.opt = o
 	removed := slices.Clone(t.all)
 	t.all = make([]*OCS, len(o.OCS))
-	for _, same := range []func(*OCS, Config) bool{(*OCS).hasURLOf, (*OCS).hasNameOf} {
+	for _, same := range []func(*OCS, Config) bool{(*OCS).isUnchanged, (*OCS).hasNameOf, (*OCS).hasURLOf} {
 		for i, config := range o.OCS {
 			at := slices.IndexFunc(removed, func(old *OCS) bool { return same(old, config) })
 			if t.all[i] == nil && at >= 0 {

@@ -42,6 +42,9 @@ func (d *Destination) Send(n Need, class Class, now time.Time) Trip {
 	if class != Live {
 		d.refusals.sent(d.maySpend(n), now)
 	}
+	if trip.hasHeldRecord() {
+		d.unheard++
+	}
 	if d.ocs.limiter != nil {
 		d.ocs.limiter.ReserveN(now, 1)
 	}
@@ -56,6 +59,8 @@ func (d *Destination) Send(n Need, class Class, now time.Time) Trip {
 }
 
 func (t *Trip) current() bool { return t.To != nil && t.link == t.To.ocs.link }
+
+func (t *Trip) hasHeldRecord() bool { return t.class != Live && t.need.Usage }
 
 // Verdict is what an answer says about its destination.
 type Verdict uint8
@@ -80,6 +85,9 @@ func (t *Trip) Answered(result uint32, verdict Verdict, now time.Time) {
 	delay := now.Sub(t.Sent)
 	t.link.answered, t.link.beingTested = true, false
 	d.silence = silence{last: now}
+	if t.hasHeldRecord() {
+		d.unheard, d.heardHeld = 0, now
+	}
 	d.path.Note(result)
 	d.closeTrip(t.number)
 	d.passOver(t.Sent.Add(-2*delay - overtakenBy))
@@ -148,8 +156,16 @@ func (t *Trip) Missed(now time.Time) {
 		return
 	}
 	d := t.To
+	if t.hasHeldRecord() {
+		d.unheard = max(0, d.unheard-1)
+	}
 	if !d.markOverdue(t.number) {
-		return // later ones have been answered, so the trouble is its own
+		// Later ones have been answered, so the trouble is its own, or that of every held record.
+		if t.hasHeldRecord() && !d.heardHeld.After(t.Sent) {
+			d.lastRefusal = 0
+			d.refusals.refuse(t.need.Session, true, now)
+		}
+		return
 	}
 	s := &d.silence
 	if s.misses == 0 {
