@@ -44,7 +44,7 @@ func (t *text) destination(d status.Destination) {
 		delay = fmt.Sprintf(", delay %.1f ms", d.DelaySeconds*1000)
 	}
 	if d.CatchUpRefused {
-		refusal = fmt.Sprintf("; refuses catch-up with %d", d.LastRefusal)
+		refusal = "; refuses catch-up with " + d.Refusal()
 	}
 	t.row("OCS", "  %s: %s, %s in flight, window %s%s%s%s",
 		d.Route(), d.State, number(d.InFlight), number(d.Window), delay, also(d.Kept, "kept from it"), refusal)

@@ -32,6 +32,7 @@ func TestAlarmsOfAnOCS(t *testing.T) {
 		{Status{OCS: ocs(OCSDown, OCSOverloaded)}, "warning ocs_down, warning ocs_overloaded", "go to another OCS"},
 		{Status{OCS: ocs(OCSOpen), Destinations: behind(Destination{State: OCSRefusing})}, "warning ocs_down", "refusing for realm r, host h"},
 		{Status{OCS: ocs(OCSOpen), Destinations: behind(Destination{State: OCSOpen, CatchUpRefused: true, LastRefusal: 5030})}, "critical catch_up_refused", "with 5030"},
+		{Status{OCS: ocs(OCSOpen), Destinations: behind(Destination{State: OCSOpen, CatchUpRefused: true})}, "critical catch_up_refused", "with no usable answer"},
 		{Status{OCS: ocs(OCSPaused), Pauses: []Pause{{What: PauseOCS, OCS: "tcp://0"}}}, "warning paused", "tcp://0 is paused"},
 		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 3240, CatchUp: CatchUp{Limit: time.Hour}}}, "", ""},
 		{Status{Hold: Hold{Held: Caught{Records: 2}, OldestSeconds: 20}}, "", ""},

@@ -67,6 +67,14 @@ func (d Destination) Route() string {
 	return "any realm"
 }
 
+// Refusal puts LastRefusal into words.
+func (d Destination) Refusal() string {
+	if d.LastRefusal == 0 {
+		return "no usable answer"
+	}
+	return fmt.Sprint(d.LastRefusal)
+}
+
 func (d Destination) subject() string { return d.OCS + " " + d.Route() }
 
 // InOutage reports whether there are OCSs, and none is up.
@@ -136,7 +144,7 @@ func ocsLate(s *Status) (all []finding) {
 func catchUpRefused(s *Status) (all []finding) {
 	for _, d := range s.Destinations {
 		all = append(all, found(d.CatchUpRefused, d.subject(),
-			"The OCS at %s refuses catch-up for %s, most recently with %d. The held records wait until it accepts a trial.", d.OCS, d.Route(), d.LastRefusal)...)
+			"The OCS at %s refuses catch-up for %s, most recently with %s. The held records wait until it accepts a trial.", d.OCS, d.Route(), d.Refusal())...)
 	}
 	return all
 }
