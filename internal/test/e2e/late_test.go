@@ -50,10 +50,8 @@ func (o *lateOCS) answer() {
 	o.answers = nil
 }
 
-// firstNumbered is the sum of the numbered requests from 1 to count.
-func firstNumbered(count uint64) ledger.Tally {
-	return ledger.Tally{Records: count, Octets: count * (count + 1) / 2, Seconds: 60 * count}
-}
+// allLate is the sum of the numbered requests from 1 to answeredLate.
+var allLate = ledger.Tally{Records: answeredLate, Octets: answeredLate * (answeredLate + 1) / 2, Seconds: 60 * answeredLate}
 
 // startNumbered sends the requests from 1 to count with these further flags.
 // wait checks that each gets success.
@@ -87,7 +85,7 @@ func answerLate(t *testing.T, settings string) *daemon {
 	ocs.answer()
 	d.until("the late answers", func(s status.Status) bool { return s.Gy.LateAnswers == answeredLate && s.Hold.Requests == 0 })
 	d.awaitAlarm(status.AlarmOCSLate, true)
-	if charged := ocs.books.Totals().Charged; charged != firstNumbered(answeredLate).Octets {
+	if charged := ocs.books.Totals().Charged; charged != allLate.Octets {
 		t.Errorf("the OCS has charged %d octets", charged)
 	}
 	return d
@@ -100,7 +98,7 @@ func TestWhatTheOCSChargesLateIsNotFiled(t *testing.T) {
 		t.Errorf("%+v", s)
 	}
 	must(t, d.Stop())
-	if totals := d.ledgerTotals(); totals.ChargedByOCS != firstNumbered(answeredLate) || totals.Caught != totals.ChargedByOCS || len(d.files()) > 0 {
+	if totals := d.ledgerTotals(); totals.ChargedByOCS != allLate || totals.Caught != totals.ChargedByOCS || len(d.files()) > 0 {
 		t.Errorf("the ledger has %+v, and the files are %q", totals, d.files())
 	}
 }
@@ -110,7 +108,7 @@ func TestWithNoWaitTheLedgerNamesWhatIsChargedTwice(t *testing.T) {
 	d := answerLate(t, "settle: {wait: 0}\n")
 	d.awaitAlarm(status.AlarmChargedTwice, true)
 	must(t, d.Stop())
-	if totals := d.ledgerTotals(); totals.ChargedTwice != firstNumbered(answeredLate) || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
+	if totals := d.ledgerTotals(); totals.ChargedTwice != allLate || totals.InDoubt != totals.ChargedTwice || totals.Caught != totals.InDoubt {
 		t.Errorf("the ledger has %+v", totals)
 	}
 	var line ledgerreport.Line
@@ -129,7 +127,7 @@ func TestAGatewaysResendsAreChargedOnce(t *testing.T) {
 	}{
 		"in flight":    {after: (*lateOCS).answer},
 		"accepted":     {before: (*lateOCS).answer},
-		"the OCS died": {before: func(o *lateOCS) { o.SetDown(true) }, inDoubt: firstNumbered(count)},
+		"the OCS died": {before: func(o *lateOCS) { o.SetDown(true) }, inDoubt: allLate},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
