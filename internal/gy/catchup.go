@@ -94,7 +94,9 @@ func (u *catchUp) start(turn backlog.Turn) {
 		class = route.Awaited
 	}
 	keepsToRate := turn >= backlog.Begun
-	if !u.hasWork() || u.now.Before(u.notBefore) || u.paused && !awaited {
+	// Until a sweep is over it is not known which CCR-Is are of sessions that have ended.
+	sweeping := u.hold.sweep != nil
+	if !u.hasWork() || u.now.Before(u.notBefore) || (u.paused || sweeping) && !awaited {
 		return
 	}
 	for started := true; started; {
@@ -105,7 +107,7 @@ func (u *catchUp) start(turn backlog.Turn) {
 			}
 			need := needOf(u.hold.backlog.At(due.Ref), due.Session)
 			if need.Usage && !u.opt.catchesUp() {
-				continue // a reload has turned catch-up off, and the holder has yet to release it
+				continue // catch-up is off, and the sweep has yet to release it
 			}
 			if to := u.links.choose(due.Address, need); u.mayGo(to, need, class) {
 				if keepsToRate {

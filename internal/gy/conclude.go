@@ -27,7 +27,11 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 	}
 	if to := u.redirection(a, answer); to.Destination != nil {
 		a.last.Trip.Answered(answer.Result, route.Expected, u.now)
-		u.sendTo(a, to)
+		if to.Destination.Room(u.now) == route.AtLimit {
+			u.tryLater(a, answer.Result, false)
+		} else {
+			u.sendTo(a, to)
+		}
 		return
 	}
 

@@ -34,7 +34,7 @@ func (c *Core) Reconfigure(o Options, now time.Time) {
 		c.catchUp.setRate()
 	}
 	if caughtUp && !o.catchesUp() {
-		c.hold.releaseRecords()
+		c.hold.beginSweep()
 	}
 	c.quota.reconfigure()
 	// A CCR-U that may get a grant now must be a record then, or its usage would be held as none.

@@ -217,14 +217,13 @@ func TestAnOutageIsToldWithWhomItTouched(t *testing.T) {
 	equal(t, "subscribers, sessions, grants and octets", [4]uint64{last.Subscribers, last.Sessions, last.Grants, last.GrantedOctets}, [4]uint64{2, 3, 4, 4000})
 }
 
-func TestOnceCatchUpIsTurnedOffNoRecordIsSent(t *testing.T) {
-	w := afterOutage(t, terminations(1))
-	w.a.down()
-	w.a.up()
-	w.now = w.now.Add(tick)
-	w.reloads(withoutCatchUp)
-	w.a.gotNothing()
-	w.billedOnly(terminate(0), journal.NoOCS, 0)
+func TestOnceCatchUpIsTurnedOffNothingOfAnEndedSessionIsSent(t *testing.T) {
+	for _, held := range [][]diameter.Message{{terminate(1)}, {initial(1), terminate(1)}} {
+		w := afterOutage(t, held, withInterim)
+		w.reloads(withoutCatchUp)
+		w.a.gotNothing()
+		w.billedOnly(terminate(1), journal.NoOCS, 0)
+	}
 }
 
 func TestALateOpeningDoesNotSendWhatACopyHolds(t *testing.T) {
@@ -273,4 +272,23 @@ func TestAStopDoesNotWaitUntilARestoredHoldHasBeenRead(t *testing.T) {
 	w.Drain(w.now)
 	w.sync()
 	equal(t, "idle", w.Idle(), true)
+}
+
+func TestALargeHoldThatAStartReleasesHoldsUpNoLiveRequest(t *testing.T) {
+	const held = maxBatchJobs + maxUnfinished
+	for name, change := range map[string]func(*Options){"catch-up is off": withoutCatchUp, "no OCS is left": func(o *Options) { o.OCS = nil }} {
+		t.Run(name, func(t *testing.T) {
+			w := afterOutage(t, terminations(held))
+			change(&w.options)
+			w.slowDisk = true
+			w.restart()
+			w.pgw.sends(terminate(held))
+			w.sync()
+			w.flow()
+			w.pgw.hears(2001, us)
+			w.diskCatchesUp()
+			w.after(time.Second)
+			w.has(counts{billed: held + 1})
+		})
+	}
 }

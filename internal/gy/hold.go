@@ -26,8 +26,8 @@ type holder struct {
 	// concluding counts catch-up's requests whose end is not yet on disk, so that a crash would leave them in doubt.
 	concluding int
 	reading    int // Read jobs for restored requests
-	// ownRelease empties the hold of records after a reload has turned catch-up off.
-	ownRelease *Release
+	// sweep, unless nil, is how far the holder has come in releasing what the settings no longer let it hold.
+	sweep *backlog.Cursor
 
 	settled, released, expired, orphaned status.Caught
 }
@@ -174,8 +174,8 @@ func (h *holder) enqueue(ref backlog.Ref) {
 // ended or been opened while it was Busy, or catch-up may have been turned off.
 func (h *holder) checkNeeded(ref backlog.Ref) {
 	session := h.backlog.SessionOf(ref)
-	if h.backlog.At(ref).IsRecord && !h.opt.catchesUp() {
-		h.release(owner{entry: ref, mover: byExpiry})
+	if by := h.whyUnwanted(h.backlog.At(ref)); by != 0 {
+		h.release(owner{entry: ref, mover: by})
 	} else if h.backlog.Ended(ref) {
 		h.dropUnneeded(session)
 	} else if h.backlog.TroubleOf(session).Overtaken {

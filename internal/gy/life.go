@@ -275,6 +275,10 @@ func (c *Core) takeRefusal(q *request, answer *diameter.Verdict, j charge.Judgem
 	q.failure.refusal = append(q.failure.refusal[:0], answer.Message()...)
 
 	switch {
+	case redirected.Destination != nil && redirected.Destination.Room(c.now) == route.AtLimit:
+		redirected.Destination.Overflowed(c.now)
+		q.failure.refusal = q.failure.refusal[:0]
+		c.fail(q, wantOfOCS)
 	case redirected.Destination != nil:
 		c.moveTo(q, redirected)
 	case c.mayReopen(q, answer.Result):

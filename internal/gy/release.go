@@ -29,11 +29,9 @@ type Release struct {
 	// Result is final once the release is Done.
 	Result steer.Released
 
-	// recordsOnly is for a catch-up that has been turned off.
-	recordsOnly bool
-	cursor      backlog.Cursor
-	walked      bool
-	unfinished  int // jobs
+	cursor     backlog.Cursor
+	walked     bool
+	unfinished int // jobs
 }
 
 // Done reports whether all that it has chosen is with billing.
@@ -89,9 +87,6 @@ func (h *holder) releaseSession(r *Release, session uint64) {
 		switch {
 		case e.State() != backlog.Queued:
 			r.Result.Busy++
-		case r.recordsOnly && e.IsRecord:
-			h.release(owner{entry: ref, mover: byExpiry})
-		case r.recordsOnly:
 		case r.DryRun:
 			r.count(e.IsRecord, reason, e.Usage())
 		default:
@@ -123,18 +118,6 @@ func (r *Release) ended(job *store.Job, usage status.Caught) {
 // leavesNothing reports whether no closing CCR-T is to follow a record that r has released. Records
 // are put in doubt when they come from a backup, whose sessions ended long ago. r may be nil.
 func (r *Release) leavesNothing() bool { return r != nil && r.InDoubt }
-
-// releaseRecords begins to empty the hold of records, once a reload has turned catch-up off.
-func (h *holder) releaseRecords() { h.ownRelease = &Release{recordsOnly: true} }
-
-// continueReleasingRecords ends that if catch-up has been turned on again.
-func (h *holder) continueReleasingRecords() {
-	for h.ownRelease != nil && !h.opt.catchesUp() && h.stepRelease(h.ownRelease) {
-	}
-	if h.ownRelease != nil && (h.ownRelease.walked || h.opt.catchesUp()) {
-		h.ownRelease = nil
-	}
-}
 
 // caughtSince yields the sessions and subscribers that have had a request held for an OCS since a time.
 func (h *holder) caughtSince(start time.Time, ocs *route.OCS) iter.Seq2[uint64, uint64] {

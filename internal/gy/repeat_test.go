@@ -105,3 +105,11 @@ func TestARepeatOfARecordWithTheOldFingerprintIsKnown(t *testing.T) {
 	w.a.gotNothing()
 	w.has(counts{})
 }
+
+func TestTheRepeatOfAFreeSessionsEndIsNotBilled(t *testing.T) {
+	w := afterOutage(t, wholeSession()[:1], withInterim)
+	w.a.answers(w.a.awaits(), 4011)
+	w.asks(terminate(1), 4011)
+	w.asks(resent(terminate(1)), 4011)
+	w.has(counts{})
+}

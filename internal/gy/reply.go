@@ -3,6 +3,7 @@ package gy
 import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/interim"
+	"github.com/gyfallback/gyfallback/internal/gy/repeats"
 )
 
 // reply is the answer to a request: a peer's, or else our own.
@@ -41,6 +42,9 @@ func (c *Core) sendReply(q *request, r reply) {
 func (c *Core) answerFree(q *request) {
 	const free = diameter.ResultCreditControlNotApplicable
 	c.keeper.awaitLateAnswers(q)
+	if q.Kind == diameter.RequestTermination { // the books forget the session now
+		c.recent.Add(&q.summary, repeats.Memory{Fate: repeats.Accepted, Code: free}, c.now)
+	}
 	c.quota.taken(&q.message, free)
 	c.decided(q.bytes, "free", "the OCS does not charge for this session")
 	c.answerAndEnd(q, reply{result: free})

@@ -96,6 +96,6 @@ func (c *Core) checkStore(disk Disk) {
 	for turn := backlog.Behind; turn <= backlog.Fresh; turn++ {
 		c.hold.releaseOrphans(turn)
 	}
-	c.hold.continueReleasingRecords()
+	c.hold.continueSweep()
 	c.quota.sweep(disk.WantsAccounts, c.routes.AnyUp())
 }

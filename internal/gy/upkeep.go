@@ -3,6 +3,7 @@ package gy
 import (
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/gy/backlog"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/hold"
@@ -29,18 +30,61 @@ func (h *holder) restore(stored *hold.Entry) {
 // finishRestore gives billing the restored records that must not be sent, and queues the rest.
 func (h *holder) finishRestore() {
 	for ref, e := range h.backlog.ByAge() {
-		switch {
+		switch by := h.whyUnwanted(e); {
 		case e.IsRecord && e.Reason.InDoubt():
 			h.release(owner{entry: ref})
-		case len(h.opt.OCS) == 0:
-			h.release(owner{entry: ref, mover: byOrphaning})
-		case e.IsRecord && !h.opt.catchesUp():
-			h.release(owner{entry: ref, mover: byExpiry})
+		case by != 0 && !h.jobs.busy():
+			h.release(owner{entry: ref, mover: by})
+		case by != 0:
+			h.backlog.SetState(ref, backlog.Queued)
+			h.beginSweep()
 		default:
 			h.backlog.SetState(ref, backlog.Queued)
 		}
 	}
 	h.readRestored()
+}
+
+// whyUnwanted returns on whose behalf the settings send a held request to billing, or 0 if they do not.
+func (h *holder) whyUnwanted(e *backlog.Entry) mover {
+	switch {
+	case len(h.opt.OCS) == 0:
+		return byOrphaning
+	case e.IsRecord && !h.opt.catchesUp():
+		return byExpiry
+	}
+	return 0
+}
+
+// beginSweep has those released in steps, so that no live request waits for the disk behind a
+// million of them. One that is not Queued as the sweep passes is left to checkNeeded.
+func (h *holder) beginSweep() { h.sweep = new(backlog.Cursor) }
+
+func (h *holder) continueSweep() {
+	if h.opt.catchesUp() && len(h.opt.OCS) > 0 {
+		h.sweep = nil // a reload has made them wanted again
+	}
+	for h.sweep != nil && !h.jobs.busy() && h.jobs.failed.len() == 0 {
+		if more := h.backlog.Walk(h.sweep, releaseStep, h.sweepSession); !more {
+			h.sweep = nil
+		}
+	}
+}
+
+// sweepSession drops a CCR-I with its session's CCR-T, or it would be due before that is with billing.
+func (h *holder) sweepSession(s backlog.Session) {
+	ends := false
+	for ref, e := range h.backlog.OfSession(s.Hash) {
+		if by := h.whyUnwanted(e); by != 0 && e.State() == backlog.Queued {
+			ends = e.Kind == diameter.RequestTermination
+			h.release(owner{entry: ref, mover: by})
+		} else if e.Kind == diameter.RequestInitial {
+			ends = false // the Session-Id is in use again
+		}
+	}
+	if ends {
+		h.dropUnneeded(s.Hash)
+	}
 }
 
 // readRestored asks for the next restored requests, whose destination and seconds are not known yet.

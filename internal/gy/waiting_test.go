@@ -36,3 +36,20 @@ func TestARequestThatJoinsALineLateIsStillAnsweredInTime(t *testing.T) {
 	w.after(timeout * 4 / 10)
 	wantText(t, w.pgw.hears(2001, us), diameter.AVPSessionID, sim.CCR{Subscriber: 1}.Session())
 }
+
+func TestARedirectDoesNotPassTheOperatorsLimit(t *testing.T) {
+	w := newWorld(t, 2, withCatchUp, func(o *Options) { o.OCS[1].MaxInFlight = 1 })
+	toB := func(b *diameter.Builder) { b.String(diameter.AVPRedirectHost, "aaa://"+hostB) }
+	w.pgw.sends(terminate(1))
+	w.a.says(3006, toB)
+	first := w.b.takes()
+
+	w.catches(terminate(2), w.a, 3006, toB)
+	w.a.answers(w.a.awaits(), 3006, toB) // at catch-up
+	w.b.gotNothing()
+
+	w.b.answers(first, 2001)
+	w.a.answers(w.a.awaits(), 3006, toB)
+	w.b.says(2001)
+	w.has(counts{settled: 1})
+}
