@@ -236,3 +236,20 @@ func TestSickButKeepingUpGetsEverything(t *testing.T) {
 		}
 	}
 }
+
+func TestSickRecoveryTakesTheSpareCapacityAndNoMore(t *testing.T) {
+	t.Parallel()
+	const capacity, live, seconds = 5000, 1000, 2
+	eachSite(t, "with no rate limit", func(t *testing.T, seed uint64) {
+		s := newSite(t, seed, 1, ridingOut, func(o *Options) { o.Settle.Rate = 1e6 })
+		ocs := s.serve(nearby(capacity))
+		held := s.backlog(cohort{count: (capacity - live/2) * seconds, openAt: ocs})
+		during := s.start(cohort{rate: live, count: live * seconds, openAt: ocs})
+		s.play(seconds * time.Second)
+		atLeast(t, "of the spare capacity, in percent", 100*s.debited(held[0])/((capacity-live)*seconds), 85)
+		s.play(time.Second)
+		after := s.start(cohort{rate: live, count: live, openAt: ocs})
+		s.play(2 * time.Second)
+		atMost(t, "added to the live p99, where the aim is 5ms", during.wait(0.99)-after.wait(0.99), 20*time.Millisecond)
+	})
+}

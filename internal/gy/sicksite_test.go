@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -319,12 +320,17 @@ func (c *cohort) requests(matches func(*exchange) bool) (n int) {
 func (e *exchange) failed() bool  { return !e.answered.IsZero() && e.result != diameter.ResultSuccess }
 func (e *exchange) relayed() bool { return e.result == diameter.ResultSuccess && !e.byUs }
 
-func (c *cohort) slowest() (longest time.Duration) {
+// wait returns a quantile of the times that the cohort's answers took.
+func (c *cohort) wait(quantile float64) time.Duration {
+	var waits []time.Duration
 	for _, e := range c.exchanges {
-		longest = max(longest, e.answered.Sub(e.sent))
+		waits = append(waits, e.answered.Sub(e.sent))
 	}
-	return longest.Round(time.Millisecond)
+	slices.Sort(waits)
+	return waits[int(quantile*float64(len(waits)-1))].Round(100 * time.Microsecond)
 }
+
+func (c *cohort) slowest() time.Duration { return c.wait(1) }
 
 // debited returns how many debits the cohort's sessions have had.
 func (s *site) debited(c *cohort) (n int) {
