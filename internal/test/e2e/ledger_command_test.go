@@ -138,8 +138,8 @@ func TestRotateAndReloadReportTheirResults(t *testing.T) {
 	d.rotateOne()
 	expectSaid(t, d.ctl(0, "ledger"), "Node pgw-test")
 
-	must(t, os.WriteFile(d.ConfigPath(), []byte(dataBesideConfig+"gy: {timeout: 2s}\n"), 0o600))
-	expectSaid(t, d.ctl(0, "reload"), "only after a restart: gy.timeout")
+	must(t, os.WriteFile(d.ConfigPath(), []byte(dataBesideConfig+"gy: {watchdog: 20s}\n"), 0o600))
+	expectSaid(t, d.ctl(0, "reload"), "only after a restart: gy.watchdog")
 	expectSaid(t, d.ctl(1, "serve"), "in use")
 	expectSaid(t, d.ctl(0, "rotate"), "Nothing to close")
 }
