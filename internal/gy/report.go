@@ -10,7 +10,7 @@ import (
 
 // Report fills in the core's fields of s, which has its Now.
 func (c *Core) Report(s *status.Status) {
-	c.logbook.report(s)
+	c.reportCounts(s)
 	s.Gy.InFlight, s.Gy.Jammed, s.Gy.StoreErr = c.inFlight.count, c.inFlight.jammed, c.jobs.err
 	for _, l := range c.links.gateways {
 		s.PGWs = append(s.PGWs, status.PGW{OriginHost: l.Host, Address: l.Address, Since: l.since})
@@ -21,7 +21,7 @@ func (c *Core) Report(s *status.Status) {
 	c.quota.report(s)
 }
 
-func (l *logbook) report(s *status.Status) {
+func (l *logbook) reportCounts(s *status.Status) {
 	s.Gy = l.counts
 	s.Gy.Refusals = map[uint32]uint64{}
 	maps.Copy(s.Gy.Refusals, l.counts.Refusals)

@@ -52,7 +52,7 @@ func (r *rig) end(host string) (Choice, Need) {
 	return r.Choose(&a, need, r.now), need
 }
 
-func (r *rig) answers(host string, class Class, result uint32) *Destination {
+func (r *rig) answers(host string, class Class, result uint32) {
 	to, need := r.end(host)
 	trip := to.Destination.Send(need, class, r.now)
 	verdict := Refusal
@@ -60,7 +60,6 @@ func (r *rig) answers(host string, class Class, result uint32) *Destination {
 		verdict = Success
 	}
 	trip.Answered(result, verdict, r.now)
-	return to.Destination
 }
 
 // open sends a session's CCR-I, and returns where it went.
