@@ -12,7 +12,7 @@ import (
 // starts with one request, and takes a shorter queue for a sign, so that live requests hardly notice it.
 var (
 	allShape     = shape{resting: 16, least: 2, slack: 10 * time.Millisecond}
-	catchUpShape = shape{resting: 1, least: 1, slack: 2 * time.Millisecond}
+	catchUpShape = shape{resting: 1, least: 1, slack: 2 * time.Millisecond, yields: true}
 )
 
 const (

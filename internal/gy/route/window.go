@@ -39,6 +39,8 @@ type shape struct {
 	resting, least float64
 	// slack is how much longer than the quickest an answer may take, and still be prompt.
 	slack time.Duration
+	// yields is true if it does not grow into a short queue for the sake of a few more answers.
+	yields bool
 }
 
 // round is the first answers to the requests that were sent under one size.
@@ -178,7 +180,7 @@ func (w *window) endRound(timeout time.Duration, now time.Time) {
 	case sameWait && excess > relearnAbove && (requests < 1 || this.meanDelay() < timeout/4):
 		w.quickest = this.quickest
 		w.fullAt = time.Time{}
-	case intoAnswers && excess <= timeout/4:
+	case intoAnswers && excess <= timeout/4 && (!w.yields || excess > relearnAbove):
 		w.size = max(w.size*step, w.size+1)
 	default:
 		w.shrink(step, now)
