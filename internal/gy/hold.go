@@ -105,6 +105,13 @@ func (h *holder) comesBefore(q *request) bool {
 	return false
 }
 
+func (h *holder) firstAwaitsLateAnswer(session uint64) bool {
+	for _, first := range h.backlog.OfSession(session) {
+		return first.State() == backlog.AwaitingLate
+	}
+	return false
+}
+
 // openedMeanwhile takes a session whose live CCR-U an OCS has accepted. If that has overtaken its held
 // CCR-I, the OCS would refuse this as a duplicate, and catch-up would take the session for refused.
 func (h *holder) openedMeanwhile(session uint64) {

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
@@ -203,4 +204,15 @@ func TestOneReleaseThatAlwaysFailsHoldsUpNoOther(t *testing.T) {
 	w.volume.Tight = true
 	w.after(time.Second)
 	w.has(counts{billed: 1499, held: 1})
+}
+
+func TestARequestThatWeCannotServeDoesNotWaitForALateAnswer(t *testing.T) {
+	w := newWorld(t, 1, withCatchUp, storeUpdates)
+	late := w.timesOut(using(1, 1, 10), 3002)
+	w.pgw.sends(using(1, 2, 20))
+	w.after(timeout/3 + tick)
+	wantStep(t, w.a.says(2001), diameter.RequestUpdate, 2)
+	w.pgw.hears(2001, hostA)
+	w.a.answers(late, 2001)
+	w.has(counts{settled: 1})
 }

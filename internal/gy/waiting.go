@@ -60,8 +60,10 @@ func (c *Core) waitForHeld(q *request, to route.Choice) {
 	// No wait helps where catch-up is stopped, and a longer one cannot where it is this session that is refused.
 	stopped := d.RefusesHeld() && waited >= c.opt.Timeout/3
 	refused := waited > c.opt.Timeout*2/3 && c.hold.backlog.TroubleOf(q.session).Refused()
+	// Nor is one worth much behind a request that has had its whole time already.
+	overdue := waited >= c.opt.Timeout/3 && c.hold.firstAwaitsLateAnswer(q.session)
 	switch {
-	case (stopped || refused) && waited < c.opt.Timeout && !c.canAnswer(q):
+	case (stopped || refused || overdue) && waited < c.opt.Timeout && !c.canAnswer(q):
 		// Order matters less than the subscriber, whom the OCS may well serve.
 		c.forwardOrWait(q, to)
 	case stopped:
