@@ -14,8 +14,8 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Play OCS outages and an overload on loopback, and check the books",
 		Long: `Demo runs the real daemon between a simulated gateway and OCS, on free loopback
-ports and in a temporary folder. In act 1 the OCS is slow and then dies, the
-gateway resends, and billing gets the rest by SFTP and CRANE. In act 2 interim
+ports and in a temporary folder. In act 1 the gateway resends, the OCS dies and
+is slow, and billing gets the rest by SFTP and CRANE. In act 2 interim
 quota keeps the sessions online through an outage and an overload, and the OCS
 catches up.
 

@@ -28,7 +28,8 @@ type step struct {
 }
 
 func firstAct() act {
-	const calm, late, resent, unanswered, caught = 720, 50, 20, 10, 200
+	// late and unanswered are so few that the window lets them all reach an OCS which is not answering.
+	const calm, resent, unanswered, caught, late = 755, 20, 10, 200, 15
 	return act{
 		title:    "without catch-up: billing gets what a simulated OCS has not charged.",
 		settings: settings{timeout: "2s"},
@@ -41,16 +42,6 @@ func firstAct() act {
 				return n.end(ctx, calm)
 			},
 		}, {
-			says: fmt.Sprintf("It is too slow for %d more. Their late answers keep them out of the files.", late),
-			does: func(ctx context.Context, n *network) error {
-				n.ocs.SetFrozen(true)
-				if err := n.end(ctx, late); err != nil {
-					return err
-				}
-				n.ocs.SetFrozen(false)
-				return n.awaitCaughtUp(ctx)
-			},
-		}, {
 			says: fmt.Sprintf("The gateway loses its link and resends %d requests. None is charged again.", resent),
 			does: func(ctx context.Context, n *network) error { return n.endAndResend(ctx, resent) },
 		}, {
@@ -60,11 +51,25 @@ func firstAct() act {
 				if err := n.end(ctx, unanswered); err != nil {
 					return err
 				}
+				n.ocs.SetScript(nil)
 				return n.setOCS(ctx, false)
 			},
 		}, {
 			says: fmt.Sprintf("%d sessions end while it is down. Billing gets them by SFTP and by CRANE.", caught),
 			does: func(ctx context.Context, n *network) error { return n.end(ctx, caught) },
+		}, {
+			says: fmt.Sprintf("It is back, and too slow for %d. Late answers keep those out of the files.", late),
+			does: func(ctx context.Context, n *network) error {
+				if err := n.setOCS(ctx, true); err != nil {
+					return err
+				}
+				n.ocs.SetFrozen(true)
+				if err := n.end(ctx, late); err != nil {
+					return err
+				}
+				n.ocs.SetFrozen(false)
+				return n.awaitCaughtUp(ctx)
+			},
 		}},
 	}
 }
