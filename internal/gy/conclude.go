@@ -182,7 +182,8 @@ func (u *catchUp) takeRefusal(a *attempt, c catchup.Conclusion, afterSuccess boo
 // takeRefusedClosing drops it, since the OCS has no such session or has ended it
 // all the same. Only an OCS that is unwell gets it again, and more often than a record, since that costs nothing.
 func (u *catchUp) takeRefusedClosing(a *attempt, result uint32) {
-	doubted := a.last.Trip.To.Doubted()
+	// Only a success ends the doubt, and a standby OCS may be sent nothing but closings. So 5002 is believed.
+	doubted := a.last.Trip.To.Doubted() && result != diameter.ResultUnknownSession
 	if doubted || u.opt.OutageResults.Has(result) && u.hold.backlog.TroubleOf(a.session).Strikes+1 < 2*maxTries {
 		u.tryLater(a, result, !doubted)
 	} else {
