@@ -15,6 +15,7 @@
 package interim
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
@@ -59,6 +60,7 @@ type Books struct {
 	// These only spare allocations.
 	trial  Offer
 	buf    []byte
+	swept  []uint64
 	asks   []ask
 	learnt []ccr.Service
 	parsed ccr.Request
@@ -104,13 +106,13 @@ func (b *Books) Describe(s *status.Interim) {
 }
 
 // Has reports whether a subscriber has an account.
-func (b *Books) Has(subscriber uint64) bool { return b.accounts.get(subscriber) != "" }
+func (b *Books) Has(subscriber uint64) bool { return b.accounts.get(subscriber) != nil }
 
 // load returns the account, which is empty if there is none, until the next load. It
 // leaves out the sessions that their gateway has lost in a restart.
 func (b *Books) load(subscriber uint64) *account { return b.read(b.accounts.get(subscriber)) }
 
-func (b *Books) read(saved string) *account {
+func (b *Books) read(saved []byte) *account {
 	b.openBytes = append(b.openBytes[:0], saved...)
 	b.open.decode(b.openBytes)
 	b.openSessions = b.open.sessionsOnInterim()
@@ -121,7 +123,7 @@ func (b *Books) read(saved string) *account {
 // keep puts the loaded account back, and reports whether it has changed.
 func (b *Books) keep(subscriber uint64) (changed bool) {
 	b.buf = b.open.append(b.buf[:0])
-	if subscriber == 0 || string(b.buf) == string(b.openBytes) {
+	if subscriber == 0 || bytes.Equal(b.buf, b.openBytes) {
 		return false
 	}
 	b.sessions += b.open.sessionsOnInterim() - b.openSessions
@@ -157,8 +159,8 @@ func (b *Books) Restore(subscriber uint64, saved []byte) { b.accounts.put(subscr
 // FinishRestore counts the sessions of the restored accounts, and learns their gateways' runs.
 func (b *Books) FinishRestore() {
 	b.sessions = 0
-	for _, shard := range b.accounts.shards {
-		for _, saved := range shard {
+	for shard := range shards {
+		for _, saved := range b.accounts.all(shard) {
 			for _, s := range b.read(saved).sessions {
 				b.noteRun(s.gateway)
 			}

@@ -1,6 +1,7 @@
 package interim
 
 import (
+	"bytes"
 	"iter"
 	"time"
 
@@ -94,7 +95,7 @@ func (b *Books) TakeJobs(awaited bool) iter.Seq[store.Job] {
 			if !awaited {
 				s.unawaited++
 			}
-			if !yield(store.Job{Action: store.SaveAccount, Entry: hold.Entry{Subscriber: subscriber}, Request: []byte(b.accounts.get(subscriber))}) {
+			if !yield(store.Job{Action: store.SaveAccount, Entry: hold.Entry{Subscriber: subscriber}, Request: bytes.Clone(b.accounts.get(subscriber))}) {
 				return
 			}
 		}

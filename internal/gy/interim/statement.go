@@ -188,7 +188,7 @@ func (b *Books) Rank(r *Ranking) (done bool) {
 		return true
 	}
 	budget := b.policy.budget
-	for subscriber, saved := range b.accounts.shards[r.next] {
+	for subscriber, saved := range b.accounts.all(r.next) {
 		risk := b.read(saved).atRisk()
 		share := max(float64(risk.Octets)/float64(max(1, budget.Octets)), float64(risk.Seconds)/float64(max(1, budget.Seconds)))
 		if share > 0 && (len(r.top) < r.limit || r.limit > 0 && share > r.top[r.limit-1].share) {

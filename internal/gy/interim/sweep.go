@@ -69,8 +69,12 @@ func (b *Books) Tick(c Conditions, now time.Time) {
 		}
 	}
 	for seen := 0; b.sweep.isRunning() && seen < sweepStep; b.sweep.next++ {
-		for subscriber, saved := range b.accounts.shards[b.sweep.next] {
-			b.read(saved).expire(forgetBefore, now)
+		b.swept = b.swept[:0]
+		for subscriber := range b.accounts.all(b.sweep.next) {
+			b.swept = append(b.swept, subscriber)
+		}
+		for _, subscriber := range b.swept {
+			b.load(subscriber).expire(forgetBefore, now)
 			if b.keep(subscriber) || s.rewriting {
 				s.add(subscriber)
 			}

@@ -1,34 +1,47 @@
 package interim
 
+import "iter"
+
 // shards is the number of parts that a sweep or a ranking takes one by one.
 const shards = 256
 
-// table maps subscribers to their accounts, as they are saved. Subscriber 0 has none.
+// table maps subscribers to their saved accounts. Subscriber 0 has none.
 //
-// A million accounts take 115 MiB in Go's maps, and the whole process then peaks just
-// under 500 MiB in the benchmark's group "million", within its limit of 512.
+// It is not a Go map, because that gives the garbage collector a pointer to follow for
+// each account. In the benchmark's group "million" a map took 115 MiB in place of 78,
+// and near the memory limit catch-up then cost 39 µs of CPU a request in place of 22.
 type table struct {
-	// shards are nil while empty, since a map never gives its memory back.
-	shards [shards]map[uint64]string
+	shards [shards]shard
 	count  int
 }
 
-func shardOf(subscriber uint64) uint8 { return uint8(subscriber >> 32) }
+func (t *table) shardOf(subscriber uint64) *shard { return &t.shards[uint8(subscriber>>32)] }
 
-// get returns "" if there is no account.
-func (t *table) get(subscriber uint64) string { return t.shards[shardOf(subscriber)][subscriber] }
+// get returns nil if there is no account. The bytes are valid until the next put.
+func (t *table) get(subscriber uint64) []byte {
+	if found := t.shardOf(subscriber).find(subscriber); found != nil {
+		return found[slotHeaderLen:]
+	}
+	return nil
+}
 
 // put keeps a copy of an account. An empty one is removed.
 func (t *table) put(subscriber uint64, account []byte) {
-	shard := &t.shards[shardOf(subscriber)]
-	t.count -= len(*shard)
-	if len(account) > 0 && subscriber != 0 {
-		if *shard == nil {
-			*shard = map[uint64]string{}
-		}
-		(*shard)[subscriber] = string(account)
-	} else if delete(*shard, subscriber); len(*shard) == 0 {
-		*shard = nil
+	s := t.shardOf(subscriber)
+	old := s.find(subscriber)
+	if len(old) == slotHeaderLen+len(account) {
+		copy(old[slotHeaderLen:], account)
+		return
 	}
-	t.count += len(*shard)
+	if old != nil {
+		s.remove(old)
+		t.count--
+	}
+	if len(account) > 0 && subscriber != 0 {
+		s.add(subscriber, account)
+		t.count++
+	}
 }
+
+// all yields the accounts of a shard. The table must not change meanwhile.
+func (t *table) all(shard int) iter.Seq2[uint64, []byte] { return t.shards[shard].all }
