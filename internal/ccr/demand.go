@@ -9,22 +9,22 @@ import (
 // Demand is what a grant depends on in a request. Its slices point into the message.
 // Reusing one makes Read free of allocation.
 type Demand struct {
-	Context    []byte // Service-Context-Id
-	APN        []byte // Called-Station-Id, or nil
-	SubSession []byte // the data of CC-Sub-Session-Id, or nil
+	Context, SubSession []byte // the Outline's
 	// Multiple is true if it has an MSCC, or says that its session may have some.
 	Multiple bool
 	// Services are its MSCCs in wire order, and last what stands outside them. That
 	// is left out if it has no units and the request is Multiple.
 	Services []Service
+
+	details diameter.AVPs // the Outline's
 }
 
-// Read replaces d with the demand of m, which may have any bytes after its header.
-func (d *Demand) Read(m diameter.Message) {
-	*d = Demand{Services: d.Services[:0]}
-	outside := Service{AVPs: m.AVPs(), Outside: true}
+// Read replaces d with the demand of the request that has this outline.
+func (d *Demand) Read(outline *Outline) {
+	*d = Demand{Context: outline.Context, SubSession: outline.SubSession, Services: d.Services[:0], details: outline.details}
+	outside := Service{AVPs: d.details, Outside: true}
 	var a diameter.AVP
-	rest := m.AVPs()
+	rest := d.details
 	for rest.Next(&a) {
 		switch key(&a) {
 		case diameter.AVPMultipleServices:
@@ -33,14 +33,6 @@ func (d *Demand) Read(m diameter.Message) {
 		case avpServicesIndicator:
 			supported, _ := a.Uint32()
 			d.Multiple = d.Multiple || supported == 1
-		case avpServiceContext:
-			d.Context = a.Data
-		case avpSubSessionID:
-			d.SubSession = a.Data
-		case avpCalledStationID:
-			d.setAPN(a.Data)
-		case avpServiceInformation:
-			d.findAPN(a.Group(), avpPSInformation)
 		default:
 			outside.take(&a)
 		}
@@ -50,22 +42,21 @@ func (d *Demand) Read(m diameter.Message) {
 	}
 }
 
-// findAPN looks in a group, and in its members with the key inner.
-func (d *Demand) findAPN(rest diameter.AVPs, inner uint64) {
+// APN returns the first Called-Station-Id that is not empty, or nil. It is looked for
+// only on demand, since it lies deep in a request, and one per session is enough.
+func (d *Demand) APN() []byte { return findAPN(d.details, avpServiceInformation, avpPSInformation) }
+
+// findAPN looks in a run of AVPs, and down a path of groups.
+func findAPN(rest diameter.AVPs, path ...uint64) (apn []byte) {
 	var a diameter.AVP
-	for d.APN == nil && rest.Next(&a) {
-		if key(&a) == avpCalledStationID {
-			d.setAPN(a.Data)
-		} else if inner != 0 && key(&a) == inner {
-			d.findAPN(a.Group(), 0)
+	for apn == nil && rest.Next(&a) {
+		if key(&a) == avpCalledStationID && len(a.Data) > 0 {
+			apn = a.Data
+		} else if len(path) > 0 && key(&a) == path[0] {
+			apn = findAPN(a.Group(), path[1:]...)
 		}
 	}
-}
-
-func (d *Demand) setAPN(apn []byte) {
-	if d.APN == nil && len(apn) > 0 {
-		d.APN = apn
-	}
+	return apn
 }
 
 // AppendNetworkID appends an APN's network identifier in lower case. It leaves out the

@@ -12,7 +12,9 @@ import (
 
 func demandOf(t *testing.T, avps string) (d Demand) {
 	t.Helper()
-	d.Read(append(make([]byte, diameter.HeaderLen), testrig.Hex(t, avps)...))
+	var outline Outline
+	outline.Read(append(make([]byte, diameter.HeaderLen), testrig.Hex(t, avps)...), "")
+	d.Read(&outline)
 	return d
 }
 
@@ -46,7 +48,7 @@ func TestTheDemandOfASingleService(t *testing.T) {
 		000001A3 40000010 00000000 00000002    # CC-Sub-Session-Id
 		0000001E 4000000B 696D73 00            # Called-Station-Id
 		000001BE 40000014 000001A4 4000000C 0000003C`)
-	if string(d.Context) != "3@g" || string(d.APN) != "ims" || len(d.SubSession) != 8 || d.Multiple || len(d.Services) != 1 {
+	if string(d.Context) != "3@g" || string(d.APN()) != "ims" || len(d.SubSession) != 8 || d.Multiple || len(d.Services) != 1 {
 		t.Fatalf("%+v", d)
 	}
 	if s := d.Services[0]; !s.Outside || s.Asks || s.Seconds != 60 || s.Counted != Time {
@@ -102,13 +104,15 @@ func FuzzDemand(f *testing.F) {
 		m := append(make([]byte, diameter.HeaderLen), avps...)
 		var d Demand
 		var r Request
-		d.Read(m)
+		var outline Outline
+		outline.Read(m, "")
+		d.Read(&outline)
 		r.Parse(m)
-		if apn := AppendText(nil, d.APN); !bytes.Equal(apn, r.APN) {
+		if apn := AppendText(nil, d.APN()); !bytes.Equal(apn, r.APN) {
 			t.Errorf("the APN is %q here, and %q in a record", apn, r.APN)
 		}
-		if id := AppendNetworkID(nil, d.APN); len(id) > len(d.APN) {
-			t.Errorf("%q becomes %q", d.APN, id)
+		if id := AppendNetworkID(nil, d.APN()); len(id) > len(d.APN()) {
+			t.Errorf("%q becomes %q", d.APN(), id)
 		}
 		for _, s := range d.Services {
 			if indication := s.AppendIndication(nil); len(diameter.AVPs(indication).Unreadable()) > 0 || len(indication)%4 != 0 {

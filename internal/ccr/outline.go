@@ -1,8 +1,6 @@
 package ccr
 
 import (
-	"bytes"
-
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
@@ -19,11 +17,13 @@ type Outline struct {
 	// OriginState is the Origin-State-Id, which a gateway raises when it restarts.
 	// 0 means that it does not say (RFC 6733 section 8.16).
 	OriginState uint32
+	Context     []byte // Service-Context-Id
+	SubSession  []byte // the data of CC-Sub-Session-Id, or nil
 	// Looped is true if a Route-Record has the name that Read was given.
 	Looped bool
 
-	// details is the end of the message, from the first AVP that a Summarizer
-	// reads, or else from the first that is unreadable.
+	// details is the end of the message, from the first AVP that a Summarizer or a
+	// Demand reads, or else from the first that is unreadable.
 	details diameter.AVPs
 }
 
@@ -56,7 +56,13 @@ func (o *Outline) Read(m diameter.Message, self string) {
 			o.Number = a.Data
 		case diameter.AVPTerminationCause:
 			terminating = true
-		case diameter.AVPUsedServiceUnit, diameter.AVPMultipleServices, avpSubscription, avpSubscriptionExtension, avp3GPPIMSI, avpServiceInformation:
+		case avpServiceContext:
+			o.Context = a.Data
+		case avpSubSessionID:
+			o.SubSession = a.Data
+		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI, avpServiceInformation, avpCalledStationID,
+			diameter.AVPMultipleServices, avpServicesIndicator, diameter.AVPRatingGroup, diameter.AVPServiceIdentifier,
+			diameter.AVPUsedServiceUnit, diameter.AVPRequestedServiceUnit:
 			detailsLen = max(detailsLen, from)
 		}
 	}
@@ -71,9 +77,4 @@ func (o *Outline) Read(m diameter.Message, self string) {
 	default:
 		o.Kind = 0
 	}
-}
-
-// SameStep reports whether two requests have one Session-Id, type and number.
-func (o *Outline) SameStep(other *Outline) bool {
-	return o.Kind == other.Kind && bytes.Equal(o.Number, other.Number) && bytes.Equal(o.SessionID, other.SessionID)
 }

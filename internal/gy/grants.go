@@ -193,7 +193,8 @@ func (t *quota) undoUnsynced(q *request) {
 
 // learn notes what the answer to a gateway's own request refuses, and allows.
 func (t *quota) learn(m *message, answer *diameter.Verdict, from *route.Destination) {
-	if t.concerns(m) && t.means(m, answer.Result, from) {
+	plainYes := answer.Result == diameter.ResultSuccess && !answer.Restricts
+	if t.concerns(m) && t.means(m, answer.Result, from) && (!plainYes || t.hasAccount(m)) {
 		t.books.Learn(m.forBooks(), true, answer, t.now)
 	}
 	t.save(nil)
@@ -246,7 +247,9 @@ func (t *quota) means(m *message, result uint32, from *route.Destination) bool {
 
 // taken takes a live request that an OCS has dealt with, and so taken over.
 func (t *quota) taken(m *message, result uint32) {
-	if t.concerns(m) {
+	if m.Kind == diameter.RequestTermination && !t.hasAccount(m) {
+		t.books.Ended(&m.Outline, m.session)
+	} else if t.concerns(m) {
 		t.books.Answered(m.forBooks(), result, t.now)
 		t.save(nil)
 	}

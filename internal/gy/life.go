@@ -66,7 +66,7 @@ func (c *Core) arriveCCR(q *request) {
 	c.links.noteGateway(q)
 	original := c.inFlight.joinSession(q)
 	var before repeats.Memory
-	if q.Kind != diameter.RequestInitial {
+	if q.Kind == diameter.RequestTermination {
 		before = c.recent.Recall(&q.summary, c.now)
 	}
 
@@ -80,7 +80,7 @@ func (c *Core) arriveCCR(q *request) {
 		c.answerAndEnd(q, reply{result: before.Code})
 	case c.hold.storedBefore(q):
 		c.countRepeat(q, "it is stored")
-		c.keeper.keepRepeat(q, before)
+		c.keeper.keepRepeat(q, c.recent.Recall(&q.summary, c.now))
 		c.answerWhenSynced(q)
 	default:
 		if before.Fate == repeats.Unstored {

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/gy/bounded"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
 
@@ -34,14 +35,14 @@ type Books struct {
 	sweep    sweep
 
 	// These are not saved.
-	profiles recent[profile] // of the sessions that an OCS serves
+	profiles bounded.Map[profile] // of the sessions that an OCS serves
 	gateways gateways
 	// unstored has the fingerprints of reports that count as unseen although their
 	// record failed, so that the gateway's next try does not count again.
-	unstored recent[struct{}]
+	unstored bounded.Map[struct{}]
 	// firstReports has those of the CCR-Us that were counted while their session was
 	// not in the books. If it is denied, nothing else shows that they were.
-	firstReports recent[struct{}]
+	firstReports bounded.Map[struct{}]
 	lessons      lessons
 	names        names
 	// lastFull is when a request last got no grant because of a limit.
@@ -70,7 +71,7 @@ type Books struct {
 func NewBooks(o Options) *Books {
 	const maxFingerprints = 1 << 17
 	b := &Books{gateways: gateways{}, names: names{}, sweep: sweep{next: shards}}
-	b.unstored.limit, b.firstReports.limit = maxFingerprints, maxFingerprints
+	b.unstored.Limit, b.firstReports.Limit = maxFingerprints, maxFingerprints
 	b.Reconfigure(o)
 	return b
 }
@@ -79,11 +80,12 @@ func NewBooks(o Options) *Books {
 // so do open grants, also where a budget is now smaller.
 func (b *Books) Reconfigure(o Options) {
 	b.policy = newPolicy(o)
-	if b.profiles.limit = o.LiveSessions; o.LiveSessions == 0 {
-		b.profiles.limit = 1_000_000
+	if b.profiles.Limit = o.LiveSessions; o.LiveSessions == 0 {
+		b.profiles.Limit = 1_000_000
 	}
 	for _, apn := range o.APNs {
-		b.names.learn(ccr.AppendNetworkID(nil, []byte(apn)))
+		name := ccr.AppendNetworkID(nil, []byte(apn))
+		b.names.learn(idOf(name), name)
 	}
 }
 

@@ -31,9 +31,9 @@ func idOfHost(host []byte) nameID {
 // id is shown as a number until a new session has its name.
 type names map[nameID]string
 
-func (n names) learn(name []byte) {
+func (n names) learn(id nameID, name []byte) {
 	const maxNames, maxLen = 1024, 100
-	if id := idOf(name); len(name) > 0 && n[id] == "" && len(n) < maxNames {
+	if len(name) > 0 && n[id] == "" && len(n) < maxNames {
 		n[id] = string(ccr.AppendText(nil, name[:min(len(name), maxLen)]))
 	}
 }

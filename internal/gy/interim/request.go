@@ -60,7 +60,7 @@ func (r *Request) Read(m diameter.Message, outline *ccr.Outline, summary *ccr.Su
 		fingerprint: binary.BigEndian.Uint64(summary.Key[:]),
 		gateway:     run{host: idOfHost(outline.OriginHost), state: outline.OriginState},
 	}
-	r.Demand.Read(m)
+	r.Demand.Read(outline)
 	r.context = idOf(r.Context)
 	r.usualUnit = unitOfContext(r.Context)
 	if n := len(outline.Number); n > 0 {

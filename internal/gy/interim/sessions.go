@@ -22,60 +22,26 @@ func (b *Books) profileOf(a *account, r *Request) profile {
 		if s := a.session(r.session); s != nil {
 			p, known = s.profile, true
 		} else {
-			p, known = b.profiles.get(r.session)
+			p, known = b.profiles.Get(r.session)
 		}
 	}
-	switch {
-	case r.APN != nil:
-		b.buf = ccr.AppendNetworkID(b.buf[:0], r.APN)
-		if p.apn = idOf(b.buf); !known {
-			b.names.learn(b.buf)
+	if p.apn == 0 || p.apn == noAPN { // a session keeps its APN
+		if apn := r.APN(); apn != nil {
+			b.buf = ccr.AppendNetworkID(b.buf[:0], apn)
+			p.apn = idOf(b.buf)
+			b.names.learn(p.apn, b.buf)
+		} else if r.kind == diameter.RequestInitial {
+			p.apn = noAPN
 		}
-	case r.kind == diameter.RequestInitial:
-		p.apn = noAPN
 	}
 	if !known {
-		b.names.learn(r.Context)
+		b.names.learn(r.context, r.Context)
 	}
 	p.multiple = p.multiple || r.Multiple
 	if p.apn != 0 {
 		r.apn = p.apn
 	}
 	return p
-}
-
-// recent is a map of at most limit entries. When its newer half is full, it forgets
-// the entries that nobody has put again since the last time.
-type recent[V comparable] struct {
-	limit        int
-	newer, older map[uint64]V
-}
-
-func (m *recent[V]) get(key uint64) (V, bool) {
-	if v, ok := m.newer[key]; ok {
-		return v, true
-	}
-	v, ok := m.older[key]
-	return v, ok
-}
-
-func (m *recent[V]) put(key uint64, v V) {
-	old, there := m.newer[key]
-	if there && old == v {
-		return
-	}
-	if m.newer == nil || !there && len(m.newer) >= m.limit/2 {
-		m.older, m.newer = m.newer, map[uint64]V{}
-	}
-	m.newer[key] = v
-}
-
-// take removes a key, and reports whether it was there.
-func (m *recent[V]) take(key uint64) bool {
-	_, there := m.get(key)
-	delete(m.newer, key)
-	delete(m.older, key)
-	return there
 }
 
 // run is a gateway from one of its restarts to the next.

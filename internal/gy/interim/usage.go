@@ -29,17 +29,17 @@ func (b *Books) Report(r *Request, now time.Time) {
 	a := b.load(r.subscriber)
 	b.profileOf(a, r)
 	if r.kind == diameter.RequestTermination && r.subSession == 0 {
-		b.profiles.take(r.session)
+		b.profiles.Delete(r.session)
 	}
 	if !b.mayWrite() {
 		return
 	}
-	if b.unstored.take(r.fingerprint) {
+	if b.unstored.Delete(r.fingerprint) {
 		b.saver.add(r.subscriber) // it has been counted, but that may be on no disk yet
 		return
 	}
 	if r.kind == diameter.RequestUpdate && a.session(r.session) == nil {
-		b.firstReports.put(r.fingerprint, struct{}{})
+		b.firstReports.Put(r.fingerprint, struct{}{})
 	}
 	if used := a.takeReport(r); used != (Amount{}) {
 		a.unseen = a.unseen.plus(used)
@@ -53,7 +53,7 @@ func (b *Books) Report(r *Request, now time.Time) {
 // repeated. After a restart it can tell only for a session on interim quota.
 func (b *Books) HasCounted(r *Request) bool {
 	s, found := b.sessionOf(r)
-	_, isFirst := b.firstReports.get(r.fingerprint)
+	_, isFirst := b.firstReports.Get(r.fingerprint)
 	return isFirst || found && s.hasCounted(r)
 }
 
@@ -72,7 +72,7 @@ func (s *session) count(r *Request) {
 // same request, that counts only once.
 func (b *Books) Unstored(r *Request) {
 	if b.Has(r.subscriber) {
-		b.unstored.put(r.fingerprint, struct{}{})
+		b.unstored.Put(r.fingerprint, struct{}{})
 	}
 }
 
@@ -85,7 +85,7 @@ func (b *Books) Answered(r *Request, result uint32, now time.Time) {
 		return // the 4011 is ours, and a repeat must get it too
 	}
 	c := b.judge(a, r)
-	if b.unstored.take(r.fingerprint) {
+	if b.unstored.Delete(r.fingerprint) {
 		a.unseen = a.unseen.minus(r.usage())
 	} else {
 		a.takeReport(r)
@@ -109,11 +109,18 @@ func (b *Books) Answered(r *Request, result uint32, now time.Time) {
 	neverOpened := r.kind == diameter.RequestInitial && result/1000 != 2
 	if ends || neverOpened || result == diameter.ResultCreditControlNotApplicable { // no CCR-T follows a 4011
 		a.endSession(r.session)
-		b.profiles.take(r.session)
+		b.profiles.Delete(r.session)
 	} else {
-		b.profiles.put(r.session, c.profile)
+		b.profiles.Put(r.session, c.profile)
 	}
 	b.save(r.subscriber)
+}
+
+// Ended takes a CCR-T that an OCS has dealt with, in place of Answered, if its subscriber has no account.
+func (b *Books) Ended(outline *ccr.Outline, session uint64) {
+	if outline.SubSession == nil {
+		b.profiles.Delete(session)
+	}
 }
 
 // Seen gives the budgets back the usage of a reported request, which an OCS has now

@@ -43,7 +43,7 @@ func (t *Table) AddressOf(r Request) Address {
 		a.Host = t.names.text(r.Host)
 	}
 	// A CCR-I starts afresh, unless its session has failed over.
-	if s, known := t.sessions.get(r.Session); known && (s.moved || !a.opening) {
+	if s, known := t.sessions.Get(r.Session); known && (s.moved || !a.opening) {
 		a.home, a.target, a.moved, a.pinned = t.slots[s.slot], t.names.name(s.target), s.moved, s.pinned
 	}
 	inSession := r.Kind == diameter.RequestUpdate || r.Kind == diameter.RequestTermination

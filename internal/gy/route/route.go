@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/gy/bounded"
 	"github.com/gyfallback/gyfallback/internal/status"
 )
 
@@ -43,7 +44,7 @@ type Table struct {
 	// slots has each OCS at the place by which sessions and Sets name it. An OCS
 	// keeps its slot for as long as it is configured.
 	slots    [64]*OCS
-	sessions generations[uint64, session]
+	sessions bounded.Map[session]
 	names    names
 
 	// paced is the sum of Destination.paced, and sharers the number of destinations
@@ -53,7 +54,7 @@ type Table struct {
 
 // New returns a table with every OCS down.
 func New(o Options, now time.Time) *Table {
-	t := &Table{sessions: generations[uint64, session]{limit: o.MaxSessions}}
+	t := &Table{sessions: bounded.Map[session]{Limit: o.MaxSessions}}
 	t.Reconfigure(o, now)
 	return t
 }
@@ -77,7 +78,7 @@ func (t *Table) Reconfigure(o Options, now time.Time) {
 	for _, old := range removed {
 		old.removed = true
 		t.slots[old.slot] = nil
-		t.sessions.deleteFunc(func(s session) bool { return s.slot == old.slot })
+		t.sessions.DeleteFunc(func(s session) bool { return s.slot == old.slot })
 	}
 	for i, config := range o.OCS {
 		if t.all[i] == nil {

@@ -206,14 +206,3 @@ func TestDestinationsAreBounded(t *testing.T) {
 	}
 	equal(t, "destinations", len(r.All()[0].destinations), maxDestinations+1)
 }
-
-func TestSessionsAreForgottenLeastRecentFirst(t *testing.T) {
-	g := generations[int, int]{limit: 10}
-	for key := 1; key < 100; key++ {
-		g.put(key, key)
-		if _, ok := g.get(0); key > 1 && !ok || len(g.newer)+len(g.older) > g.limit {
-			t.Fatalf("after %d keys: %d are held, the busy one %v", key, len(g.newer)+len(g.older), ok)
-		}
-		g.put(0, 0)
-	}
-}

@@ -1,8 +1,6 @@
 package route
 
 import (
-	"maps"
-
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
@@ -26,7 +24,7 @@ func (t *Table) Remember(id uint64, gateway []byte, a Address, to Choice) {
 	case a.Host != "" && t.named(a.Host) == nil:
 		next.target = t.names.idOf(a.Host)
 	}
-	t.sessions.put(id, next)
+	t.sessions.Put(id, next)
 }
 
 // Accepted notes that the host behind an OCS has taken a CCR-I or CCR-U of a session.
@@ -34,7 +32,7 @@ func (t *Table) Remember(id uint64, gateway []byte, a Address, to Choice) {
 func (t *Table) Accepted(id uint64, o *OCS, host []byte, pinned bool) {
 	direct := len(host) == 0 || diameter.SameIdentity(host, o.host)
 	o.inFront = o.inFront || !direct
-	s, known := t.sessions.get(id)
+	s, known := t.sessions.Get(id)
 	if !known || o.removed || direct && !pinned && s.slot == o.slot {
 		return
 	}
@@ -45,29 +43,29 @@ func (t *Table) Accepted(id uint64, o *OCS, host []byte, pinned bool) {
 		s.target = t.names.id(host)
 	}
 	s.pinned = s.pinned || pinned
-	t.sessions.put(id, s)
+	t.sessions.Put(id, s)
 }
 
 // Recall puts a session back on the OCS that an address has for it, unless the
 // session is known. The hold and the accounts remember that for longer than the table.
 func (t *Table) Recall(id uint64, gateway []byte, a Address) {
-	if _, known := t.sessions.get(id); !known && a.home != nil && !a.home.removed {
-		t.sessions.put(id, session{gateway: t.names.id(gateway), target: t.names.idOf(a.target), slot: a.home.slot, moved: a.moved, pinned: a.pinned})
+	if _, known := t.sessions.Get(id); !known && a.home != nil && !a.home.removed {
+		t.sessions.Put(id, session{gateway: t.names.id(gateway), target: t.names.idOf(a.target), slot: a.home.slot, moved: a.moved, pinned: a.pinned})
 	}
 }
 
 // Forget ends a session.
-func (t *Table) Forget(id uint64) { t.sessions.delete(id) }
+func (t *Table) Forget(id uint64) { t.sessions.Delete(id) }
 
 // GatewayOf returns the Origin-Host of a session's gateway, or "".
 func (t *Table) GatewayOf(id uint64) string {
-	s, _ := t.sessions.get(id)
+	s, _ := t.sessions.Get(id)
 	return t.names.name(s.gateway)
 }
 
 // ServerOf returns the Origin-Host of the OCS that has a session, or "" if the session is not known.
 func (t *Table) ServerOf(id uint64) string {
-	switch s, known := t.sessions.get(id); {
+	switch s, known := t.sessions.Get(id); {
 	case !known:
 		return ""
 	case s.target != 0:
@@ -75,45 +73,6 @@ func (t *Table) ServerOf(id uint64) string {
 	default:
 		return t.slots[s.slot].host
 	}
-}
-
-// generations is a map of at most limit entries. When the newer half is full,
-// the entries that nobody has put again since the last time are forgotten.
-type generations[K comparable, V any] struct {
-	limit        int
-	newer, older map[K]V
-}
-
-func (g *generations[K, V]) get(key K) (V, bool) {
-	if v, ok := g.newer[key]; ok {
-		return v, true
-	}
-	v, ok := g.older[key]
-	return v, ok
-}
-
-func (g *generations[K, V]) put(key K, v V) {
-	if g.newer == nil || len(g.newer) >= max(1, g.limit/2) {
-		if _, there := g.newer[key]; !there {
-			g.older = g.newer
-			g.newer = map[K]V{}
-		}
-	}
-	g.newer[key] = v
-}
-
-func (g *generations[K, V]) delete(key K) {
-	delete(g.newer, key)
-	delete(g.older, key)
-}
-
-func (g *generations[K, V]) deleteFunc(match func(V) bool) {
-	for key, v := range g.newer {
-		if match(v) {
-			g.delete(key) // an older value must not show through
-		}
-	}
-	maps.DeleteFunc(g.older, func(_ K, v V) bool { return match(v) })
 }
 
 // nameID is a position in names, from 1. 0 is no name.
