@@ -175,8 +175,8 @@ func (r *Request) readMoney(u *Unit, group diameter.AVPs) {
 	}
 	value, currencyData := r.pair(group, avpUnitValue, avpCurrencyCode)
 	digitsData, exponentData := r.pair(value, avpValueDigits, avpExponent)
-	digits, digitsOK := diameter.AVP{Data: digitsData}.Uint64()
-	exponent, exponentOK := diameter.AVP{Data: exponentData}.Uint32()
+	digits, digitsOK := (&diameter.AVP{Data: digitsData}).Uint64()
+	exponent, exponentOK := (&diameter.AVP{Data: exponentData}).Uint32()
 	// Digits without their exponent would be wrong by a power of ten.
 	if !digitsOK || exponentData != nil && !exponentOK {
 		r.Flawed = true

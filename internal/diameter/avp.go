@@ -11,13 +11,13 @@ const (
 // AVP is a view of one attribute. Data is not a copy, and has no padding.
 type AVP struct {
 	Code   uint32
-	Vendor uint32 // 0 for the IETF's own
 	Flags  uint8
+	Vendor uint32 // 0 for the IETF's own
 	Data   []byte
 }
 
 // Uint32 returns an Unsigned32 or Enumerated value, if Data has that size.
-func (a AVP) Uint32() (uint32, bool) {
+func (a *AVP) Uint32() (uint32, bool) {
 	if len(a.Data) != 4 {
 		return 0, false
 	}
@@ -25,7 +25,7 @@ func (a AVP) Uint32() (uint32, bool) {
 }
 
 // Uint64 returns an Unsigned64 value, if Data has that size.
-func (a AVP) Uint64() (uint64, bool) {
+func (a *AVP) Uint64() (uint64, bool) {
 	if len(a.Data) != 8 {
 		return 0, false
 	}
@@ -33,7 +33,7 @@ func (a AVP) Uint64() (uint64, bool) {
 }
 
 // Group returns the members of a Grouped AVP.
-func (a AVP) Group() AVPs { return AVPs(a.Data) }
+func (a *AVP) Group() AVPs { return AVPs(a.Data) }
 
 // AVPs is a run of encoded AVPs, walked without allocating:
 //

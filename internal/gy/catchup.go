@@ -201,7 +201,7 @@ func (u *catchUp) send(a *attempt, d *route.Destination) {
 	// Only what has no usage is ever sent again after silence (RFC 6733 section 3).
 	out.change.Retransmitted = e.Reason.InDoubt() && !a.steps.Reopening()
 
-	a.last = u.links.send(u.links.ofOCS[d.OCS()], &out)
+	u.links.send(u.links.ofOCS[d.OCS()], &out, &a.last)
 	a.last.Reopening = a.steps.Reopening()
 	need := needOf(e, a.session)
 	need.Usage = need.Usage && !a.last.Reopening
@@ -213,7 +213,9 @@ func (u *catchUp) send(a *attempt, d *route.Destination) {
 func (u *catchUp) end(a *attempt) {
 	u.clocks.stop(&a.clock)
 	u.links.forget(&a.last)
-	*a = attempt{message: a.emptied()}
+	bytes, services := a.buffers()
+	*a = attempt{}
+	a.bytes, a.credit.Services = bytes, services
 	u.spare.put(a)
 }
 

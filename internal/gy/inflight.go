@@ -76,7 +76,10 @@ func (f *inFlight) remove(q *request) {
 
 func (f *inFlight) recycle(q *request) {
 	q.storing.offer.Reset()
-	*q = request{message: q.emptied(), storing: storing{offer: q.storing.offer}}
+	bytes, services := q.buffers()
+	offer := q.storing.offer
+	*q = request{}
+	q.bytes, q.credit.Services, q.storing.offer = bytes, services, offer
 	f.spare.put(q)
 }
 

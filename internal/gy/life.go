@@ -164,7 +164,7 @@ func (c *Core) send(q *request, to *Link, m diameter.Message, asked diameter.Que
 	c.enter(q, sent)
 	change.RouteRecord = q.from.Host
 	change.Retransmitted = q.failure.inDoubt() // RFC 6733 section 3
-	q.copies.last = c.links.send(to, &outgoing{asker: asker{request: q}, bytes: m, asked: asked, change: change})
+	c.links.send(to, &outgoing{asker: asker{request: q}, bytes: m, asked: asked, change: change}, &q.copies.last)
 }
 
 // enter moves a request to a state in which its clock runs.

@@ -160,8 +160,8 @@ type outgoing struct {
 	change diameter.Rewrite
 }
 
-// send sends one copy of a request.
-func (ls *links) send(to *Link, m *outgoing) sentCopy {
+// send sends one copy of a request, and describes it in c.
+func (ls *links) send(to *Link, m *outgoing, c *sentCopy) {
 	m.change.HopByHop = to.nextHop
 	to.nextHop++
 	to.pending[m.change.HopByHop] = m.asker
@@ -169,7 +169,8 @@ func (ls *links) send(to *Link, m *outgoing) sentCopy {
 	start := len(out.Messages)
 	out.Messages = m.change.Append(out.Messages, m.bytes)
 	ls.traceOut(to, out.Messages[start:])
-	return sentCopy{link: to, awaited: true, Copy: backlog.Copy{ID: backlog.CopyID{Link: to.id, Hop: m.change.HopByHop}, Asked: m.asked}}
+	*c = sentCopy{link: to, awaited: true}
+	c.ID, c.Asked = backlog.CopyID{Link: to.id, Hop: m.change.HopByHop}, m.asked
 }
 
 // forget takes a copy off its link, if it is there. An answer to it is then a late one.

@@ -57,14 +57,13 @@ func (r *reader) readStored(bytes diameter.Message) *message {
 	return m
 }
 
-// emptied returns a message with nothing in it, which reuses m's memory unless that is large.
-func (m *message) emptied() message {
+// buffers returns m's memory, emptied for another message, unless it is large.
+func (m *message) buffers() (diameter.Message, []ccr.Service) {
 	const maxBytes = 2 << 10
 	if cap(m.bytes) > maxBytes {
-		return message{}
+		return nil, nil
 	}
-	m.credit.Reset()
-	return message{bytes: m.bytes[:0], credit: m.credit}
+	return m.bytes[:0], m.credit.Services[:0]
 }
 
 func (m *message) opensOrContinues() bool {

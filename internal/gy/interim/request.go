@@ -71,9 +71,6 @@ func (r *Request) Read(m diameter.Message, outline *ccr.Outline, summary *ccr.Su
 	}
 }
 
-// Reset empties r, and keeps its memory for the next Read.
-func (r *Request) Reset() { *r = Request{Demand: ccr.Demand{Services: r.Services[:0]}} }
-
 // IsRead reports whether r has a request.
 func (r *Request) IsRead() bool { return r.message != nil }
 
