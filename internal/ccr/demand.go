@@ -23,10 +23,9 @@ type Demand struct {
 func (d *Demand) Read(outline *Outline) {
 	*d = Demand{Context: outline.Context, SubSession: outline.SubSession, Services: d.Services[:0], details: outline.details}
 	outside := Service{AVPs: d.details, Outside: true}
-	var a diameter.AVP
 	rest := d.details
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPMultipleServices:
 			d.Multiple = true
 			d.Services = append(d.Services, readService(a.Group()))
@@ -34,7 +33,7 @@ func (d *Demand) Read(outline *Outline) {
 			supported, _ := a.Uint32()
 			d.Multiple = d.Multiple || supported == 1
 		default:
-			outside.take(&a)
+			outside.take(a)
 		}
 	}
 	if outside.Reports || outside.Asks || !d.Multiple {

@@ -32,10 +32,10 @@ func (o *Outline) Read(m diameter.Message, self string) {
 	*o = Outline{}
 	terminating := false
 	detailsLen := 0
-	var a diameter.AVP
 	rest := m.AVPs()
-	for from := len(rest); rest.Next(&a); from = len(rest) {
-		switch key(&a) {
+	from := len(rest)
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPSessionID:
 			if o.SessionID == nil {
 				o.SessionID = a.Data
@@ -65,6 +65,7 @@ func (o *Outline) Read(m diameter.Message, self string) {
 			diameter.AVPUsedServiceUnit, diameter.AVPRequestedServiceUnit:
 			detailsLen = max(detailsLen, from)
 		}
+		from = len(rest)
 	}
 	o.details = diameter.AVPs(m[len(m)-max(detailsLen, len(rest)):])
 

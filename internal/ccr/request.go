@@ -73,10 +73,9 @@ func (r *Request) ParseUsage(msg []byte) { r.parse(msg, false) }
 // Output, Total and Seconds.
 func (r *Request) ParseAmounts(msg []byte) {
 	r.reset()
-	var a diameter.AVP
 	rest := diameter.AVPs(msg[min(len(msg), diameter.HeaderLen):])
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPMultipleServices:
 			r.readService(a.Group())
 		case diameter.AVPUsedServiceUnit:
@@ -91,25 +90,24 @@ func (r *Request) parse(msg []byte, bearer bool) {
 		r.Flawed = true
 		return
 	}
-	var a diameter.AVP
 	var kind, number, when, cause, service optional
 	rest := diameter.Message(msg).AVPs()
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPSessionID:
 			setText(&r.SessionID, a.Data)
 		case diameter.AVPOriginHost:
 			setText(&r.OriginHost, a.Data)
 		case diameter.AVPRequestType:
-			r.first(&kind, &a)
+			r.first(&kind, a)
 		case diameter.AVPRequestNumber:
-			r.first(&number, &a)
+			r.first(&number, a)
 		case avpEventTimestamp:
-			r.first(&when, &a)
+			r.first(&when, a)
 		case diameter.AVPTerminationCause:
-			r.first(&cause, &a)
+			r.first(&cause, a)
 		case diameter.AVPServiceIdentifier:
-			r.first(&service, &a)
+			r.first(&service, a)
 		case diameter.AVPMultipleServices:
 			r.readService(a.Group())
 		case diameter.AVPUsedServiceUnit:
@@ -119,7 +117,7 @@ func (r *Request) parse(msg []byte, bearer bool) {
 				r.readServiceInformation(a.Group())
 			}
 		default:
-			r.readSubscriber(&a)
+			r.readSubscriber(a)
 		}
 	}
 	r.leave(rest)

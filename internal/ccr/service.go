@@ -53,11 +53,10 @@ type Service struct {
 func Services(m diameter.Message) iter.Seq[Service] {
 	return func(yield func(Service) bool) {
 		outside := Service{AVPs: m.AVPs(), Outside: true}
-		var a diameter.AVP
 		rest := m.AVPs()
-		for rest.Next(&a) {
-			if key(&a) != diameter.AVPMultipleServices {
-				outside.take(&a)
+		for a := range rest.All() {
+			if key(a) != diameter.AVPMultipleServices {
+				outside.take(a)
 			} else if !yield(readService(a.Group())) {
 				return
 			}
@@ -80,9 +79,8 @@ func ReportsUsage(m diameter.Message) bool {
 
 func readService(members diameter.AVPs) Service {
 	s := Service{AVPs: members}
-	var a diameter.AVP
-	for members.Next(&a) {
-		s.take(&a)
+	for a := range members.All() {
+		s.take(a)
 	}
 	return s
 }
@@ -149,6 +147,9 @@ func (u *Unit) units() (named Units) {
 // unitsAskedIn reads a Requested-Service-Unit. Some gateways name every unit, with 0
 // for those that they do not want, so a 0 counts only beside no wanted unit of the other sort.
 func unitsAskedIn(group *diameter.AVP) Units {
+	if len(group.Data) == 0 {
+		return 0
+	}
 	unit, _ := unitIn(group)
 	asked := unit.units()
 	if _, money := group.Group().Find(avpMoney); money {

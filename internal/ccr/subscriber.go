@@ -13,15 +13,14 @@ import (
 func SubscriberKey(name string) uint64 { return xxhash.Sum64String(name) | 1 }
 
 func (r *Request) readServiceInformation(rest diameter.AVPs) {
-	var a diameter.AVP
-	for rest.Next(&a) {
-		if key(&a) != avpPSInformation {
-			r.readSubscriber(&a)
+	for a := range rest.All() {
+		if key(a) != avpPSInformation {
+			r.readSubscriber(a)
 			continue
 		}
 		members := a.Group()
-		for members.Next(&a) {
-			r.readSubscriber(&a)
+		for a := range members.All() {
+			r.readSubscriber(a)
 		}
 		r.leave(members)
 	}
@@ -81,9 +80,8 @@ func (r *Request) readSubscriber(a *diameter.AVP) {
 
 // pair returns the data of two members of a group.
 func (r *Request) pair(rest diameter.AVPs, firstKey, secondKey uint64) (first, second []byte) {
-	var a diameter.AVP
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case firstKey:
 			first = a.Data
 		case secondKey:

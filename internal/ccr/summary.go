@@ -92,16 +92,15 @@ func (s *Summarizer) read(outline *Outline) (sound bool) {
 	s.present = false
 	s.broken = false
 
-	var a diameter.AVP
 	rest := outline.details
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPUsedServiceUnit:
-			s.addUnit(&a)
+			s.addUnit(a)
 		case diameter.AVPMultipleServices:
-			s.addService(&a)
+			s.addService(a)
 		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI:
-			s.values.readSubscriber(&a)
+			s.values.readSubscriber(a)
 		case avpServiceInformation:
 			if len(s.values.IMSI) == 0 {
 				s.values.readServiceInformation(a.Group())
@@ -122,12 +121,11 @@ func (s *Summarizer) add(code uint32, data []byte) {
 // addService adds a Multiple-Services-Credit-Control: its units, and whose they are.
 func (s *Summarizer) addService(service *diameter.AVP) {
 	s.add(service.Code, nil)
-	var a diameter.AVP
 	rest := service.Group()
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPUsedServiceUnit:
-			s.addUnit(&a)
+			s.addUnit(a)
 		case diameter.AVPRatingGroup, diameter.AVPServiceIdentifier:
 			s.add(a.Code, a.Data)
 		}

@@ -61,18 +61,17 @@ func Sum(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
 func (r *Request) readService(rest diameter.AVPs) {
 	firstUnit, firstID := len(r.Units), len(r.serviceIDs)
 	var group, reason optional
-	var a diameter.AVP
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPUsedServiceUnit:
 			r.readUnit(a.Group())
 		case diameter.AVPRatingGroup:
-			r.first(&group, &a)
+			r.first(&group, a)
 		case avpReportingReason:
-			r.first(&reason, &a)
+			r.first(&reason, a)
 		case diameter.AVPServiceIdentifier:
 			var id optional
-			if r.first(&id, &a); id.ok && len(r.serviceIDs)-firstID < maxServiceIDs {
+			if r.first(&id, a); id.ok && len(r.serviceIDs)-firstID < maxServiceIDs {
 				r.serviceIDs = append(r.serviceIDs, id.value)
 			}
 		}
@@ -124,23 +123,22 @@ func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 // readAmounts is the one reader of a Used-Service-Unit. Of r it sets only Flawed.
 func (r *Request) readAmounts(u *Unit, rest diameter.AVPs) {
 	var seconds, reason, tariff optional
-	var a diameter.AVP
-	for rest.Next(&a) {
-		switch key(&a) {
+	for a := range rest.All() {
+		switch key(a) {
 		case diameter.AVPInputOctets:
-			r.amount(u, HasInput, &u.Input, &a)
+			r.amount(u, HasInput, &u.Input, a)
 		case diameter.AVPOutputOctets:
-			r.amount(u, HasOutput, &u.Output, &a)
+			r.amount(u, HasOutput, &u.Output, a)
 		case diameter.AVPTotalOctets:
-			r.amount(u, HasTotal, &u.Total, &a)
+			r.amount(u, HasTotal, &u.Total, a)
 		case avpServiceUnits:
-			r.amount(u, HasServiceUnits, &u.ServiceUnits, &a)
+			r.amount(u, HasServiceUnits, &u.ServiceUnits, a)
 		case avpTime:
-			r.first(&seconds, &a)
+			r.first(&seconds, a)
 		case avpReportingReason:
-			r.first(&reason, &a)
+			r.first(&reason, a)
 		case avpTariffChangeUsage:
-			r.first(&tariff, &a)
+			r.first(&tariff, a)
 		case avpMoney:
 			r.readMoney(u, a.Group())
 		}

@@ -1,6 +1,9 @@
 package diameter
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"iter"
+)
 
 // The AVP flags (RFC 6733 section 4.1).
 const (
@@ -37,44 +40,50 @@ func (a *AVP) Group() AVPs { return AVPs(a.Data) }
 
 // AVPs is a run of encoded AVPs, walked without allocating:
 //
-//	var a AVP
 //	rest := m.AVPs()
-//	for rest.Next(&a) { ... }
+//	for a := range rest.All() { ... }
 //	broken := len(rest) > 0
-//
-// A variable that the for statement declares is copied at each turn, which makes
-// a walk twice as slow.
 type AVPs []byte
 
-// Next moves the first AVP of the run into a. It returns false at the end, and
+// All takes the AVPs off the run, one by one. Each is valid for its turn only. It ends
 // at an AVP whose length is impossible, which then stays in the run.
-func (s *AVPs) Next(a *AVP) bool {
-	b := *s
-	if len(b) < 8 {
-		return false
-	}
-	header := binary.BigEndian.Uint64(b)
-	flags := uint8(header >> 24)
-	n := int(header & 0xffffff)
-	if n < 8 || n > len(b) {
-		return false
-	}
-	data := b[8:n:n]
-	var vendor uint32
-	if flags&AVPFlagVendor != 0 {
-		if len(data) < 4 {
-			return false
+func (s *AVPs) All() iter.Seq[*AVP] {
+	return func(yield func(*AVP) bool) {
+		var a AVP
+		for b := *s; len(b) >= 8; {
+			header := binary.BigEndian.Uint64(b)
+			flags := uint8(header >> 24)
+			n := int(header & 0xffffff)
+			if n < 8 || n > len(b) {
+				return
+			}
+			data := b[8:n:n]
+			var vendor uint32
+			if flags&AVPFlagVendor != 0 {
+				if len(data) < 4 {
+					return
+				}
+				vendor = binary.BigEndian.Uint32(data)
+				data = data[4:]
+			}
+			a.Code, a.Vendor, a.Flags, a.Data = uint32(header>>32), vendor, flags, data
+			// Some stacks leave the last member's padding out of a group's length.
+			b = b[min(padded(n), len(b)):]
+			*s = b
+			if !yield(&a) {
+				return
+			}
 		}
-		vendor = binary.BigEndian.Uint32(data)
-		data = data[4:]
 	}
-	a.Code = uint32(header >> 32)
-	a.Vendor = vendor
-	a.Flags = flags
-	a.Data = data
-	// Some stacks leave the last member's padding out of a group's length.
-	*s = b[min(padded(n), len(b)):]
-	return true
+}
+
+// Next is one step of All.
+func (s *AVPs) Next(a *AVP) bool {
+	for first := range s.All() {
+		a.Code, a.Vendor, a.Flags, a.Data = first.Code, first.Vendor, first.Flags, first.Data
+		return true
+	}
+	return false
 }
 
 // Find returns the first AVP of the run with this code and no vendor.

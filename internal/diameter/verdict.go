@@ -26,9 +26,8 @@ type Verdict struct {
 // Verdict reads an answer.
 func (m Message) Verdict() Verdict {
 	v := Verdict{answer: m}
-	var a AVP
 	rest := m.AVPs()
-	for rest.Next(&a) {
+	for a := range rest.All() {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == AVPSessionID && v.SessionID == nil:
@@ -61,8 +60,7 @@ func (m Message) Verdict() Verdict {
 }
 
 func restricts(service AVPs) bool {
-	var a AVP
-	for service.Next(&a) {
+	for a := range service.All() {
 		switch {
 		case a.Vendor != 0:
 		case a.Code == AVPFinalUnitIndication || a.Code == AVPQoSFinalUnitIndication:

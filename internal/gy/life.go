@@ -410,7 +410,7 @@ func (c *Core) answerWhenSynced(q *request) {
 
 // answerAndEnd gives a request and its repeats their one answer.
 func (c *Core) answerAndEnd(q *request, r reply) {
-	c.countReply(r, q.storing.isRecord)
+	c.countReply(&r, q.storing.isRecord)
 	// What is still held of the session must find its OCS. The holder forgets that after the last.
 	if _, _, held := c.hold.backlog.Address(q.session); q.endsSession(r.result) && !held {
 		c.routes.Forget(q.session)
@@ -425,7 +425,7 @@ func (c *Core) answerAndEnd(q *request, r reply) {
 	}
 	c.inFlight.wakeSiblings(q)
 	for waiting := q; waiting != nil; waiting = waiting.place.repeat {
-		c.sendReply(waiting, r)
+		c.sendReply(waiting, &r)
 		c.inFlight.remove(waiting)
 		c.links.letGoIfDone(waiting.from)
 	}

@@ -77,7 +77,7 @@ func (l *logbook) countRequest(kind uint32) {
 	}
 }
 
-func (l *logbook) countReply(r reply, isRecord bool) {
+func (l *logbook) countReply(r *reply, isRecord bool) {
 	switch {
 	case r.relayed != nil && !isRecord:
 		l.counts.Relayed++

@@ -13,7 +13,7 @@ type reply struct {
 	offer   *interim.Offer
 }
 
-func (c *Core) sendReply(q *request, r reply) {
+func (c *Core) sendReply(q *request, r *reply) {
 	if q.from.closed {
 		return
 	}
