@@ -31,49 +31,43 @@ type window struct {
 	// ring has the last size keys. The nth that was ever added is at n%size.
 	ring  []windowEntry
 	added int
-	// newest has the tag of each key in the ring, and no other, with the place of
-	// the last that was added. The others with that tag are chained behind it.
-	newest map[tag]uint32
+	// heads begins the chains of keys that start alike, newest first. A link is 0, or
+	// what added was once its key was in, modulo 2^32. A chain ends where the ring has
+	// overwritten it, so nothing is ever removed. With a Go map in its place, storing
+	// is more than a tenth slower than in release 0.2.
+	heads []uint32
 	// version1Until is when the last key of format 1 expires, or 0 if there is none.
 	version1Until time.Duration
 }
 
-// tag is the start of a key. Two keys share one by chance, or if a gateway has sent
-// the same request in two of its runs.
-type tag uint32
-
-func tagOf(key Key) tag { return tag(binary.BigEndian.Uint32(key[:])) }
-
 type windowEntry struct {
 	key      Key
-	storedAt int32 // in seconds of uptime
-	// back is how many places earlier the previous key with this tag was added, or 0.
-	// That one may have been overwritten since.
-	back uint32
+	storedAt int32  // in seconds of uptime
+	previous uint32 // the link to the next older key of its chain
 }
 
-func newWindow(size int, uptime func() time.Duration) *window {
-	return &window{size: size, uptime: uptime, newest: map[tag]uint32{}}
+// headOf returns the start of a key's chain, which all keys with its stem share.
+func (w *window) headOf(key Key) *uint32 {
+	return &w.heads[binary.BigEndian.Uint32(key[:])%uint32(len(w.heads))]
 }
 
-// since returns how many keys were added after the one at a place.
-func (w *window) since(place uint32) int { return (w.added - 1 - int(place)) % w.size }
-
-// candidates yields the keys that have the tag of key and have not expired, newest first.
+// candidates yields the keys that have the stem of key and have not expired, newest first.
 func (w *window) candidates(key Key) iter.Seq[Key] {
 	return func(yield func(Key) bool) {
-		place, found := w.newest[tagOf(key)]
-		if !found {
+		if w.added == 0 {
 			return
 		}
-		oldest := w.uptime() - windowAge
-		for since := w.since(place); since < len(w.ring); {
-			e := &w.ring[(w.added-1-since)%w.size]
-			fresh := time.Duration(e.storedAt)*time.Second >= oldest
-			if fresh && !yield(e.key) || e.back == 0 {
+		for link := *w.headOf(key); link != 0; {
+			addedSince := int(uint32(w.added) - link)
+			if addedSince >= len(w.ring) {
 				return
 			}
-			since += int(e.back)
+			e := &w.ring[(w.added-1-addedSince)%w.size]
+			wanted := ccr.SameStem(e.key, key) && w.uptime()-time.Duration(e.storedAt)*time.Second <= windowAge
+			if wanted && !yield(e.key) {
+				return
+			}
+			link = e.previous
 		}
 	}
 }
@@ -86,7 +80,7 @@ func (w *window) isRepeat(key Key, request []byte) bool {
 		if stored == key {
 			return true
 		}
-		if readable && ccr.SameStem(stored, key) {
+		if readable {
 			if summary := ccr.Summarize(request); summary.Repeats(stored) {
 				return true
 			}
@@ -147,20 +141,18 @@ func (w *window) add(keys keyList, version uint32, now time.Time) (newest time.D
 }
 
 func (w *window) put(e windowEntry) {
-	if w.ring == nil {
+	if w.added == 0 {
 		// All at once, since growing would need room for two. Unused pages take no memory.
 		w.ring = make([]windowEntry, 0, w.size)
+		w.heads = make([]uint32, 2*w.size)
 	}
-	place := uint32(w.added % w.size)
+	head := w.headOf(e.key)
+	e.previous = *head
 	if len(w.ring) < w.size {
-		w.ring = append(w.ring, windowEntry{})
-	} else if old := tagOf(w.ring[place].key); w.newest[old] == place {
-		delete(w.newest, old)
+		w.ring = append(w.ring, e)
+	} else {
+		w.ring[w.added%w.size] = e
 	}
-	if previous, found := w.newest[tagOf(e.key)]; found {
-		e.back = uint32(w.since(previous) + 1)
-	}
-	w.ring[place] = e
-	w.newest[tagOf(e.key)] = place
 	w.added++
+	*head = uint32(w.added)
 }

@@ -85,9 +85,9 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 	now := time.Now()
 	rapid.Check(t, func(t *rapid.T) {
 		size := rapid.IntRange(1, 8).Draw(t, "size")
-		w := newWindow(size, func() time.Duration { return 0 })
-		// Few tags make long chains, which the ring overwrites.
-		key := func(n int) Key { return Key{0: byte(n % 4), 15: byte(n)} }
+		w := &window{size: size, uptime: func() time.Duration { return 0 }}
+		// Few stems make long chains, which the ring overwrites.
+		key := func(n int) Key { return Key{3: byte(n % 4), 15: byte(n)} }
 		var added []Key
 		for _, n := range rapid.SliceOfN(rapid.IntRange(0, 15), 0, 100).Draw(t, "keys") {
 			w.add(keyList{}.with(key(n), now), formatVersion, now)
@@ -97,8 +97,8 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 					t.Fatalf("holds(%d) is not %v", other, want)
 				}
 			}
-			if len(w.newest) > size {
-				t.Fatalf("%d tags for %d keys", len(w.newest), size)
+			if len(w.ring) > size || len(w.heads) > 2*size {
+				t.Fatalf("%d keys and %d chains in a window of %d", len(w.ring), len(w.heads), size)
 			}
 		}
 	})
