@@ -99,9 +99,8 @@ func (s AVPs) Find(code uint32) (AVP, bool) {
 
 // Unreadable returns the end of the run, from the first AVP whose length is impossible.
 func (s AVPs) Unreadable() AVPs {
-	var a AVP
-	for more := true; more; {
-		more = s.Next(&a)
+	for range s.All() {
+		continue
 	}
 	return s
 }

@@ -49,31 +49,33 @@ func (f Findings) Flawed() bool { return f.Content >= Damaged }
 // Inspect reads a file of this size. Its errors are those of the disk.
 func Inspect(file io.ReaderAt, size int64) (Findings, error) {
 	var found Findings
-	// last is the record before the reader's position, and ending how that ends.
-	last, ending := int64(0), Whole
+	// last is the record before the reader's position, and avps are a copy of its own,
+	// or empty if it has been judged.
+	var last int64
+	var avps diameter.AVPs
 	reader := ccrfile.NewReader(io.NewSectionReader(file, 0, size))
 	for {
 		r, err := reader.Next()
 		flaw, isFlaw := errors.AsType[*ccrfile.FormatError](err)
 		switch {
 		case err == nil:
-			avps := diameter.Message(r.Message).AVPs()
-			last, ending = r.Offset, endingOf(avps)
+			last, avps = r.Offset, append(avps[:0], diameter.Message(r.Message).AVPs()...)
 			if hasGap(avps.Unreadable()) {
 				found.tear(last)
-				ending = Whole
+				avps = avps[:0]
 			}
 		case isFlaw:
 			// Zeros that end a record and go on into the next are not a value.
 			zeros := zerosAt(file, flaw.Offset, size)
-			if ending == Unfilled || ending == EndsInZeros && zeros {
+			if ending := endingOf(avps); ending == Unfilled || ending == EndsInZeros && zeros {
 				found.tear(last)
 			}
-			ending, found.Content = Whole, max(found.Content, Damaged)
+			avps, found.Content = avps[:0], max(found.Content, Damaged)
 			if zeros {
 				found.Content = Unfilled
 			}
 		case errors.Is(err, io.EOF):
+			ending := endingOf(avps)
 			if ending == Unfilled {
 				found.tear(last)
 			}
