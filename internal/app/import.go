@@ -33,11 +33,14 @@ func (a *App) openImportFolder() error {
 	if !a.importsFromElsewhere() || len(a.cfg.Gy.Listen) == 0 {
 		return nil
 	}
-	made := make(chan error, 1)
-	go func() { made <- importer.MakeFolder(string(a.cfg.Files.Dir)) }()
+	tried := make(chan struct{})
+	go func() {
+		defer close(tried)
+		_ = importer.MakeFolder(string(a.cfg.Files.Dir)) // the files report a folder that cannot be made
+	}()
 	select {
-	case <-made: // the files report a folder that cannot be made
-	case <-time.After(time.Second): // or that hangs
+	case <-tried:
+	case <-time.After(time.Second): // they report one that hangs, too
 	}
 	return nil
 }
