@@ -36,7 +36,7 @@ func TestOpenSSHResumesAndMarks(t *testing.T) {
 			t.Errorf("no %q in:\n%s", want, out)
 		}
 	}
-	if got := s.Status(); got.BytesSent != 1<<20-1000 || got.Renames != 2 || got.Deletes != 1 {
+	if got := s.Status(); got.BytesSent != 1<<20-1000 || got.Renames != 1 || got.Deletes != 1 { // a file counts once, however often it is renamed
 		t.Errorf("%+v", got)
 	}
 }
