@@ -105,19 +105,39 @@ func (u *catchUp) start(turn backlog.Turn) {
 			if keepsToRate && u.limiter.TokensAt(u.lastBeat()) < 1 {
 				return
 			}
-			need := needOf(u.hold.backlog.At(due.Ref), due.Session)
-			if need.Usage && !u.opt.catchesUp() {
-				continue // catch-up is off, and the sweep has yet to release it
-			}
-			if to := u.links.choose(due.Address, need); u.mayGo(to, need, class) {
+			if ref, to := u.pick(due, class); to != nil {
 				if keepsToRate {
 					u.limiter.AllowN(u.lastBeat(), 1)
 				}
-				u.load(due.Ref, to.Destination, class)
+				u.load(ref, to, class)
 				started = true
 			}
 		}
 	}
+}
+
+// pick returns the request that goes when one is due, and its destination, or nil if none can.
+func (u *catchUp) pick(due backlog.Due, class route.Class) (backlog.Ref, *route.Destination) {
+	to := u.destinationOf(due, class)
+	if to == nil || class == route.Awaited || !to.WantsOtherTrial() {
+		return due.Ref, to
+	}
+	if other, found := u.hold.backlog.Youngest(due); found && u.destinationOf(other, class) == to {
+		return other.Ref, to
+	}
+	return due.Ref, to
+}
+
+// destinationOf returns the one that takes a request now, or nil.
+func (u *catchUp) destinationOf(due backlog.Due, class route.Class) *route.Destination {
+	need := needOf(u.hold.backlog.At(due.Ref), due.Session)
+	if need.Usage && !u.opt.catchesUp() {
+		return nil // catch-up is off, and the sweep has yet to release it
+	}
+	if to := u.links.choose(due.Address, need); u.mayGo(to, need, class) {
+		return to.Destination
+	}
+	return nil
 }
 
 func (u *catchUp) mayGo(to route.Choice, need route.Need, class route.Class) bool {

@@ -156,3 +156,29 @@ func TestASessionWhoseHeldRecordIsPutOffIsNotCutWhileItsOCSIsOpen(t *testing.T) 
 	w.pgw.hears(2001, hostA)
 	w.has(counts{held: 1})
 }
+
+// What an OCS refuses is left behind by the rest, so after a restart it is all at the front.
+func TestARunOfRefusedRecordsDoesNotHoldUpTheRest(t *testing.T) {
+	const refused = 40
+	var wholeSessions []diameter.Message
+	for n := range uint64(100) {
+		wholeSessions = append(wholeSessions, initial(1000+n), update(1000+n), terminate(1000+n))
+	}
+	isRefused := map[string]bool{}
+	for _, m := range terminations(refused) {
+		isRefused[string(m.Text(diameter.AVPSessionID))] = true
+	}
+	for name, rest := range map[string][]diameter.Message{"lone CCR-Ts": terminations(300)[refused:], "whole sessions": wholeSessions} {
+		w := afterOutage(t, append(terminations(refused), rest...), withInterim)
+		accepted := 0
+		w.a.serves(10*time.Second, func(m diameter.Message) {
+			if isRefused[string(m.Text(diameter.AVPSessionID))] {
+				w.a.answers(m, 5005)
+				return
+			}
+			accepted++
+			w.a.answers(m, 2001)
+		})
+		equal(t, name+" accepted", accepted, len(rest))
+	}
+}

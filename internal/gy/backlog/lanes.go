@@ -153,6 +153,20 @@ func (b *Backlog) Due(turn Turn) iter.Seq[Due] {
 	}
 }
 
+// Youngest returns the next request of the last session in another's lane that has had
+// no trouble, and false if it finds none.
+func (b *Backlog) Youngest(beside Due) (Due, bool) {
+	const lookAt = 64
+	ref := b.lanes.all[b.find(beside.Session).lane].byTurn[Fresh].last
+	for looked := 0; ref != 0 && looked < lookAt; looked++ {
+		if s := b.sessions.at(ref); b.troubles.of[s.hash] == nil {
+			return Due{Ref: s.first, Session: s.hash, Address: beside.Address}, true
+		}
+		ref = b.turnLinks(ref).previous
+	}
+	return Due{}, false
+}
+
 // Address returns a session's address. read is false if that has only its OCS, and
 // held is false if the session has nothing held.
 func (b *Backlog) Address(hash uint64) (a route.Address, read, held bool) {

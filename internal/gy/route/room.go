@@ -97,6 +97,12 @@ func (d *Destination) TakesHeld(h Held, now time.Time) bool {
 // RefusesHeld reports whether its catch-up is stopped but for trials.
 func (d *Destination) RefusesHeld() bool { return d.refusals.tripped() }
 
+// WantsOtherTrial reports whether catch-up's next trial should not be the request whose turn it
+// is. Every second one is not, since the refusals may have been meant for a run of sessions alone.
+func (d *Destination) WantsOtherTrial() bool {
+	return d.refusals.tripped() && (d.refusals.free.count+d.refusals.costly.count)%2 == 0
+}
+
 // WantsHeld reports whether catch-up is running for it, or else a trial is due.
 func (d *Destination) WantsHeld(n Need, now time.Time) bool {
 	return !d.refusals.tripped() || d.open.held+d.reserved == 0 && d.refusals.trialDue(d.maySpend(n), now)
