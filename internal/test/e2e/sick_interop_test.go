@@ -37,8 +37,8 @@ func TestASickOCSThatIsOverloadedIsShielded(t *testing.T) {
 			if outcome := r.end(); outcome.billed.Records > 0 || outcome.settled.Records == 0 {
 				t.Errorf("%+v", outcome)
 			}
-			slowest := time.Duration(r.slowest.Load())
-			r.timed(busy >= 0.85 && slowest <= timeout, "it was %.0f%% busy, and the slowest answer took %v", 100*busy, slowest)
+			slowest, sync := time.Duration(r.slowest.Load()), time.Duration(r.longestSync.Load())
+			r.timed(busy >= 0.85 && slowest-sync <= timeout, "it was %.0f%% busy, the slowest answer took %v, and the slowest sync %v", 100*busy, slowest, sync)
 		})
 	}
 }

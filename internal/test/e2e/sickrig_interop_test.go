@@ -5,6 +5,8 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"os"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -36,6 +38,8 @@ type sickRig struct {
 	ownAnswers, slowest atomic.Int64
 	// longestStall is the longest that this process has been kept from running.
 	longestStall atomic.Int64
+	// longestSync is the longest that the daemon's disk has taken over a sync of ours.
+	longestSync atomic.Int64
 }
 
 // newSickRig takes settings that begin within the section gy.
@@ -57,6 +61,8 @@ func newSickRig(t *testing.T, o sim.ServerOptions, settings string) *sickRig {
 	var watching sync.WaitGroup
 	t.Cleanup(watching.Wait)
 	watching.Go(func() { r.watchForStalls(t.Context()) })
+	probe := filepath.Join(t.TempDir(), "probe")
+	watching.Go(func() { r.watchTheDisk(t.Context(), probe) })
 	return r
 }
 
@@ -70,6 +76,18 @@ func (r *sickRig) watchForStalls(ctx context.Context) {
 	const nap = 5 * time.Millisecond
 	for last := time.Now(); tasks.Sleep(ctx, nap); last = time.Now() {
 		keepLongest(&r.longestStall, time.Since(last)-nap)
+	}
+}
+
+// watchTheDisk sees what other tests do to it. An answer of the daemon's own waits for a sync.
+func (r *sickRig) watchTheDisk(ctx context.Context, path string) {
+	for ; ctx.Err() == nil; time.Sleep(100 * time.Millisecond) {
+		start := time.Now()
+		if file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND|os.O_SYNC, 0o600); err == nil {
+			_, _ = file.WriteString(".")
+			file.Close()
+		}
+		keepLongest(&r.longestSync, time.Since(start))
 	}
 }
 
