@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -28,8 +27,8 @@ It exits with 1 if the configured method does not work on some server.`,
 		Example: "  gyfallback try-push --config /etc/gyfallback/gyfallback.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if format != "text" && format != "json" {
-				return usageError{fmt.Errorf("--format: unknown format %q; use text or json", format)}
+			if err := checkTextOrJSON(format); err != nil {
+				return err
 			}
 			cfg, err := loadConfig(cmd, path)
 			if err != nil {
@@ -51,7 +50,7 @@ func tryPush(cmd *cobra.Command, cfg *config.Config, format string) error {
 	for trial := range app.TryPush(cmd.Context(), cfg) {
 		if format == "text" {
 			writeTrial(cmd.OutOrStdout(), trial)
-		} else if err := json.NewEncoder(cmd.OutOrStdout()).Encode(trial); err != nil {
+		} else if err := printJSON(cmd.OutOrStdout(), trial); err != nil {
 			return err
 		}
 		if !slices.Contains(trial.Methods, cfg.Push.Method) {

@@ -8,36 +8,33 @@ func key(a *diameter.AVP) uint64 { return uint64(a.Vendor)<<32 | uint64(a.Code) 
 
 // AVPs of RFC 7155 and RFC 8506.
 const (
-	avpFramedIPAddress        = 8
-	avpCalledStationID        = 30
-	avpEventTimestamp         = 55
-	avpFramedIPv6Prefix       = 97
-	avpMoney                  = 413
-	avpServiceUnits           = 417
-	avpSubSessionID           = 419
-	avpTime                   = 420
-	avpCurrencyCode           = 425
-	avpExponent               = 429
-	avpSubscription           = 443
-	avpSubscriptionData       = 444
-	avpUnitValue              = 445
-	avpValueDigits            = 447
-	avpSubscriptionType       = 450
-	avpTariffChangeUsage      = 452
-	avpServicesIndicator      = 455
-	avpEquipment              = 458
-	avpEquipmentType          = 459
-	avpEquipmentValue         = 460
-	avpServiceContext         = 461
-	avpEquipmentExtension     = 653
-	avpEquipmentIMEISV        = 654
-	avpEquipmentIMEI          = 658
-	avpSubscriptionExtension  = 659
-	avpSubscriptionE164       = 660
-	avpSubscriptionIMSI       = 661
-	avpSubscriptionSIPURI     = 662
-	avpSubscriptionNAI        = 663
-	avpQoSFinalUnitIndication = 669
+	avpFramedIPAddress       = 8
+	avpCalledStationID       = 30
+	avpEventTimestamp        = 55
+	avpFramedIPv6Prefix      = 97
+	avpMoney                 = 413
+	avpServiceUnits          = 417
+	avpSubSessionID          = 419
+	avpCurrencyCode          = 425
+	avpExponent              = 429
+	avpSubscription          = 443
+	avpSubscriptionData      = 444
+	avpUnitValue             = 445
+	avpValueDigits           = 447
+	avpSubscriptionType      = 450
+	avpTariffChangeUsage     = 452
+	avpEquipment             = 458
+	avpEquipmentType         = 459
+	avpEquipmentValue        = 460
+	avpServiceContext        = 461
+	avpEquipmentExtension    = 653
+	avpEquipmentIMEISV       = 654
+	avpEquipmentIMEI         = 658
+	avpSubscriptionExtension = 659
+	avpSubscriptionE164      = 660
+	avpSubscriptionIMSI      = 661
+	avpSubscriptionSIPURI    = 662
+	avpSubscriptionNAI       = 663
 )
 
 // AVPs of 3GPP TS 29.061, TS 29.272 and TS 32.299.

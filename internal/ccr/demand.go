@@ -29,7 +29,7 @@ func (d *Demand) Read(outline *Outline) {
 		case diameter.AVPMultipleServices:
 			d.Multiple = true
 			d.Services = append(d.Services, readService(a.Group()))
-		case avpServicesIndicator:
+		case diameter.AVPMultipleServicesIndicator:
 			supported, _ := a.Uint32()
 			d.Multiple = d.Multiple || supported == 1
 		default:

@@ -61,7 +61,7 @@ func (o *Outline) Read(m diameter.Message, self string) {
 		case avpSubSessionID:
 			o.SubSession = a.Data
 		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI, avpServiceInformation, avpCalledStationID,
-			diameter.AVPMultipleServices, avpServicesIndicator, diameter.AVPRatingGroup, diameter.AVPServiceIdentifier,
+			diameter.AVPMultipleServices, diameter.AVPMultipleServicesIndicator, diameter.AVPRatingGroup, diameter.AVPServiceIdentifier,
 			diameter.AVPUsedServiceUnit, diameter.AVPRequestedServiceUnit:
 			detailsLen = max(detailsLen, from)
 		}

@@ -110,7 +110,7 @@ func (s *Service) take(a *diameter.AVP) {
 		s.count(&unit)
 		s.Granted = true
 		s.GrantsAny = s.GrantsAny || !unit.isZero()
-	case diameter.AVPFinalUnitIndication, avpQoSFinalUnitIndication:
+	case diameter.AVPFinalUnitIndication, diameter.AVPQoSFinalUnitIndication:
 		const redirect, restrictAccess = 1, 2
 		member, _ := a.Group().Find(diameter.AVPFinalUnitAction)
 		action, _ := member.Uint32()
@@ -183,7 +183,7 @@ func (s *Service) AppendIndication(dst []byte) []byte {
 	var a diameter.AVP
 	rest := s.AVPs
 	for from := rest; rest.Next(&a); from = rest {
-		if key(&a) == diameter.AVPFinalUnitIndication || key(&a) == avpQoSFinalUnitIndication {
+		if key(&a) == diameter.AVPFinalUnitIndication || key(&a) == diameter.AVPQoSFinalUnitIndication {
 			whole := from[:len(from)-len(rest)]
 			dst = append(append(dst, whole...), make([]byte, -len(whole)&3)...)
 		}

@@ -133,7 +133,7 @@ func (r *Request) readAmounts(u *Unit, rest diameter.AVPs) {
 			r.amount(u, HasTotal, &u.Total, a)
 		case avpServiceUnits:
 			r.amount(u, HasServiceUnits, &u.ServiceUnits, a)
-		case avpTime:
+		case diameter.AVPTime:
 			r.first(&seconds, a)
 		case avpReportingReason:
 			r.first(&reason, a)

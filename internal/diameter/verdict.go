@@ -74,6 +74,9 @@ func restricts(service AVPs) bool {
 	return false
 }
 
+// PlainYes reports whether the result is 2001, and no service is restricted.
+func (v *Verdict) PlainYes() bool { return v.Result == ResultSuccess && !v.Restricts }
+
 // Message returns the answer.
 func (v *Verdict) Message() Message { return v.answer }
 

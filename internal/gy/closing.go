@@ -63,12 +63,11 @@ func (h *holder) closeIfUnused(opening *message, ocs *route.OCS, host []byte) {
 // closeIfUnanswered takes a CCR-I to which an OCS will give no answer. It may have accepted it all
 // the same. That is only a guess, so it is left to the mode that keeps an OCS's books in order.
 func (h *holder) closeIfUnanswered(opening *message, ocs *route.OCS) {
-	_, _, held := h.backlog.Address(opening.session)
 	switch {
 	case !h.opt.catchesUp() || ocs.Removed():
 	case ocs.ServesItself():
 		h.closeIfUnused(opening, ocs, []byte(ocs.Host()))
-	case h.routes.ServerOf(opening.session) == "" && !held: // the host behind it is not known, but none is serving the session
+	case h.routes.ServerOf(opening.session) == "" && !h.backlog.HasSession(opening.session): // the host behind it is not known, but none is serving the session
 		h.closeIfUnused(opening, ocs, nil)
 	}
 }

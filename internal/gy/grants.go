@@ -193,8 +193,7 @@ func (t *quota) undoUnsynced(q *request) {
 
 // learn notes what the answer to a gateway's own request refuses, and allows.
 func (t *quota) learn(m *message, answer *diameter.Verdict, from *route.Destination) {
-	plainYes := answer.Result == diameter.ResultSuccess && !answer.Restricts
-	if t.concerns(m) && t.means(m, answer.Result, from) && (!plainYes || t.hasAccount(m)) {
+	if t.concerns(m) && t.means(m, answer.Result, from) && (!answer.PlainYes() || t.hasAccount(m)) {
 		t.books.Learn(m.forBooks(), true, answer, t.now)
 	}
 	t.save(nil)

@@ -195,7 +195,7 @@ func (h *holder) remove(ref backlog.Ref) {
 	over := h.backlog.At(ref).Kind == diameter.RequestTermination || h.backlog.Ended(ref)
 	h.freed = append(h.freed, session)
 	h.backlog.Remove(ref)
-	if _, _, held := h.backlog.Address(session); over && !held {
+	if over && !h.backlog.HasSession(session) {
 		h.routes.Forget(session)
 	}
 	h.readIfUnknown(session)

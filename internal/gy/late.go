@@ -72,8 +72,7 @@ func (la *lateAnswers) take(l *Link, answer *diameter.Verdict) {
 
 // takeOpening takes a late yes to a CCR-I.
 func (la *lateAnswers) takeOpening(w *backlog.Wait, m *message, l *Link, answer *diameter.Verdict) {
-	_, _, held := la.hold.backlog.Address(w.Session)
-	if !w.Granted || w.Taken() || w.Ended || !held {
+	if !w.Granted || w.Taken() || w.Ended || !la.hold.backlog.HasSession(w.Session) {
 		if !w.Abandoned {
 			la.hold.closeIfUnused(m, l.ocs, answer.OriginHost)
 		}

@@ -216,8 +216,7 @@ func (c *Core) takeUnusableAnswer(q *request) {
 
 func (c *Core) judge(q *request, of *sentCopy, answer *diameter.Verdict) charge.Judgement {
 	// Only an answer that is not a plain yes depends on whose grant it was.
-	plainYes := answer.Result == diameter.ResultSuccess && !answer.Restricts
-	unreserved := !plainYes && q.keep != never && c.quota.reportsOnGrant(&q.message)
+	unreserved := !answer.PlainYes() && q.keep != never && c.quota.reportsOnGrant(&q.message)
 	return c.opt.Results.Judge(q.bytes, answer, charge.Circumstances{PathWasDown: of.Trip.PathWasDown, Unreserved: unreserved})
 }
 
@@ -412,7 +411,7 @@ func (c *Core) answerWhenSynced(q *request) {
 func (c *Core) answerAndEnd(q *request, r reply) {
 	c.countReply(&r, q.storing.isRecord)
 	// What is still held of the session must find its OCS. The holder forgets that after the last.
-	if _, _, held := c.hold.backlog.Address(q.session); q.endsSession(r.result) && !held {
+	if q.endsSession(r.result) && !c.hold.backlog.HasSession(q.session) {
 		c.routes.Forget(q.session)
 	}
 	if q.Kind == diameter.RequestInitial && !q.abandoned() {

@@ -167,6 +167,9 @@ func (b *Backlog) Youngest(beside Due) (Due, bool) {
 	return Due{}, false
 }
 
+// HasSession reports whether anything of a session is held.
+func (b *Backlog) HasSession(hash uint64) bool { return b.find(hash) != nil }
+
 // Address returns a session's address. read is false if that has only its OCS, and
 // held is false if the session has nothing held.
 func (b *Backlog) Address(hash uint64) (a route.Address, read, held bool) {
