@@ -2,10 +2,6 @@ package ccr
 
 import "github.com/gyfallback/gyfallback/internal/diameter"
 
-// key identifies an AVP by vendor and code together: the same code means
-// something else under each vendor.
-func key(a *diameter.AVP) uint64 { return uint64(a.Vendor)<<32 | uint64(a.Code) }
-
 // AVPs of RFC 7155 and RFC 8506.
 const (
 	avpFramedIPAddress       = 8

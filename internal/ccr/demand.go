@@ -6,56 +6,36 @@ import (
 	"github.com/gyfallback/gyfallback/internal/diameter"
 )
 
-// Demand is what a grant depends on in a request. Its slices point into the message.
-// Reusing one makes Read free of allocation.
+// Demand is what a grant depends on in a request.
 type Demand struct {
-	Context, SubSession []byte // the Outline's
+	Context    []byte // Service-Context-Id
+	SubSession []byte // the data of CC-Sub-Session-Id, or nil
 	// Multiple is true if it has an MSCC, or says that its session may have some.
 	Multiple bool
 	// Services are its MSCCs in wire order, and last what stands outside them. That
 	// is left out if it has no units and the request is Multiple.
 	Services []Service
 
-	details diameter.AVPs // the Outline's
-}
-
-// Read replaces d with the demand of the request that has this outline.
-func (d *Demand) Read(outline *Outline) {
-	*d = Demand{Context: outline.Context, SubSession: outline.SubSession, Services: d.Services[:0], details: outline.details}
-	outside := Service{AVPs: d.details, Outside: true}
-	rest := d.details
-	for a := range rest.All() {
-		switch key(a) {
-		case diameter.AVPMultipleServices:
-			d.Multiple = true
-			d.Services = append(d.Services, readService(a.Group()))
-		case diameter.AVPMultipleServicesIndicator:
-			supported, _ := a.Uint32()
-			d.Multiple = d.Multiple || supported == 1
-		default:
-			outside.take(a)
-		}
-	}
-	if outside.Reports || outside.Asks || !d.Multiple {
-		d.Services = append(d.Services, outside)
-	}
+	avps diameter.AVPs // the request's
 }
 
 // APN returns the first Called-Station-Id that is not empty, or nil. It is looked for
 // only on demand, since it lies deep in a request, and one per session is enough.
-func (d *Demand) APN() []byte { return findAPN(d.details, avpServiceInformation, avpPSInformation) }
+func (d *Demand) APN() []byte { return findAPN(d.avps, avpServiceInformation, avpPSInformation) }
 
 // findAPN looks in a run of AVPs, and down a path of groups.
-func findAPN(rest diameter.AVPs, path ...uint64) (apn []byte) {
-	var a diameter.AVP
-	for apn == nil && rest.Next(&a) {
-		if key(&a) == avpCalledStationID && len(a.Data) > 0 {
-			apn = a.Data
-		} else if len(path) > 0 && key(&a) == path[0] {
-			apn = findAPN(a.Group(), path[1:]...)
+func findAPN(rest diameter.AVPs, path ...diameter.Key) []byte {
+	for key, data := range rest.All() {
+		if key == avpCalledStationID && len(data) > 0 {
+			return data
+		}
+		if len(path) > 0 && key == path[0] {
+			if apn := findAPN(data.Group(), path[1:]...); apn != nil {
+				return apn
+			}
 		}
 	}
-	return apn
+	return nil
 }
 
 // AppendNetworkID appends an APN's network identifier in lower case. It leaves out the

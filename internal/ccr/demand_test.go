@@ -10,12 +10,11 @@ import (
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
-func demandOf(t *testing.T, avps string) (d Demand) {
+func demandOf(t *testing.T, avps string) Demand {
 	t.Helper()
-	var outline Outline
-	outline.Read(append(make([]byte, diameter.HeaderLen), testrig.Hex(t, avps)...), "")
-	d.Read(&outline)
-	return d
+	var r Reading
+	new(Reader).Read(append(make([]byte, diameter.HeaderLen), testrig.Hex(t, avps)...), &r)
+	return r.Demand
 }
 
 func TestTheUnitsThatAreAskedFor(t *testing.T) {
@@ -36,7 +35,7 @@ func TestTheUnitsThatAreAskedFor(t *testing.T) {
 		noUnits:                               OtherUnits,
 		"0000019D 40000008":                   OtherUnits, // money, with no amount
 	} {
-		if got := unitsAskedIn(&diameter.AVP{Data: testrig.Hex(t, members)}); got != want {
+		if got := unitsAskedIn(testrig.Hex(t, members)); got != want {
 			t.Errorf("%q asks for %03b, want %03b", members, got, want)
 		}
 	}
@@ -61,8 +60,9 @@ func TestTheDemandOfASingleService(t *testing.T) {
 
 func TestFinalUnitsOfEitherKind(t *testing.T) {
 	const indication = "0000029D 40000014 000001C1 4000000C 00000002" // QoS-Final-Unit-Indication: RESTRICT_ACCESS
-	s := demandOf(t, `000001C8 40000054  000001AF 40000018 000001A5 40000010 00000000 00000064
-		000001B7 4000000C 00000003  000001B7 4000000C 00000004`+indication+"0000FFFF 40000008").Services[0]
+	answer := append(make([]byte, diameter.HeaderLen), testrig.Hex(t, `000001C8 40000054  000001AF 40000018 000001A5 40000010 00000000 00000064
+		000001B7 4000000C 00000003  000001B7 4000000C 00000004`+indication+"0000FFFF 40000008")...)
+	s := slices.Collect(Services(answer))[0]
 	if !s.Final || !s.Lingers || !s.GrantsAny || s.Octets != 100 || s.Counted != Volume {
 		t.Errorf("%+v", s)
 	}
@@ -71,6 +71,13 @@ func TestFinalUnitsOfEitherKind(t *testing.T) {
 	}
 	if got := slices.Collect(s.ServiceIDs); !slices.Equal(got, []uint32{3, 4}) {
 		t.Errorf("the services are %d", got)
+	}
+}
+
+func TestAGrantInARequestIsNoUsage(t *testing.T) {
+	s := demandOf(t, "000001C8 40000020  000001AF 40000018 000001A5 40000010 00000000 00000064").Services[0]
+	if s.Octets != 0 || s.Counted != 0 {
+		t.Errorf("%+v", s)
 	}
 }
 
@@ -102,11 +109,9 @@ func FuzzDemand(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, avps []byte) {
 		m := append(make([]byte, diameter.HeaderLen), avps...)
-		var d Demand
+		var d Reading
 		var r Request
-		var outline Outline
-		outline.Read(m, "")
-		d.Read(&outline)
+		new(Reader).Read(m, &d)
 		r.Parse(m)
 		if apn := AppendText(nil, d.APN()); !bytes.Equal(apn, r.APN) {
 			t.Errorf("the APN is %q here, and %q in a record", apn, r.APN)
@@ -114,7 +119,7 @@ func FuzzDemand(f *testing.F) {
 		if id := AppendNetworkID(nil, d.APN()); len(id) > len(d.APN()) {
 			t.Errorf("%q becomes %q", d.APN(), id)
 		}
-		for _, s := range d.Services {
+		for s := range Services(m) {
 			if indication := s.AppendIndication(nil); len(diameter.AVPs(indication).Unreadable()) > 0 || len(indication)%4 != 0 {
 				t.Errorf("the indication %X is unsound", indication)
 			}

@@ -39,17 +39,13 @@ type Request struct {
 	// Flawed is true if an AVP that Parse needed could not be read.
 	Flawed bool
 
-	serviceIDs []uint32 // backs Unit.ServiceIDs
+	identities identities // while it is parsed
+	serviceIDs []uint32   // backs Unit.ServiceIDs
 }
 
 // Subscriber returns the first that the request has of IMSI, MSISDN, SIP URI and NAI.
 func (r *Request) Subscriber() []byte {
-	for _, name := range [...][]byte{r.IMSI, r.MSISDN, r.SIPURI} {
-		if len(name) > 0 {
-			return name
-		}
-	}
-	return r.NAI
+	return (&identities{imsi: r.IMSI, msisdn: r.MSISDN, sipURI: r.SIPURI, nai: r.NAI}).name()
 }
 
 func (r *Request) reset() {
@@ -74,12 +70,12 @@ func (r *Request) ParseUsage(msg []byte) { r.parse(msg, false) }
 func (r *Request) ParseAmounts(msg []byte) {
 	r.reset()
 	rest := diameter.AVPs(msg[min(len(msg), diameter.HeaderLen):])
-	for a := range rest.All() {
-		switch key(a) {
+	for key, data := range rest.All() {
+		switch key {
 		case diameter.AVPMultipleServices:
-			r.readService(a.Group())
+			r.readService(data.Group())
 		case diameter.AVPUsedServiceUnit:
-			r.readUnit(a.Group())
+			r.readUnit(data.Group())
 		}
 	}
 }
@@ -92,36 +88,40 @@ func (r *Request) parse(msg []byte, bearer bool) {
 	}
 	var kind, number, when, cause, service optional
 	rest := diameter.Message(msg).AVPs()
-	for a := range rest.All() {
-		switch key(a) {
+	for key, data := range rest.All() {
+		switch key {
 		case diameter.AVPSessionID:
-			setText(&r.SessionID, a.Data)
+			setText(&r.SessionID, data)
 		case diameter.AVPOriginHost:
-			setText(&r.OriginHost, a.Data)
+			setText(&r.OriginHost, data)
 		case diameter.AVPRequestType:
-			r.first(&kind, a)
+			r.note(kind.take(data))
 		case diameter.AVPRequestNumber:
-			r.first(&number, a)
+			r.note(number.take(data))
 		case avpEventTimestamp:
-			r.first(&when, a)
+			r.note(when.take(data))
 		case diameter.AVPTerminationCause:
-			r.first(&cause, a)
+			r.note(cause.take(data))
 		case diameter.AVPServiceIdentifier:
-			r.first(&service, a)
+			r.note(service.take(data))
 		case diameter.AVPMultipleServices:
-			r.readService(a.Group())
+			r.readService(data.Group())
 		case diameter.AVPUsedServiceUnit:
-			r.readUnit(a.Group()).outsideMSCC = true
+			r.readUnit(data.Group()).outsideMSCC = true
 		case avpServiceInformation:
-			if bearer || len(r.IMSI) == 0 || len(r.MSISDN) == 0 {
-				r.readServiceInformation(a.Group())
+			if bearer || len(r.identities.imsi) == 0 || len(r.identities.msisdn) == 0 {
+				r.note(walkServiceInformation(data.Group(), r.readParty))
 			}
 		default:
-			r.readSubscriber(a)
+			r.note(r.readParty(key, data))
 		}
 	}
-	r.leave(rest)
+	r.note(len(rest) > 0)
 
+	ids := &r.identities
+	r.IMSI, r.MSISDN = AppendText(r.IMSI, ids.imsi), AppendText(r.MSISDN, ids.msisdn)
+	r.SIPURI, r.NAI = AppendText(r.SIPURI, ids.sipURI), AppendText(r.NAI, ids.nai)
+	*ids = identities{}
 	if kind.value <= math.MaxUint8 {
 		r.Type = uint8(kind.value)
 	}
@@ -151,15 +151,13 @@ type optional struct {
 	ok    bool
 }
 
-// first reads a into o, unless o has a value already.
-func (r *Request) first(o *optional, a *diameter.AVP) {
+// take reads data into o, unless o has a value already. It reports whether that could not be read.
+func (o *optional) take(data diameter.Data) (flawed bool) {
 	if !o.ok {
-		o.value, o.ok = a.Uint32()
-		r.Flawed = r.Flawed || !o.ok
+		o.value, o.ok = data.Uint32()
 	}
+	return !o.ok
 }
 
-// leave takes what is left of a run of AVPs after its walk.
-func (r *Request) leave(rest diameter.AVPs) {
-	r.Flawed = r.Flawed || len(rest) > 0
-}
+// note takes what a reader says of its AVP.
+func (r *Request) note(flawed bool) { r.Flawed = r.Flawed || flawed }

@@ -54,10 +54,10 @@ func Services(m diameter.Message) iter.Seq[Service] {
 	return func(yield func(Service) bool) {
 		outside := Service{AVPs: m.AVPs(), Outside: true}
 		rest := m.AVPs()
-		for a := range rest.All() {
-			if key(a) != diameter.AVPMultipleServices {
-				outside.take(a)
-			} else if !yield(readService(a.Group())) {
+		for key, data := range rest.All() {
+			if key != diameter.AVPMultipleServices {
+				outside.take(key, data)
+			} else if !yield(readService(data.Group())) {
 				return
 			}
 		}
@@ -79,40 +79,42 @@ func ReportsUsage(m diameter.Message) bool {
 
 func readService(members diameter.AVPs) Service {
 	s := Service{AVPs: members}
-	for a := range members.All() {
-		s.take(a)
+	for key, data := range members.All() {
+		s.take(key, data)
 	}
 	return s
 }
 
-func (s *Service) take(a *diameter.AVP) {
-	switch key(a) {
+func (s *Service) take(key diameter.Key, data diameter.Data) {
+	switch key {
 	case diameter.AVPRatingGroup:
 		if !s.HasRatingGroup {
-			s.RatingGroup, s.HasRatingGroup = a.Uint32()
+			s.RatingGroup, s.HasRatingGroup = data.Uint32()
 		}
 	case diameter.AVPServiceIdentifier:
 		if !s.HasServiceID {
-			s.ServiceID, s.HasServiceID = a.Uint32()
+			s.ServiceID, s.HasServiceID = data.Uint32()
 		}
 	case diameter.AVPUsedServiceUnit:
-		unit, flawed := unitIn(a)
+		var unit Unit
+		flawed := unit.read(data.Group())
 		s.count(&unit)
 		s.Reports = true
 		s.Used = s.Used || flawed || !unit.isZero()
 	case diameter.AVPRequestedServiceUnit:
 		s.Asks = true
-		s.Asked |= unitsAskedIn(a)
+		s.Asked |= unitsAskedIn(data.Group())
 	case diameter.AVPResultCode:
-		s.Result, _ = a.Uint32()
+		s.Result, _ = data.Uint32()
 	case diameter.AVPGrantedServiceUnit:
-		unit, _ := unitIn(a)
+		var unit Unit
+		unit.read(data.Group())
 		s.count(&unit)
 		s.Granted = true
 		s.GrantsAny = s.GrantsAny || !unit.isZero()
 	case diameter.AVPFinalUnitIndication, diameter.AVPQoSFinalUnitIndication:
 		const redirect, restrictAccess = 1, 2
-		member, _ := a.Group().Find(diameter.AVPFinalUnitAction)
+		member, _ := data.Group().Find(diameter.AVPFinalUnitAction)
 		action, _ := member.Uint32()
 		s.Final = true
 		s.Lingers = s.Lingers || action == redirect || action == restrictAccess
@@ -123,12 +125,6 @@ func (s *Service) count(unit *Unit) {
 	s.Octets = Sum(s.Octets, unit.Total)
 	s.Seconds = Sum(s.Seconds, uint64(unit.Seconds))
 	s.Counted |= unit.units()
-}
-
-func unitIn(group *diameter.AVP) (unit Unit, flawed bool) {
-	var flaws Request
-	flaws.readAmounts(&unit, group.Group())
-	return unit, flaws.Flawed
 }
 
 func (u *Unit) units() (named Units) {
@@ -146,13 +142,14 @@ func (u *Unit) units() (named Units) {
 
 // unitsAskedIn reads a Requested-Service-Unit. Some gateways name every unit, with 0
 // for those that they do not want, so a 0 counts only beside no wanted unit of the other sort.
-func unitsAskedIn(group *diameter.AVP) Units {
-	if len(group.Data) == 0 {
+func unitsAskedIn(group diameter.AVPs) Units {
+	if len(group) == 0 {
 		return 0
 	}
-	unit, _ := unitIn(group)
+	var unit Unit
+	unit.read(group)
 	asked := unit.units()
-	if _, money := group.Group().Find(avpMoney); money {
+	if _, money := group.Find(avpMoney); money {
 		asked |= OtherUnits
 	}
 	wantsOther := unit.ServiceUnits != 0 || unit.Money.Digits != 0
@@ -167,11 +164,13 @@ func unitsAskedIn(group *diameter.AVP) Units {
 
 // ServiceIDs yields its first 32 Service-Identifiers.
 func (s *Service) ServiceIDs(yield func(id uint32) bool) {
-	var a diameter.AVP
-	rest := s.AVPs
-	for count := 0; s.HasServiceID && count < maxServiceIDs && rest.Next(&a); {
-		if id, ok := a.Uint32(); ok && key(&a) == diameter.AVPServiceIdentifier {
-			if count++; !yield(id) {
+	if !s.HasServiceID {
+		return
+	}
+	rest, count := s.AVPs, 0
+	for key, data := range rest.All() {
+		if id, ok := data.Uint32(); ok && key == diameter.AVPServiceIdentifier {
+			if count++; !yield(id) || count == maxServiceIDs {
 				return
 			}
 		}
@@ -183,7 +182,7 @@ func (s *Service) AppendIndication(dst []byte) []byte {
 	var a diameter.AVP
 	rest := s.AVPs
 	for from := rest; rest.Next(&a); from = rest {
-		if key(&a) == diameter.AVPFinalUnitIndication || key(&a) == diameter.AVPQoSFinalUnitIndication {
+		if a.Vendor == 0 && (a.Code == diameter.AVPFinalUnitIndication || a.Code == diameter.AVPQoSFinalUnitIndication) {
 			whole := from[:len(from)-len(rest)]
 			dst = append(append(dst, whole...), make([]byte, -len(whole)&3)...)
 		}

@@ -12,112 +12,92 @@ import (
 // Request.Subscriber is name.
 func SubscriberKey(name string) uint64 { return xxhash.Sum64String(name) | 1 }
 
-func (r *Request) readServiceInformation(rest diameter.AVPs) {
-	for a := range rest.All() {
-		if key(a) != avpPSInformation {
-			r.readSubscriber(a)
-			continue
-		}
-		members := a.Group()
-		for a := range members.All() {
-			r.readSubscriber(a)
-		}
-		r.leave(members)
+// identities are a subscriber's, as a request has them. Of each kind the first that is not empty counts.
+type identities struct{ imsi, msisdn, sipURI, nai []byte }
+
+// name returns the one by which the subscriber is known.
+func (ids *identities) name() []byte {
+	switch {
+	case len(ids.imsi) > 0:
+		return ids.imsi
+	case len(ids.msisdn) > 0:
+		return ids.msisdn
+	case len(ids.sipURI) > 0:
+		return ids.sipURI
 	}
-	r.leave(rest)
+	return ids.nai
 }
 
-// readSubscriber reads an AVP about the subscriber or the bearer. Gateways put
-// these at the top level, in Service-Information or in PS-Information.
-func (r *Request) readSubscriber(a *diameter.AVP) {
-	switch key(a) {
-	case avpSubscription:
-		switch kind, number := r.typedValue(a.Group(), avpSubscriptionType, avpSubscriptionData); kind {
-		case optional{subscriptionE164, true}:
-			r.setMSISDN(number)
-		case optional{subscriptionIMSI, true}:
-			setText(&r.IMSI, number)
-		case optional{subscriptionSIPURI, true}:
-			setText(&r.SIPURI, number)
-		case optional{subscriptionNAI, true}:
-			setText(&r.NAI, number)
-		}
-	case avpSubscriptionExtension:
-		e164, imsi := r.pair(a.Group(), avpSubscriptionE164, avpSubscriptionIMSI)
-		r.setMSISDN(e164)
-		setText(&r.IMSI, imsi)
-		uri, nai := r.pair(a.Group(), avpSubscriptionSIPURI, avpSubscriptionNAI)
-		setText(&r.SIPURI, uri)
-		setText(&r.NAI, nai)
+// take reads an AVP if it names the subscriber. It reports whether that could not be read.
+func (ids *identities) take(key diameter.Key, data diameter.Data) (flawed bool) {
+	switch key {
 	case avp3GPPIMSI:
-		setText(&r.IMSI, a.Data)
-	case avpEquipment:
-		if kind, value := r.typedValue(a.Group(), avpEquipmentType, avpEquipmentValue); kind == (optional{equipmentIMEISV, true}) {
-			r.setIMEI(value)
+		ids.set(subscriptionIMSI, data)
+	case avpSubscription:
+		kind, name, flawed := typedValue(data.Group(), avpSubscriptionType, avpSubscriptionData)
+		if kind.ok {
+			ids.set(kind.value, name)
 		}
-	case avpEquipmentExtension:
-		imeisv, imei := r.pair(a.Group(), avpEquipmentIMEISV, avpEquipmentIMEI)
-		r.setIMEI(imeisv)
-		r.setIMEI(imei)
-	case avp3GPPIMEISV:
-		r.setIMEI(a.Data)
-	case avpTerminalInformation:
-		r.readTerminal(a.Group())
-	case avpCalledStationID:
-		setText(&r.APN, a.Data)
-	case avp3GPPChargingID:
-		if r.ChargingID == 0 {
-			r.ChargingID, _ = a.Uint32()
-		}
-	case avpPDPAddress:
-		r.setUEAddress(Address(a.Data))
-	case avpFramedIPAddress:
-		r.setUEAddress(BareAddress(a.Data))
-	case avpFramedIPv6Prefix:
-		r.setUEAddress(prefixAddress(a.Data))
+		return flawed
+	case avpSubscriptionExtension:
+		e164, imsi, flawed := pair(data.Group(), avpSubscriptionE164, avpSubscriptionIMSI)
+		uri, nai, _ := pair(data.Group(), avpSubscriptionSIPURI, avpSubscriptionNAI)
+		ids.set(subscriptionE164, e164)
+		ids.set(subscriptionIMSI, imsi)
+		ids.set(subscriptionSIPURI, uri)
+		ids.set(subscriptionNAI, nai)
+		return flawed
 	}
+	return false
+}
+
+// set takes an identity of a Subscription-Id-Type.
+func (ids *identities) set(kind uint32, name []byte) {
+	switch {
+	case kind == subscriptionE164 && len(ids.msisdn) == 0:
+		ids.msisdn = bytes.TrimPrefix(name, []byte("+"))
+	case kind == subscriptionIMSI && len(ids.imsi) == 0:
+		ids.imsi = name
+	case kind == subscriptionSIPURI && len(ids.sipURI) == 0:
+		ids.sipURI = name
+	case kind == subscriptionNAI && len(ids.nai) == 0:
+		ids.nai = name
+	}
+}
+
+// walkServiceInformation gives take its members, and those of PS-Information in their
+// place. Gateways name the subscriber and the bearer in either, or at the top level.
+func walkServiceInformation(rest diameter.AVPs, take func(diameter.Key, diameter.Data) (flawed bool)) (flawed bool) {
+	for key, data := range rest.All() {
+		if key != avpPSInformation {
+			flawed = take(key, data) || flawed
+			continue
+		}
+		members := data.Group()
+		for key, data := range members.All() {
+			flawed = take(key, data) || flawed
+		}
+		flawed = flawed || len(members) > 0
+	}
+	return flawed || len(rest) > 0
 }
 
 // pair returns the data of two members of a group.
-func (r *Request) pair(rest diameter.AVPs, firstKey, secondKey uint64) (first, second []byte) {
-	for a := range rest.All() {
-		switch key(a) {
+func pair(rest diameter.AVPs, firstKey, secondKey diameter.Key) (first, second diameter.Data, flawed bool) {
+	for key, data := range rest.All() {
+		switch key {
 		case firstKey:
-			first = a.Data
+			first = data
 		case secondKey:
-			second = a.Data
+			second = data
 		}
 	}
-	r.leave(rest)
-	return first, second
+	return first, second, len(rest) > 0
 }
 
 // typedValue reads a group of a type and a value, which come in either order.
-func (r *Request) typedValue(group diameter.AVPs, typeKey, valueKey uint64) (kind optional, value []byte) {
-	data, value := r.pair(group, typeKey, valueKey)
-	r.first(&kind, &diameter.AVP{Data: data})
-	return kind, value
-}
-
-func (r *Request) readTerminal(group diameter.AVPs) {
-	const withoutCheckDigit = 14
-	imei, version := r.pair(group, avpTerminalIMEI, avpSoftwareVersion)
-	if len(r.IMEI) > 0 {
-		return
-	}
-	if len(imei) >= withoutCheckDigit && len(version) == 2 {
-		r.IMEI = AppendText(AppendText(r.IMEI, imei[:withoutCheckDigit]), version)
-		return
-	}
-	r.setIMEI(imei)
-}
-
-func (r *Request) setMSISDN(number []byte) {
-	setText(&r.MSISDN, bytes.TrimPrefix(number, []byte("+")))
-}
-
-func (r *Request) setIMEI(value []byte) {
-	if len(r.IMEI) == 0 {
-		r.IMEI = appendIMEI(r.IMEI, value)
-	}
+func typedValue(group diameter.AVPs, typeKey, valueKey diameter.Key) (kind optional, value diameter.Data, flawed bool) {
+	data, value, flawed := pair(group, typeKey, valueKey)
+	flawed = kind.take(data) || flawed
+	return kind, value, flawed
 }

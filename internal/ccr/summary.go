@@ -2,7 +2,6 @@ package ccr
 
 import (
 	"crypto/sha256"
-	"encoding/binary"
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/zeebo/xxh3"
@@ -31,111 +30,59 @@ type Summary struct {
 	HasUsage bool
 }
 
-// Summarize reads one whole message. A Summarizer is quicker for many.
+// Summarize reads one whole message. A Reader is quicker for many.
 func Summarize(m diameter.Message) Summary {
-	var outline Outline
-	outline.Read(m, "")
-	return new(Summarizer).Summarize(m, &outline)
+	var reading Reading
+	new(Reader).Read(m, &reading)
+	return reading.Summary
 }
 
 // FingerprintOfVersion1 returns the key that a journal of format 1 has for one
 // whole message. It leaves out the subscriber.
 func FingerprintOfVersion1(m diameter.Message) [16]byte {
-	var outline Outline
-	outline.Read(m, "")
-	var s Summarizer
-	if s.read(&outline) {
-		sum := sha256.Sum256(s.canonical)
+	var r Reader
+	var reading Reading
+	if r.walk(m, &reading); r.isSound(&reading.Outline) {
+		sum := sha256.Sum256(r.canonical)
 		return [16]byte(sum[:16])
 	}
 	sum := sha256.Sum256(m.AVPs())
 	return [16]byte(sum[16:])
 }
 
-// Summarizer reads summaries. Reusing one makes that free of allocation.
-type Summarizer struct {
-	values    Request // only its subscriber and its sums are read
-	canonical []byte  // what the fingerprint is the hash of
-	present   bool
-	broken    bool
+// addUp takes the usage of a request's services.
+func (s *Summary) addUp(services []Service, broken bool) {
+	s.HasUsage = broken
+	for i := range services {
+		service := &services[i]
+		s.Octets, s.Seconds = Sum(s.Octets, service.Octets), Sum(s.Seconds, service.Seconds)
+		s.HasUsage = s.HasUsage || service.Reports
+	}
 }
 
 // flawedSeed keeps the fingerprints of flawed requests apart from all others.
 const flawedSeed = 1
 
-// Summarize reads the CCR that has this outline. It uses the readers of
-// Request.Parse, so the two agree.
-func (s *Summarizer) Summarize(m diameter.Message, outline *Outline) Summary {
-	sound := s.read(outline)
-	summary := Summary{Octets: s.values.Total, Seconds: s.values.Seconds, HasUsage: s.present || s.broken}
-	name := s.values.Subscriber()
-	if len(name) > 0 {
-		summary.Subscriber = xxhash.Sum64(name) | 1
+// summarize completes the summary of the request that has just been walked.
+func (r *Reader) summarize(m diameter.Message, into *Reading) {
+	s := &into.Summary
+	r.name = AppendText(r.name[:0], r.identities.name())
+	if len(r.name) > 0 {
+		s.Subscriber = xxhash.Sum64(r.name) | 1
 	}
-	if sound {
-		s.add(avpSubscriptionData, name)
-		summary.BareKey = xxh3.Hash128(s.canonical).Bytes()
-		summary.Key = withState(summary.BareKey, outline.OriginState)
+	if r.isSound(&into.Outline) {
+		r.add(avpSubscriptionData, r.name)
+		s.BareKey = xxh3.Hash128(r.canonical).Bytes()
+		s.Key = withState(s.BareKey, into.OriginState)
 	} else {
-		summary.BareKey = xxh3.Hash128Seed(m.AVPs(), flawedSeed).Bytes()
-		summary.Key = summary.BareKey
+		s.BareKey = xxh3.Hash128Seed(m.AVPs(), flawedSeed).Bytes()
+		s.Key = s.BareKey
 	}
-	summary.AnyRun = outline.OriginState == 0 || m.Flags()&diameter.FlagRetransmitted != 0
-	return summary
+	s.AnyRun = into.OriginState == 0 || m.Flags()&diameter.FlagRetransmitted != 0
 }
 
-// read returns false for a request that is too flawed to compare by its parts.
+// isSound is false for a request that is too flawed to compare by its parts.
 // Only the very same AVPs repeat that one.
-func (s *Summarizer) read(outline *Outline) (sound bool) {
-	s.values.reset()
-	s.canonical = s.canonical[:0]
-	s.present = false
-	s.broken = false
-
-	rest := outline.details
-	for a := range rest.All() {
-		switch key(a) {
-		case diameter.AVPUsedServiceUnit:
-			s.addUnit(a)
-		case diameter.AVPMultipleServices:
-			s.addService(a)
-		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI:
-			s.values.readSubscriber(a)
-		case avpServiceInformation:
-			if len(s.values.IMSI) == 0 {
-				s.values.readServiceInformation(a.Group())
-			}
-		}
-	}
-	s.broken = s.broken || len(rest) > 0
-	s.add(outline.Kind, outline.Number)
-	s.add(diameter.AVPSessionID, outline.SessionID)
-	return !s.broken && len(outline.SessionID) > 0 && len(outline.Number) == 4
-}
-
-func (s *Summarizer) add(code uint32, data []byte) {
-	s.canonical = binary.BigEndian.AppendUint64(s.canonical, uint64(code)<<32|uint64(len(data)))
-	s.canonical = append(s.canonical, data...)
-}
-
-// addService adds a Multiple-Services-Credit-Control: its units, and whose they are.
-func (s *Summarizer) addService(service *diameter.AVP) {
-	s.add(service.Code, nil)
-	rest := service.Group()
-	for a := range rest.All() {
-		switch key(a) {
-		case diameter.AVPUsedServiceUnit:
-			s.addUnit(a)
-		case diameter.AVPRatingGroup, diameter.AVPServiceIdentifier:
-			s.add(a.Code, a.Data)
-		}
-	}
-	s.broken = s.broken || len(rest) > 0
-}
-
-func (s *Summarizer) addUnit(unit *diameter.AVP) {
-	s.present = true
-	s.add(unit.Code, unit.Data)
-	s.values.readUnit(unit.Group())
-	s.values.Units = s.values.Units[:0]
+func (r *Reader) isSound(o *Outline) bool {
+	return !r.broken && len(o.SessionID) > 0 && len(o.Number) == 4
 }

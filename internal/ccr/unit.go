@@ -1,6 +1,7 @@
 package ccr
 
 import (
+	"encoding/binary"
 	"math"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
@@ -61,22 +62,22 @@ func Sum(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
 func (r *Request) readService(rest diameter.AVPs) {
 	firstUnit, firstID := len(r.Units), len(r.serviceIDs)
 	var group, reason optional
-	for a := range rest.All() {
-		switch key(a) {
+	for key, data := range rest.All() {
+		switch key {
 		case diameter.AVPUsedServiceUnit:
-			r.readUnit(a.Group())
+			r.readUnit(data.Group())
 		case diameter.AVPRatingGroup:
-			r.first(&group, a)
+			r.note(group.take(data))
 		case avpReportingReason:
-			r.first(&reason, a)
+			r.note(reason.take(data))
 		case diameter.AVPServiceIdentifier:
 			var id optional
-			if r.first(&id, a); id.ok && len(r.serviceIDs)-firstID < maxServiceIDs {
+			if r.note(id.take(data)); id.ok && len(r.serviceIDs)-firstID < maxServiceIDs {
 				r.serviceIDs = append(r.serviceIDs, id.value)
 			}
 		}
 	}
-	r.leave(rest)
+	r.note(len(rest) > 0)
 	for i := firstUnit; i < len(r.Units); i++ {
 		u := &r.Units[i]
 		u.ServiceIDs = r.serviceIDs[firstID:]
@@ -112,7 +113,7 @@ func (u *Unit) set(f Fields, field *uint32, o optional) {
 func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 	r.Units = append(r.Units, Unit{})
 	u := &r.Units[len(r.Units)-1]
-	r.readAmounts(u, rest)
+	r.note(u.read(rest))
 	r.Input = Sum(r.Input, u.Input)
 	r.Output = Sum(r.Output, u.Output)
 	r.Total = Sum(r.Total, u.Total)
@@ -120,71 +121,72 @@ func (r *Request) readUnit(rest diameter.AVPs) *Unit {
 	return u
 }
 
-// readAmounts is the one reader of a Used-Service-Unit. Of r it sets only Flawed.
-func (r *Request) readAmounts(u *Unit, rest diameter.AVPs) {
-	var seconds, reason, tariff optional
-	for a := range rest.All() {
-		switch key(a) {
+// read is the one reader of a Used-, Requested- or Granted-Service-Unit. It reports
+// whether any amount could not be read.
+func (u *Unit) read(rest diameter.AVPs) (flawed bool) {
+	for key, data := range rest.All() {
+		ok := true
+		switch key {
 		case diameter.AVPInputOctets:
-			r.amount(u, HasInput, &u.Input, a)
+			ok = u.take64(HasInput, &u.Input, data)
 		case diameter.AVPOutputOctets:
-			r.amount(u, HasOutput, &u.Output, a)
+			ok = u.take64(HasOutput, &u.Output, data)
 		case diameter.AVPTotalOctets:
-			r.amount(u, HasTotal, &u.Total, a)
+			ok = u.take64(HasTotal, &u.Total, data)
 		case avpServiceUnits:
-			r.amount(u, HasServiceUnits, &u.ServiceUnits, a)
+			ok = u.take64(HasServiceUnits, &u.ServiceUnits, data)
 		case diameter.AVPTime:
-			r.first(&seconds, a)
+			ok = u.take32(HasSeconds, &u.Seconds, data)
 		case avpReportingReason:
-			r.first(&reason, a)
+			ok = u.take32(HasReason, &u.Reason, data)
 		case avpTariffChangeUsage:
-			r.first(&tariff, a)
+			ok = u.take32(HasTariffChange, &u.TariffChange, data)
 		case avpMoney:
-			r.readMoney(u, a.Group())
+			ok = u.Has(HasMoney) || u.takeMoney(data.Group())
 		}
+		flawed = flawed || !ok
 	}
-	r.leave(rest)
-	u.set(HasSeconds, &u.Seconds, seconds)
-	u.set(HasReason, &u.Reason, reason)
-	u.set(HasTariffChange, &u.TariffChange, tariff)
 	if !u.Has(HasTotal) && u.Has(HasInput|HasOutput) {
 		u.Fields |= HasTotal
 		u.Total = Sum(u.Input, u.Output)
 	}
+	return flawed || len(rest) > 0
 }
 
 func (u *Unit) isZero() bool {
 	return u.Input|u.Output|u.Total|u.ServiceUnits == 0 && u.Seconds == 0 && u.Money.Digits == 0
 }
 
-// amount reads an Unsigned64 that the unit still lacks.
-func (r *Request) amount(u *Unit, f Fields, field *uint64, a *diameter.AVP) {
-	if value, ok := a.Uint64(); !ok {
-		r.Flawed = true
-	} else if !u.Has(f) {
+// take64 reads an Unsigned64, and keeps it if the unit still lacks that value.
+func (u *Unit) take64(f Fields, field *uint64, data diameter.Data) (ok bool) {
+	value, ok := data.Uint64()
+	if ok && !u.Has(f) {
 		u.Fields |= f
 		*field = value
 	}
+	return ok
 }
 
-func (r *Request) readMoney(u *Unit, group diameter.AVPs) {
-	if u.Has(HasMoney) {
-		return
+// take32 reads an Unsigned32 or Enumerated, if the unit still lacks that value.
+func (u *Unit) take32(f Fields, field *uint32, data diameter.Data) (ok bool) {
+	if len(data) == 4 && !u.Has(f) {
+		u.Fields |= f
+		*field = binary.BigEndian.Uint32(data)
 	}
-	value, currencyData := r.pair(group, avpUnitValue, avpCurrencyCode)
-	digitsData, exponentData := r.pair(value, avpValueDigits, avpExponent)
-	digits, digitsOK := (&diameter.AVP{Data: digitsData}).Uint64()
-	exponent, exponentOK := (&diameter.AVP{Data: exponentData}).Uint32()
+	return u.Has(f)
+}
+
+func (u *Unit) takeMoney(group diameter.AVPs) (ok bool) {
+	value, currency, groupFlawed := pair(group, avpUnitValue, avpCurrencyCode)
+	digitsData, exponentData, valueFlawed := pair(value.Group(), avpValueDigits, avpExponent)
+	digits, digitsOK := digitsData.Uint64()
+	exponent, exponentOK := exponentData.Uint32()
 	// Digits without their exponent would be wrong by a power of ten.
 	if !digitsOK || exponentData != nil && !exponentOK {
-		r.Flawed = true
-		return
+		return false
 	}
 	u.Fields |= HasMoney
 	u.Money = Money{Digits: int64(digits), Exponent: int32(exponent)}
-	if currencyData != nil {
-		var currency optional
-		r.first(&currency, &diameter.AVP{Data: currencyData})
-		u.set(HasCurrency, &u.Money.Currency, currency)
-	}
+	currencyOK := currency == nil || u.take32(HasCurrency, &u.Money.Currency, currency)
+	return currencyOK && !groupFlawed && !valueFlawed
 }

@@ -11,76 +11,80 @@ const (
 	AVPFlagMandatory = 0x40
 )
 
-// AVP is a view of one attribute. Data is not a copy, and has no padding.
+// Key identifies an AVP by vendor and code together, since a code means something else
+// under each vendor. The vendor is the upper half, so the key of an IETF AVP is its code.
+type Key uint64
+
+// Data is the value of an AVP. It is not a copy, and has no padding.
+type Data []byte
+
+// Uint32 returns an Unsigned32 or Enumerated value, if d has that size.
+func (d Data) Uint32() (uint32, bool) {
+	if len(d) != 4 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint32(d), true
+}
+
+// Uint64 returns an Unsigned64 value, if d has that size.
+func (d Data) Uint64() (uint64, bool) {
+	if len(d) != 8 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint64(d), true
+}
+
+// Group returns the members of a Grouped AVP.
+func (d Data) Group() AVPs { return AVPs(d) }
+
+// AVP is a view of one attribute, with all of its header.
 type AVP struct {
 	Code   uint32
 	Flags  uint8
 	Vendor uint32 // 0 for the IETF's own
-	Data   []byte
+	Data
 }
-
-// Uint32 returns an Unsigned32 or Enumerated value, if Data has that size.
-func (a *AVP) Uint32() (uint32, bool) {
-	if len(a.Data) != 4 {
-		return 0, false
-	}
-	return binary.BigEndian.Uint32(a.Data), true
-}
-
-// Uint64 returns an Unsigned64 value, if Data has that size.
-func (a *AVP) Uint64() (uint64, bool) {
-	if len(a.Data) != 8 {
-		return 0, false
-	}
-	return binary.BigEndian.Uint64(a.Data), true
-}
-
-// Group returns the members of a Grouped AVP.
-func (a *AVP) Group() AVPs { return AVPs(a.Data) }
 
 // AVPs is a run of encoded AVPs, walked without allocating:
 //
 //	rest := m.AVPs()
-//	for a := range rest.All() { ... }
+//	for key, data := range rest.All() { ... }
 //	broken := len(rest) > 0
 type AVPs []byte
 
-// All takes the AVPs off the run, one by one. Each is valid for its turn only. It ends
-// at an AVP whose length is impossible, which then stays in the run.
-func (s *AVPs) All() iter.Seq[*AVP] {
-	return func(yield func(*AVP) bool) {
-		var a AVP
-		for b := *s; len(b) >= 8; {
-			header := binary.BigEndian.Uint64(b)
-			flags := uint8(header >> 24)
-			n := int(header & 0xffffff)
-			if n < 8 || n > len(b) {
-				return
+// All yields the AVPs of the run, and takes them off it once the loop has ended. It
+// ends at an AVP whose length is impossible, which then stays in the run.
+func (s *AVPs) All() iter.Seq2[Key, Data] {
+	return func(yield func(Key, Data) bool) {
+		run, at := *s, 0
+		for at+8 <= len(run) {
+			header := binary.BigEndian.Uint64(run[at : at+8 : at+8])
+			key, start, end := Key(header>>32), at+8, at+int(header&0xffffff)
+			if end < start || end > len(run) {
+				break
 			}
-			data := b[8:n:n]
-			var vendor uint32
-			if flags&AVPFlagVendor != 0 {
-				if len(data) < 4 {
-					return
+			if header&(AVPFlagVendor<<24) != 0 {
+				if end < start+4 {
+					break
 				}
-				vendor = binary.BigEndian.Uint32(data)
-				data = data[4:]
+				key |= Key(binary.BigEndian.Uint32(run[start:start+4:start+4])) << 32
+				start += 4
 			}
-			a.Code, a.Vendor, a.Flags, a.Data = uint32(header>>32), vendor, flags, data
-			// Some stacks leave the last member's padding out of a group's length.
-			b = b[min(padded(n), len(b)):]
-			*s = b
-			if !yield(&a) {
-				return
+			at = padded(end)
+			if !yield(key, Data(run[start:end:end])) {
+				break
 			}
 		}
+		// Some stacks leave the last member's padding out of a group's length.
+		*s = run[min(at, len(run)):]
 	}
 }
 
-// Next is one step of All.
+// Next takes one AVP off the run. It is for a caller that needs the flags, or the rest after each step.
 func (s *AVPs) Next(a *AVP) bool {
-	for first := range s.All() {
-		a.Code, a.Vendor, a.Flags, a.Data = first.Code, first.Vendor, first.Flags, first.Data
+	run := *s
+	for key, data := range s.All() {
+		a.Code, a.Vendor, a.Flags, a.Data = uint32(key), uint32(key>>32), run[4], data
 		return true
 	}
 	return false

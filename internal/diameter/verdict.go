@@ -27,32 +27,37 @@ type Verdict struct {
 func (m Message) Verdict() Verdict {
 	v := Verdict{answer: m}
 	rest := m.AVPs()
-	for a := range rest.All() {
-		switch {
-		case a.Vendor != 0:
-		case a.Code == AVPSessionID && v.SessionID == nil:
-			v.SessionID = a.Data
-		case a.Code == AVPOriginHost:
-			v.OriginHost = a.Data
-		case a.Code == AVPMultipleServices:
-			v.Restricts = v.Restricts || restricts(a.Group())
-		case a.Code == AVPFinalUnitIndication || a.Code == AVPQoSFinalUnitIndication:
+	for key, data := range rest.All() {
+		switch key {
+		case AVPSessionID:
+			if v.SessionID == nil {
+				v.SessionID = data
+			}
+		case AVPOriginHost:
+			v.OriginHost = data
+		case AVPMultipleServices:
+			v.Restricts = v.Restricts || restricts(data.Group())
+		case AVPFinalUnitIndication, AVPQoSFinalUnitIndication:
 			v.Restricts = true
-		case a.Code == AVPRequestType:
-			v.kind = a.Data
-		case a.Code == AVPRequestNumber:
-			v.number = a.Data
-		case a.Code == AVPSessionFailover:
+		case AVPRequestType:
+			v.kind = data
+		case AVPRequestNumber:
+			v.number = data
+		case AVPSessionFailover:
 			const notSupported = 0
-			value, ok := a.Uint32()
+			value, ok := data.Uint32()
 			v.ForbidsFailover = ok && value == notSupported
-		case a.Code == AVPResultCode && (v.Result == 0 || v.experimental):
-			v.Result, _ = a.Uint32()
-			v.experimental = false
-		case a.Code == AVPExperimentalResult && v.Result == 0:
-			code, _ := a.Group().Find(AVPExperimentalResultCode)
-			v.Result, _ = code.Uint32()
-			v.experimental = true
+		case AVPResultCode:
+			if v.Result == 0 || v.experimental {
+				v.Result, _ = data.Uint32()
+				v.experimental = false
+			}
+		case AVPExperimentalResult:
+			if v.Result == 0 {
+				code, _ := data.Group().Find(AVPExperimentalResultCode)
+				v.Result, _ = code.Uint32()
+				v.experimental = true
+			}
 		}
 	}
 	v.broken = len(rest) > 0
@@ -60,13 +65,12 @@ func (m Message) Verdict() Verdict {
 }
 
 func restricts(service AVPs) bool {
-	for a := range service.All() {
-		switch {
-		case a.Vendor != 0:
-		case a.Code == AVPFinalUnitIndication || a.Code == AVPQoSFinalUnitIndication:
+	for key, data := range service.All() {
+		switch key {
+		case AVPFinalUnitIndication, AVPQoSFinalUnitIndication:
 			return true
-		case a.Code == AVPResultCode:
-			if result, _ := a.Uint32(); result != ResultSuccess {
+		case AVPResultCode:
+			if result, _ := data.Uint32(); result != ResultSuccess {
 				return true
 			}
 		}

@@ -52,6 +52,7 @@ const sessionsAtOnce = 128
 // four requests each, with interim quota and catch-up on.
 func wholeSessions(t testing.TB) func() {
 	w := newWorld(t, 1, withInterim, withCatchUp, func(o *Options) { o.MaxSessions, o.Stored = 1_000_000, nothingStored{} })
+	w.now = time.Now() // as the daemon's, it has the monotonic clock
 	var steps []*sessionStep
 	for number, kind := range []uint32{diameter.RequestInitial, diameter.RequestUpdate, diameter.RequestUpdate, diameter.RequestTermination} {
 		steps = append(steps, newSessionStep(sim.CCR{Type: kind, Number: uint32(number), Input: 1000}))

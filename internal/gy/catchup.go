@@ -235,7 +235,7 @@ func (u *catchUp) end(a *attempt) {
 	u.links.forget(&a.last)
 	bytes, services := a.buffers()
 	*a = attempt{}
-	a.bytes, a.credit.Services = bytes, services
+	a.bytes, a.Services = bytes, services
 	u.spare.put(a)
 }
 

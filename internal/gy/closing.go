@@ -83,7 +83,7 @@ func (h *holder) close(closing diameter.Message, session uint64, to route.Addres
 		State:      hold.Queued,
 		Reason:     journal.NoOCS,
 		Session:    session, // and no Key: a gateway's own CCR-T without usage must not be taken for its repeat
-		Subscriber: m.summary.Subscriber,
+		Subscriber: m.Summary.Subscriber,
 		Home:       homeLabel(to),
 		Kind:       diameter.RequestTermination,
 	}}

@@ -55,7 +55,7 @@ type desk struct {
 
 // New returns a core with every OCS down, and nothing held.
 func New(o Options, now time.Time) *Core {
-	d := &desk{opt: o, now: now, reader: reader{self: o.Identity.Host}}
+	d := &desk{opt: o, now: now, reader: newReader(o.Identity.Host)}
 	c := &Core{desk: d, routes: route.New(o.forRoutes(), now)}
 	c.links = newLinks(d, c.routes)
 	c.quota = newQuota(d)

@@ -36,7 +36,7 @@ type keeper struct {
 
 func (k *keeper) keepOf(m *message) keep {
 	o := &k.opt
-	update := m.Kind == diameter.RequestUpdate && m.summary.HasUsage
+	update := m.Kind == diameter.RequestUpdate && m.Summary.HasUsage
 	switch {
 	case m.Kind == diameter.RequestTermination && o.StoreTerminations, update && o.StoreUpdates:
 		return always
@@ -75,7 +75,7 @@ func (k *keeper) keep(q *request, why cause) {
 		k.noteInOutage(q)
 	}
 	if why == ownRefusal && s.isRecord && q.Kind == diameter.RequestUpdate {
-		k.recent.Add(&q.summary, repeats.Memory{Fate: repeats.Refused, Code: q.failure.result}, k.now)
+		k.recent.Add(&q.Summary, repeats.Memory{Fate: repeats.Refused, Code: q.failure.result}, k.now)
 	}
 
 	s.wait = k.awaitLateAnswers(q)
@@ -98,7 +98,7 @@ func (k *keeper) keepRepeat(q *request, before repeats.Memory) {
 		q.failure.ownResult = k.quota.refusalOfSession(&q.message)
 	}
 	if q.failure.ownResult == 0 && k.mayOffer(q) {
-		uncounted := q.keep != never && !k.hold.backlog.Has(q.session, &q.summary) && k.quota.mayLack(&q.message)
+		uncounted := q.keep != never && !k.hold.backlog.Has(q.session, &q.Summary) && k.quota.mayLack(&q.message)
 		k.quota.account(q, accounting{offer: true, usage: uncounted}, k.labelOf(q))
 	}
 }
@@ -119,7 +119,7 @@ func (k *keeper) labelOf(q *request) uint32 {
 
 func (k *keeper) noteInOutage(q *request) {
 	if o := k.routes.Owner(&q.address); o != nil && q.Kind != 0 {
-		k.outages.Touch(o.URL, q.session, q.summary.Subscriber, k.quota.amountOf(&q.storing.offer), k.now)
+		k.outages.Touch(o.URL, q.session, q.Summary.Subscriber, k.quota.amountOf(&q.storing.offer), k.now)
 	}
 }
 
@@ -176,12 +176,12 @@ func (q *request) job(action store.Action) store.Job {
 		Entry: hold.Entry{
 			Reason:     q.failure.reason,
 			Result:     q.failure.result,
-			Key:        q.summary.Key,
+			Key:        q.Summary.Key,
 			Session:    q.session,
-			Subscriber: q.summary.Subscriber,
+			Subscriber: q.Summary.Subscriber,
 			Kind:       uint8(q.Kind),
 			IsRecord:   q.storing.isRecord,
-			Octets:     q.summary.Octets,
+			Octets:     q.Summary.Octets,
 		},
 		Request: q.bytes,
 	}
@@ -229,7 +229,7 @@ func (k *keeper) replyTo(q *request) reply {
 	case isEnd && s.recordFailed:
 		// An OCS may have charged it, and a gateway that tries again after our 3004 leaves the T flag clear.
 		if f.inDoubt() {
-			k.recent.Add(&q.summary, repeats.Memory{Fate: repeats.Unstored, Code: uint32(f.reason)}, k.now)
+			k.recent.Add(&q.Summary, repeats.Memory{Fate: repeats.Unstored, Code: uint32(f.reason)}, k.now)
 		}
 		k.decided(q.bytes, "refused", "it could not be stored")
 		return reply{result: diameter.ResultTooBusy}

@@ -42,13 +42,13 @@ func (t *quota) gatewayStarted(host string, state uint32) { t.books.GatewayStart
 // forBooks reads m for them, once.
 func (m *message) forBooks() *interim.Request {
 	if !m.credit.IsRead() {
-		m.credit.Read(m.bytes, &m.Outline, &m.summary, m.session)
+		m.credit.Read(m.bytes, &m.Reading, m.session)
 	}
 	return &m.credit
 }
 
 // hasAccount spares most requests a reading by the books. An account outlasts interim.enabled.
-func (t *quota) hasAccount(m *message) bool { return t.books.Has(m.summary.Subscriber) }
+func (t *quota) hasAccount(m *message) bool { return t.books.Has(m.Summary.Subscriber) }
 
 // concerns reports whether the books follow a request.
 func (t *quota) concerns(m *message) bool {
@@ -232,8 +232,8 @@ func (t *quota) means(m *message, result uint32, from *route.Destination) bool {
 	if s.result != result {
 		s = streak{result: result, since: t.now}
 	}
-	if s.last != m.summary.Subscriber {
-		s.subscribers, s.last = s.subscribers+1, m.summary.Subscriber
+	if s.last != m.Summary.Subscriber {
+		s.subscribers, s.last = s.subscribers+1, m.Summary.Subscriber
 	}
 	toEverybody := from.Doubted() || result == diameter.ResultUserUnknown && s.subscribers >= unknownInARow
 	if toEverybody && !s.unlearnt {
@@ -247,7 +247,7 @@ func (t *quota) means(m *message, result uint32, from *route.Destination) bool {
 // taken takes a live request that an OCS has dealt with, and so taken over.
 func (t *quota) taken(m *message, result uint32) {
 	if m.Kind == diameter.RequestTermination && !t.hasAccount(m) {
-		t.books.Ended(&m.Outline, m.session)
+		t.books.Ended(&m.Demand, m.session)
 	} else if t.concerns(m) {
 		t.books.Answered(m.forBooks(), result, t.now)
 		t.save(nil)

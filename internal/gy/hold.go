@@ -54,14 +54,14 @@ func (h *holder) hasRoom(session uint64, isRecord bool) bool {
 
 // storedBefore reports whether q repeats a request that is held, billed or settled.
 func (h *holder) storedBefore(q *request) bool {
-	if h.backlog.Has(q.session, &q.summary) {
+	if h.backlog.Has(q.session, &q.Summary) {
 		return true
 	}
 	// An earlier run may have stored what these settings would not.
-	mayBeRecord := q.Kind == diameter.RequestTermination || q.Kind == diameter.RequestUpdate && q.summary.HasUsage
+	mayBeRecord := q.Kind == diameter.RequestTermination || q.Kind == diameter.RequestUpdate && q.Summary.HasUsage
 	// What can go nowhere but to the store is looked up there, in a batch, which is quicker.
 	goesToStore := q.keep == always && !h.opt.Interim.Enabled && !h.routes.AnyConnected()
-	return mayBeRecord && !goesToStore && h.opt.Stored.Knows(q.summary.Key, q.bytes)
+	return mayBeRecord && !goesToStore && h.opt.Stored.Knows(q.Summary.Key, q.bytes)
 }
 
 // addressOf returns where a request wants to go. The hold and the accounts know
@@ -153,7 +153,7 @@ func (h *holder) put(q *request, state hold.State) {
 	address = h.routes.Lasting(address, q.session)
 	job := q.job(store.Hold)
 	job.State, job.Time, job.Home = state, h.now, homeLabel(address)
-	q.storing.entry = h.backlog.Add(&job.Entry, q.summary.Seconds, address)
+	q.storing.entry = h.backlog.Add(&job.Entry, q.Summary.Seconds, address)
 	if to := q.copies.last.Trip.To; q.Kind == diameter.RequestInitial && q.failure.inDoubt() && to != nil {
 		h.backlog.NoteSilence(q.session, to.OCS())
 	}

@@ -24,7 +24,7 @@ type inboxItem struct {
 }
 
 // NewInbox returns an empty one for a link.
-func (c *Core) NewInbox(l *Link) *Inbox { return &Inbox{reader: reader{self: c.reader.self}, link: l} }
+func (c *Core) NewInbox(l *Link) *Inbox { return &Inbox{reader: newReader(c.reader.Self), link: l} }
 
 // Len returns the number of messages that the core has yet to take.
 func (in *Inbox) Len() int { return len(in.items) - in.taken }

@@ -79,7 +79,7 @@ func (f *inFlight) recycle(q *request) {
 	bytes, services := q.buffers()
 	offer := q.storing.offer
 	*q = request{}
-	q.bytes, q.credit.Services, q.storing.offer = bytes, services, offer
+	q.bytes, q.Services, q.storing.offer = bytes, services, offer
 	f.spare.put(q)
 }
 
@@ -107,7 +107,7 @@ func (f *inFlight) joinSession(q *request) (original *request) {
 		return nil
 	}
 	for range maxSiblings {
-		if q.summary.Repeats(other.summary.Key) {
+		if q.Summary.Repeats(other.Summary.Key) {
 			return other
 		}
 		if other.place.sibling == nil {

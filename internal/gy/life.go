@@ -67,7 +67,7 @@ func (c *Core) arriveCCR(q *request) {
 	original := c.inFlight.joinSession(q)
 	var before repeats.Memory
 	if q.Kind == diameter.RequestTermination {
-		before = c.recent.Recall(&q.summary, c.now)
+		before = c.recent.Recall(&q.Summary, c.now)
 	}
 
 	switch {
@@ -80,7 +80,7 @@ func (c *Core) arriveCCR(q *request) {
 		c.answerAndEnd(q, reply{result: before.Code})
 	case c.hold.storedBefore(q):
 		c.countRepeat(q, "it is stored")
-		c.keeper.keepRepeat(q, c.recent.Recall(&q.summary, c.now))
+		c.keeper.keepRepeat(q, c.recent.Recall(&q.Summary, c.now))
 		c.answerWhenSynced(q)
 	default:
 		if before.Fate == repeats.Unstored {
@@ -231,7 +231,7 @@ func verdictOf(result uint32) route.Verdict {
 // passTaken passes on the answer of an OCS that has dealt with a request.
 func (c *Core) passTaken(q *request, of *sentCopy, answer *diameter.Verdict, j charge.Judgement) {
 	if q.Kind == diameter.RequestTermination {
-		c.recent.Add(&q.summary, repeats.Memory{Fate: repeats.Accepted, Code: answer.Result}, c.now)
+		c.recent.Add(&q.Summary, repeats.Memory{Fate: repeats.Accepted, Code: answer.Result}, c.now)
 	}
 	if q.opensOrContinues() && answer.Result/1000 == 2 {
 		c.routes.Accepted(q.session, of.link.ocs, answer.OriginHost, answer.ForbidsFailover)
@@ -239,7 +239,7 @@ func (c *Core) passTaken(q *request, of *sentCopy, answer *diameter.Verdict, j c
 	if q.Kind == diameter.RequestUpdate && answer.Result/1000 == 2 {
 		c.hold.openedMeanwhile(q.session)
 	}
-	if (q.resentByGateway() || q.failure.inDoubt()) && q.summary.HasUsage {
+	if (q.resentByGateway() || q.failure.inDoubt()) && q.Summary.HasUsage {
 		c.counts.RelayedResent = c.counts.RelayedResent.Plus(q.usage())
 	}
 	c.noteRefusedGroups(q.bytes, j.LeftOut)
@@ -289,7 +289,7 @@ func (c *Core) takeRefusal(q *request, answer *diameter.Verdict, j charge.Judgem
 			c.noteRefusedGroups(q.bytes, j.LeftOut) // no record will show it
 		}
 		c.fail(q, ownRefusal)
-	case q.summary.HasUsage && q.failure.inDoubt():
+	case q.Summary.HasUsage && q.failure.inDoubt():
 		c.fail(q, wantOfOCS)
 	default:
 		c.failOverOrFail(q)
@@ -320,7 +320,7 @@ func (c *Core) takeEarlierAnswer(q *request, l *Link, answer *diameter.Verdict) 
 		return
 	}
 	earlier.Trip.Answered(answer.Result, verdictOf(answer.Result), c.now)
-	if j := c.judge(q, &earlier, answer); j.Finding == charge.Taken && (q.summary.HasUsage || answer.Result/1000 == 2) {
+	if j := c.judge(q, &earlier, answer); j.Finding == charge.Taken && (q.Summary.HasUsage || answer.Result/1000 == 2) {
 		c.passTaken(q, &earlier, answer, j)
 		return
 	}

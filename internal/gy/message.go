@@ -16,25 +16,23 @@ import (
 // A live request and an attempt at a held one each have one.
 type message struct {
 	bytes diameter.Message
-	ccr.Outline
+	// Reading has a Summary and a Demand only if this is a gateway's CCR.
+	ccr.Reading
 	// session is a hash of the Session-Id, or of the whole CCR if that has none. It is 0 for what is no CCR.
 	session uint64
-	// summary is read for every CCR of a gateway.
-	summary ccr.Summary
 	// credit is what the books of interim quota have read, once they have needed to.
 	credit interim.Request
 }
 
 // reader reads requests. It is for one goroutine at a time.
-type reader struct {
-	self       string // our Origin-Host
-	summarizer ccr.Summarizer
-}
+type reader struct{ ccr.Reader }
+
+func newReader(self string) reader { return reader{ccr.Reader{Self: self}} }
 
 // read takes what routing and storing need from m's bytes. It accepts any: a flawed
 // request is still relayed, and still stored.
 func (r *reader) read(m *message, fromOCS bool) {
-	m.Read(m.bytes, r.self)
+	r.Read(m.bytes, &m.Reading)
 	if len(m.SessionID) > 0 {
 		m.session = xxhash.Sum64(m.SessionID) | 1
 	}
@@ -42,11 +40,9 @@ func (r *reader) read(m *message, fromOCS bool) {
 		m.Kind = 0 // what an OCS sends is never usage
 	}
 	if m.Kind == 0 {
-		return
-	}
-	m.summary = r.summarizer.Summarize(m.bytes, &m.Outline)
-	if m.session == 0 {
-		m.session = binary.BigEndian.Uint64(m.summary.Key[:]) | 1
+		m.Summary, m.Demand = ccr.Summary{}, ccr.Demand{}
+	} else if m.session == 0 {
+		m.session = binary.BigEndian.Uint64(m.Summary.Key[:]) | 1
 	}
 }
 
@@ -63,7 +59,7 @@ func (m *message) buffers() (diameter.Message, []ccr.Service) {
 	if cap(m.bytes) > maxBytes {
 		return nil, nil
 	}
-	return m.bytes[:0], m.credit.Services[:0]
+	return m.bytes[:0], m.Services[:0]
 }
 
 func (m *message) opensOrContinues() bool {
@@ -81,5 +77,5 @@ func (m *message) question() diameter.Question { return m.bytes.QuestionWith(m.K
 
 // usage returns it as one record.
 func (m *message) usage() status.Caught {
-	return status.Caught{Records: 1, Octets: m.summary.Octets, Seconds: m.summary.Seconds}
+	return status.Caught{Records: 1, Octets: m.Summary.Octets, Seconds: m.Summary.Seconds}
 }

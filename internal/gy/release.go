@@ -207,6 +207,6 @@ func (l *Listing) read(job *store.Job, r *reader) {
 	delete(l.unread, job.ID)
 	if job.Outcome == store.Done {
 		m := r.readStored(job.Request)
-		held.SessionID, held.Number, held.Seconds = string(m.SessionID), m.question().Number, m.summary.Seconds
+		held.SessionID, held.Number, held.Seconds = string(m.SessionID), m.question().Number, m.Summary.Seconds
 	}
 }

@@ -43,7 +43,7 @@ func (c *Core) answerFree(q *request) {
 	const free = diameter.ResultCreditControlNotApplicable
 	c.keeper.awaitLateAnswers(q)
 	if q.Kind == diameter.RequestTermination { // the books forget the session now
-		c.recent.Add(&q.summary, repeats.Memory{Fate: repeats.Accepted, Code: free}, c.now)
+		c.recent.Add(&q.Summary, repeats.Memory{Fate: repeats.Accepted, Code: free}, c.now)
 	}
 	c.quota.taken(&q.message, free)
 	c.decided(q.bytes, "free", "the OCS does not charge for this session")

@@ -141,7 +141,7 @@ func (h *holder) read(job *store.Job, o *owner) {
 func (h *holder) learnRestored(ref backlog.Ref, job *store.Job) {
 	m := message{bytes: job.Request}
 	h.reader.read(&m, false)
-	h.backlog.SetSeconds(ref, m.summary.Seconds)
+	h.backlog.SetSeconds(ref, m.Summary.Seconds)
 	// A session that must not be sent stays without an address, and so is never due.
 	if _, read, _ := h.backlog.Address(job.Session); !read && !h.mayBeCharged(h.backlog.At(ref)) {
 		request := m.forRoutes()

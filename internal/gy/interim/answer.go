@@ -15,7 +15,7 @@ const (
 // AppendAnswer appends the CCA for a request that the offer was made for, or a repeat of it.
 func (o *Offer) AppendAnswer(dst []byte, from diameter.Identity, r *Request) []byte {
 	b := from.Answer(dst, r.message, o.Result)
-	if o.Result == diameter.ResultSuccess && r.kind == diameter.RequestInitial {
+	if o.Result == diameter.ResultSuccess && r.Kind == diameter.RequestInitial {
 		b.Uint32(avpSessionFailover, uint32(flagIf(o.failover, 1))) // section 8.4
 	}
 	if r.SubSession != nil {

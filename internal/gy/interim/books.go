@@ -173,8 +173,8 @@ func (b *Books) FinishRestore() {
 
 // sessionOf returns the request's session, or an empty one if it is not in the books.
 func (b *Books) sessionOf(r *Request) (s session, found bool) {
-	b.noteRun(r.gateway)
-	if known := b.load(r.subscriber).session(r.session); known != nil {
+	b.noteRunOf(r)
+	if known := b.load(r.subscriber()).session(r.session); known != nil {
 		return *known, true
 	}
 	return session{}, false

@@ -96,11 +96,11 @@ func (b *Books) judge(a *account, r *Request) coverage {
 
 func (b *Books) causeOfWhole(a *account, r *Request, apn nameID) Cause {
 	switch {
-	case r.subscriber == 0:
+	case r.subscriber() == 0:
 		return NoSubscriber
-	case r.kind == diameter.RequestInitial && !b.policy.NewSessions:
+	case r.Kind == diameter.RequestInitial && !b.policy.NewSessions:
 		return NewSession
-	case r.kind == diameter.RequestInitial && r.hasUsed():
+	case r.Kind == diameter.RequestInitial && r.hasUsed():
 		return InitialUsage // a CCR-I never reaches billing
 	case b.policy.apns.has(apn):
 		return noCause
@@ -134,8 +134,8 @@ func (b *Books) Covers(r *Request, now time.Time) bool {
 	if !b.Granting() {
 		return false
 	}
-	b.noteRun(r.gateway)
-	a := b.load(r.subscriber)
+	b.noteRunOf(r)
+	a := b.load(r.subscriber())
 	if b.judge(a, r).fails {
 		return false
 	}
@@ -150,7 +150,7 @@ func (b *Books) Covers(r *Request, now time.Time) bool {
 }
 
 // CauseOf returns why the options give a request, or one of its services, no grant, or 0.
-func (b *Books) CauseOf(r *Request) Cause { return b.judge(b.load(r.subscriber), r).cause }
+func (b *Books) CauseOf(r *Request) Cause { return b.judge(b.load(r.subscriber()), r).cause }
 
 // countUngranted takes a live request that an OCS has answered. It allocates nothing.
 func (b *Books) countUngranted(a *account, r *Request, c *coverage, now time.Time) {

@@ -66,7 +66,7 @@ func TestAnAccountOfRelease02OpensWhole(t *testing.T) {
 		g.Restart()
 		g.hasLeft(10_000-1024-1500, 150)
 		equal(t, "sessions", g.Status().Sessions, 2)
-		equal(t, "the refused session's result", g.RefusalOf(&Request{subscriber: subscriber, session: 0x0102030405060709}), 5003)
+		equal(t, "the refused session's result", g.RefusalOf(bareRequest(subscriber, 0x0102030405060709)), 5003)
 		g.skip(time.Second)
 	}
 	equal(t, "version", g.disk[subscriber][0], accountVersion)

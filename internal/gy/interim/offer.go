@@ -75,12 +75,12 @@ type offering struct {
 // grants. They replace those that the services had, so a repeat costs nothing. The
 // answer must wait until the jobs that TakeJobs then gives are done.
 func (b *Books) Offer(o *Offer, r *Request, now time.Time) {
-	a := b.load(r.subscriber)
+	a := b.load(r.subscriber())
 	if b.offer(o, a, r, now); o.Result == diameter.ResultSuccess {
 		b.name(a, r)
 		// Even an account that is unchanged is written, since its last write may yet fail.
-		b.keep(r.subscriber)
-		b.saver.add(r.subscriber)
+		b.keep(r.subscriber())
+		b.saver.add(r.subscriber())
 	}
 }
 
@@ -92,7 +92,7 @@ func (b *Books) WouldGrant(r *Request, now time.Time) bool {
 	if !b.Covers(r, now) {
 		return false
 	}
-	a, o := b.load(r.subscriber), &b.trial
+	a, o := b.load(r.subscriber()), &b.trial
 	a.unseen = a.unseen.plus(a.takeReport(r))
 	b.offer(o, a, r, now)
 	return o.Result == diameter.ResultSuccess && o.Cause == noCause && !slices.ContainsFunc(o.services, func(s serviceOffer) bool { return s.final })
@@ -109,11 +109,11 @@ func (b *Books) offer(o *Offer, a *account, r *Request, now time.Time) {
 	}
 	if s == nil {
 		s = a.addSession(r.session)
-		s.counted = r.number
+		s.counted = r.number()
 	}
 	s.profile = c.profile
 	s.ocs = cmp.Or(r.OCS, s.ocs)
-	s.gateway = b.gateways.runFor(r.gateway)
+	s.gateway = b.gateways.runFor(r.gateway())
 	s.offered = secondOf(now)
 	s.count(r)
 
@@ -195,7 +195,7 @@ func (g *offering) grant(key serviceKey, ask ask, finalUnits *bar) serviceOffer 
 	if sum.Octets > 0 && sum.Seconds > 0 {
 		return serviceOffer{result: diameter.ResultServiceDenied, cause: OtherUnit} // one service in two units
 	}
-	*held = grant{service: key, subSession: g.request.subSession, amount: sum, number: g.request.number, fresh: true}
+	*held = grant{service: key, subSession: g.request.subSession, amount: sum, number: g.request.number(), fresh: true}
 	return offer
 }
 
@@ -209,7 +209,7 @@ func (g *offering) isSpent() bool {
 // session that is running may have other services, and one denial does not end those.
 func (g *offering) denialOfWhole(o *Offer) (result uint32, cause Cause) {
 	r := g.request
-	opening := r.kind == diameter.RequestInitial
+	opening := r.Kind == diameter.RequestInitial
 	if opening && g.session.units == 0 && g.left().in(r.usualUnit) == 0 {
 		return diameter.ResultCreditLimitReached, BudgetSpent // it has yet to ask, and would get nothing
 	}
@@ -260,14 +260,14 @@ func (g *offering) validity(terms *Terms) uint32 {
 // Withdraw takes back the grants of an offer that the gateway never got. It still has
 // those that they were to replace.
 func (b *Books) Withdraw(o *Offer, r *Request) {
-	a := b.load(r.subscriber)
+	a := b.load(r.subscriber())
 	s := a.session(r.session)
 	if s == nil || o.Result != diameter.ResultSuccess {
 		return
 	}
 	// Backwards, since only the first of two grants for one service has replaced any.
 	for i, offer := range slices.Backward(o.services) {
-		if held := s.grantFor(r, keyOf(&r.Services[i])); held != nil && held.number == r.number && offer.amount() != (Amount{}) {
+		if held := s.grantFor(r, keyOf(&r.Services[i])); held != nil && held.number == r.number() && offer.amount() != (Amount{}) {
 			if held.amount = held.amount.minus(offer.amount()); offer.replaced.amount != (Amount{}) {
 				*held = offer.replaced
 			}
@@ -276,10 +276,10 @@ func (b *Books) Withdraw(o *Offer, r *Request) {
 	s.dropGrants(func(g grant) bool { return g.amount == Amount{} })
 	switch {
 	case !o.opens || len(s.grants) > 0:
-	case r.kind == diameter.RequestInitial:
+	case r.Kind == diameter.RequestInitial:
 		a.endSession(r.session)
 	default:
 		a.dropSessions(func(s session) bool { return s.id == r.session })
 	}
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }

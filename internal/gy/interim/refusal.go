@@ -21,7 +21,7 @@ func (b *Books) Learn(r *Request, asked bool, answer *diameter.Verdict, now time
 	if !refuses && answer.Result/1000 != 2 {
 		return
 	}
-	a := b.load(r.subscriber)
+	a := b.load(r.subscriber())
 	if !refuses && !answer.Restricts && len(a.bars) == 0 || !b.mayWrite() {
 		return
 	}
@@ -40,7 +40,7 @@ func (b *Books) Learn(r *Request, asked bool, answer *diameter.Verdict, now time
 		l.lift(asked)
 		l.takeRestrictions()
 	}
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }
 
 // lesson is an answer that is being learnt.
@@ -94,7 +94,7 @@ func (l *lesson) impose(service *ccr.Service, b bar) {
 // services it refuses, it says nothing of any other.
 func (l *lesson) takeRefusal(result uint32) {
 	b := l.newBar(result)
-	b.endsSession, b.toInitial = true, l.request.kind == diameter.RequestInitial
+	b.endsSession, b.toInitial = true, l.request.Kind == diameter.RequestInitial
 	if result == diameter.ResultUserUnknown {
 		b.reach, b.scope = everything, scope{}
 		l.account.impose(b)
@@ -116,7 +116,7 @@ func (l *lesson) takeRefusal(result uint32) {
 // lift takes what a successful answer allows.
 func (l *lesson) lift(asked bool) {
 	at := l.request.scope()
-	if l.request.kind == diameter.RequestInitial {
+	if l.request.Kind == diameter.RequestInitial {
 		l.account.dropBars(func(b bar) bool {
 			return b.reach == everything && (b.result == diameter.ResultUserUnknown || asked) ||
 				b.toInitial && b.scope.matches(at) && asked
@@ -175,7 +175,7 @@ func (l *lesson) finalUnits(granted, indicated *ccr.Service) bar {
 // RefuseSession notes that an OCS would not open a session that we have granted quota.
 // With 4011 it needs no quota, so its grants are freed.
 func (b *Books) RefuseSession(r *Request, result uint32, now time.Time) {
-	s := b.load(r.subscriber).session(r.session)
+	s := b.load(r.subscriber()).session(r.session)
 	if s == nil {
 		return
 	}
@@ -183,7 +183,7 @@ func (b *Books) RefuseSession(r *Request, result uint32, now time.Time) {
 		s.grants = s.grants[:0]
 	}
 	b.lessons.add(r, result, now)
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }
 
 // RefusalOf returns the result that RefuseSession noted for a request's session, or 0.
@@ -204,7 +204,7 @@ type lessons struct {
 
 func (l *lessons) add(r *Request, result uint32, now time.Time) {
 	entry := &l.ring[l.next]
-	entry.subscriber, entry.session, entry.result, entry.at = r.subscriber, r.session, result, now
+	entry.subscriber, entry.session, entry.result, entry.at = r.subscriber(), r.session, result, now
 	l.next++
 }
 

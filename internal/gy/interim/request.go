@@ -29,47 +29,45 @@ func (a Amount) in(unit ccr.Units) uint64 {
 	return a.Octets
 }
 
-// Request is a CCR, as the books need it. Reusing one makes Read free of allocation.
+// Request is a CCR, as the books need it.
 type Request struct {
 	// OCS is the caller's label of the OCS that the session belongs to, or 0.
 	// Offer saves it, and Books.OCSOf gives it back.
 	OCS uint32
 
 	message diameter.Message
-	ccr.Demand
-	kind       uint32
-	number     uint8  // the end of CC-Request-Number
+	*ccr.Reading
 	session    uint64 // a hash of the Session-Id
 	subSession nameID // 0 if it has none
-	subscriber uint64 // a hash, or 0 if the request names none
-	// fingerprint is the same for a repeat of the request.
-	fingerprint uint64
-	gateway     run
-	context     nameID
 	// usualUnit is what its service context is charged by, if it leaves the unit open.
 	usualUnit ccr.Units
 	// apn is 0 until the books have looked for it. It then outlasts their memory of the session.
 	apn nameID
 }
 
-// Read replaces r with a request, which must stay unchanged while r is used. It
-// does not touch the books, so the links can do it side by side.
-func (r *Request) Read(m diameter.Message, outline *ccr.Outline, summary *ccr.Summary, session uint64) {
-	*r = Request{
-		message: m, Demand: r.Demand, kind: outline.Kind, session: session, subscriber: summary.Subscriber,
-		fingerprint: binary.BigEndian.Uint64(summary.Key[:]),
-		gateway:     run{host: idOfHost(outline.OriginHost), state: outline.OriginState},
-	}
-	r.Demand.Read(outline)
-	r.context = idOf(r.Context)
-	r.usualUnit = unitOfContext(r.Context)
-	if n := len(outline.Number); n > 0 {
-		r.number = outline.Number[n-1]
-	}
+// Read replaces r with a request and its reading, which must stay unchanged while r is used.
+func (r *Request) Read(m diameter.Message, reading *ccr.Reading, session uint64) {
+	*r = Request{message: m, Reading: reading, session: session, usualUnit: unitOfContext(reading.Context)}
 	if r.SubSession != nil {
 		r.subSession = idOf(r.SubSession)
 	}
 }
+
+// subscriber returns a hash, or 0 if the request names none.
+func (r *Request) subscriber() uint64 { return r.Summary.Subscriber }
+
+// fingerprint is the same for a repeat of the request.
+func (r *Request) fingerprint() uint64 { return binary.BigEndian.Uint64(r.Summary.Key[:]) }
+
+// number returns the end of CC-Request-Number.
+func (r *Request) number() uint8 {
+	if len(r.Number) == 0 {
+		return 0
+	}
+	return r.Number[len(r.Number)-1]
+}
+
+func (r *Request) gateway() run { return run{host: idOfHost(r.OriginHost), state: r.OriginState} }
 
 // IsRead reports whether r has a request.
 func (r *Request) IsRead() bool { return r.message != nil }
@@ -90,7 +88,7 @@ func unitOfContext(context []byte) ccr.Units {
 // asks reports whether a service wants a grant. Only in an MSCC must it say so with a
 // Requested-Service-Unit (RFC 8506 sections 5.2 and 5.3).
 func (r *Request) asks(s *ccr.Service) bool {
-	return r.kind != diameter.RequestTermination && (s.Asks || s.Outside && len(r.Services) == 1)
+	return r.Kind != diameter.RequestTermination && (s.Asks || s.Outside && len(r.Services) == 1)
 }
 
 // unitOf returns the one unit that a service is to be granted. If it names none, that
@@ -137,4 +135,4 @@ func (r *Request) hasUsed() bool {
 }
 
 // scope needs profileOf to have found the APN.
-func (r *Request) scope() scope { return scope{context: r.context, apn: r.apn} }
+func (r *Request) scope() scope { return scope{context: idOf(r.Context), apn: r.apn} }

@@ -56,11 +56,14 @@ func (g *rig) Restart() {
 }
 
 func read(m diameter.Message) *Request {
-	var outline ccr.Outline
-	outline.Read(m, "")
-	summary, r := ccr.Summarize(m), &Request{}
-	r.Read(m, &outline, &summary, xxhash.Sum64(outline.SessionID)|1)
+	reading, r := &ccr.Reading{}, &Request{}
+	new(ccr.Reader).Read(m, reading)
+	r.Read(m, reading, xxhash.Sum64(reading.SessionID)|1)
 	return r
+}
+
+func bareRequest(subscriber, session uint64) *Request {
+	return &Request{Reading: &ccr.Reading{Summary: ccr.Summary{Subscriber: subscriber}}, session: session}
 }
 
 func (g *rig) sync(awaited bool) (ok bool) {
@@ -106,11 +109,11 @@ func (g *rig) Ask(m diameter.Message, ocs *it.CCA) diameter.Message {
 		g.learn(r, true, answer)
 		return answer
 	}
-	ends := r.kind == diameter.RequestTermination
+	ends := r.Kind == diameter.RequestTermination
 	if !ends && !g.Covers(r, g.now) {
 		return us.AppendAnswer(nil, m, diameter.ResultUnableToDeliver)
 	}
-	isNew := !g.stored[r.fingerprint]
+	isNew := !g.stored[r.fingerprint()]
 	if isNew {
 		g.Report(r, g.now)
 	}
@@ -125,7 +128,7 @@ func (g *rig) Ask(m diameter.Message, ocs *it.CCA) diameter.Message {
 		g.sync(false)
 		return us.AppendAnswer(nil, m, diameter.ResultUnableToDeliver)
 	}
-	if g.stored[r.fingerprint] = true; isNew && ccr.Summarize(m).HasUsage {
+	if g.stored[r.fingerprint()] = true; isNew && ccr.Summarize(m).HasUsage {
 		g.held = append(g.held, m)
 	}
 	if ends {

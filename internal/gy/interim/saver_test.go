@@ -44,7 +44,7 @@ func TestRefusalsDoNotPileUpBehindAHungDisk(t *testing.T) {
 	refusal := it.CCA{Result: 4012}.To(initial("a").Message(), "ocs").Verdict()
 	var hung []store.Job
 	for n := range uint64(MaxUnawaited + 2000) {
-		g.Learn(&Request{subscriber: 1 + n<<32}, true, &refusal, g.now)
+		g.Learn(bareRequest(1+n<<32, 0), true, &refusal, g.now)
 		g.Tick(Conditions{RewriteWanted: n > MaxUnawaited}, g.now)
 		hung = slices.AppendSeq(hung, g.TakeJobs(false))
 	}

@@ -18,7 +18,7 @@ type profile struct {
 func (b *Books) profileOf(a *account, r *Request) profile {
 	var p profile
 	known := false
-	if r.kind != diameter.RequestInitial {
+	if r.Kind != diameter.RequestInitial {
 		if s := a.session(r.session); s != nil {
 			p, known = s.profile, true
 		} else {
@@ -30,12 +30,12 @@ func (b *Books) profileOf(a *account, r *Request) profile {
 			b.buf = ccr.AppendNetworkID(b.buf[:0], apn)
 			p.apn = idOf(b.buf)
 			b.names.learn(p.apn, b.buf)
-		} else if r.kind == diameter.RequestInitial {
+		} else if r.Kind == diameter.RequestInitial {
 			p.apn = noAPN
 		}
 	}
 	if !known {
-		b.names.learn(r.context, r.Context)
+		b.names.learn(idOf(r.Context), r.Context)
 	}
 	p.multiple = p.multiple || r.Multiple
 	if p.apn != 0 {
@@ -85,5 +85,12 @@ func (b *Books) noteRun(r run) {
 	if last, known := b.gateways[r.host]; r.state > last && (known || len(b.gateways) < maxGateways) {
 		b.gateways[r.host] = r.state
 		b.sweep.soon = b.sweep.soon || known
+	}
+}
+
+// noteRunOf is noteRun for the gateway of a request.
+func (b *Books) noteRunOf(r *Request) {
+	if r.OriginState != 0 {
+		b.noteRun(r.gateway())
 	}
 }

@@ -58,11 +58,10 @@ func relayer(t testing.TB) func() {
 	g := newRig(t, func(o *Options) { o.APNs = []string{"internet"} })
 	m := g.next(update("a", uses(1, 5), dials()))
 	verdict := it.CCA{Result: 2001, Services: []it.Service{grants(1, 5)}}.To(m, "ocs").Verdict()
-	var outline ccr.Outline
-	outline.Read(m, "")
-	summary, r := ccr.Summarize(m), &Request{}
+	reader, reading, r := &ccr.Reader{}, &ccr.Reading{}, &Request{}
 	return func() {
-		r.Read(m, &outline, &summary, 1)
+		reader.Read(m, reading)
+		r.Read(m, reading, 1)
 		g.Answered(r, 2001, g.now)
 		g.Learn(r, true, &verdict, g.now)
 	}

@@ -25,45 +25,45 @@ func (b *Books) ReportsOnGrant(r *Request) bool {
 // Report takes a request that no OCS has accepted. It ends the grants that the request
 // reports on, and counts their usage as unseen.
 func (b *Books) Report(r *Request, now time.Time) {
-	b.noteRun(r.gateway)
-	a := b.load(r.subscriber)
+	b.noteRunOf(r)
+	a := b.load(r.subscriber())
 	b.profileOf(a, r)
-	if r.kind == diameter.RequestTermination && r.subSession == 0 {
+	if r.Kind == diameter.RequestTermination && r.subSession == 0 {
 		b.profiles.Delete(r.session)
 	}
 	if !b.mayWrite() {
 		return
 	}
-	if b.unstored.Delete(r.fingerprint) {
-		b.saver.add(r.subscriber) // it has been counted, but that may be on no disk yet
+	if b.unstored.Delete(r.fingerprint()) {
+		b.saver.add(r.subscriber()) // it has been counted, but that may be on no disk yet
 		return
 	}
-	if r.kind == diameter.RequestUpdate && a.session(r.session) == nil {
-		b.firstReports.Put(r.fingerprint, struct{}{})
+	if r.Kind == diameter.RequestUpdate && a.session(r.session) == nil {
+		b.firstReports.Put(r.fingerprint(), struct{}{})
 	}
 	if used := a.takeReport(r); used != (Amount{}) {
 		a.unseen = a.unseen.plus(used)
 		a.rose = secondOf(now)
 		b.name(a, r)
 	}
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }
 
 // HasCounted reports whether the account surely has the usage of a request that is
 // repeated. After a restart it can tell only for a session on interim quota.
 func (b *Books) HasCounted(r *Request) bool {
 	s, found := b.sessionOf(r)
-	_, isFirst := b.firstReports.Get(r.fingerprint)
+	_, isFirst := b.firstReports.Get(r.fingerprint())
 	return isFirst || found && s.hasCounted(r)
 }
 
 // hasCounted allows for a few requests in flight at once.
-func (s *session) hasCounted(r *Request) bool { return s.counted-r.number < 8 }
+func (s *session) hasCounted(r *Request) bool { return s.counted-r.number() < 8 }
 
 // count never goes back, as it would for the repeat of an earlier request.
 func (s *session) count(r *Request) {
 	if !s.hasCounted(r) {
-		s.counted = r.number
+		s.counted = r.number()
 	}
 }
 
@@ -71,21 +71,21 @@ func (s *session) count(r *Request) {
 // counting, since the gateway may never report it again. If it does so in the
 // same request, that counts only once.
 func (b *Books) Unstored(r *Request) {
-	if b.Has(r.subscriber) {
-		b.unstored.Put(r.fingerprint, struct{}{})
+	if b.Has(r.subscriber()) {
+		b.unstored.Put(r.fingerprint(), struct{}{})
 	}
 }
 
 // Answered takes a live request that an OCS has dealt with, and its result. The OCS's
 // grants replace ours, and the session leaves interim quota with the last of those.
 func (b *Books) Answered(r *Request, result uint32, now time.Time) {
-	b.noteRun(r.gateway)
-	a := b.load(r.subscriber)
-	if s := a.session(r.session); s != nil && !s.isOnInterim() && r.kind != diameter.RequestTermination {
+	b.noteRunOf(r)
+	a := b.load(r.subscriber())
+	if s := a.session(r.session); s != nil && !s.isOnInterim() && r.Kind != diameter.RequestTermination {
 		return // the 4011 is ours, and a repeat must get it too
 	}
 	c := b.judge(a, r)
-	if b.unstored.Delete(r.fingerprint) {
+	if b.unstored.Delete(r.fingerprint()) {
 		a.unseen = a.unseen.minus(r.usage())
 	} else {
 		a.takeReport(r)
@@ -101,24 +101,24 @@ func (b *Books) Answered(r *Request, result uint32, now time.Time) {
 		}
 		a.dropSessions(func(s session) bool { return s.id == r.session && len(s.grants) == 0 })
 	}
-	if r.kind != diameter.RequestTermination {
+	if r.Kind != diameter.RequestTermination {
 		b.countUngranted(a, r, &c, now)
 	}
 
-	ends := r.kind == diameter.RequestTermination && r.subSession == 0
-	neverOpened := r.kind == diameter.RequestInitial && result/1000 != 2
+	ends := r.Kind == diameter.RequestTermination && r.subSession == 0
+	neverOpened := r.Kind == diameter.RequestInitial && result/1000 != 2
 	if ends || neverOpened || result == diameter.ResultCreditControlNotApplicable { // no CCR-T follows a 4011
 		a.endSession(r.session)
 		b.profiles.Delete(r.session)
 	} else {
 		b.profiles.Put(r.session, c.profile)
 	}
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }
 
 // Ended takes a CCR-T that an OCS has dealt with, in place of Answered, if its subscriber has no account.
-func (b *Books) Ended(outline *ccr.Outline, session uint64) {
-	if outline.SubSession == nil {
+func (b *Books) Ended(demand *ccr.Demand, session uint64) {
+	if demand.SubSession == nil {
 		b.profiles.Delete(session)
 	}
 }
@@ -126,9 +126,9 @@ func (b *Books) Ended(outline *ccr.Outline, session uint64) {
 // Seen gives the budgets back the usage of a reported request, which an OCS has now
 // charged or called free. Call it once.
 func (b *Books) Seen(r *Request) {
-	a := b.load(r.subscriber)
+	a := b.load(r.subscriber())
 	a.unseen = a.unseen.minus(r.usage())
-	b.save(r.subscriber)
+	b.save(r.subscriber())
 }
 
 // takeReport ends the grants that r reports on, takes its usage from any final units,
@@ -151,7 +151,7 @@ func (a *account) takeReport(r *Request) (sum Amount) {
 		a.spendFinalUnits(r, service)
 	}
 	switch {
-	case r.kind != diameter.RequestTermination:
+	case r.Kind != diameter.RequestTermination:
 	case r.subSession == 0:
 		a.endSession(r.session)
 	case s != nil:
