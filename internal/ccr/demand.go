@@ -16,12 +16,32 @@ type Demand struct {
 	// is left out if it has no units and the request is Multiple.
 	Services []Service
 
-	avps diameter.AVPs // the request's
+	// information is the last Service-Information. It is searched only on demand, since the APN lies
+	// deep in it, and one per session is enough. apn, unless nil, stands before it or is the only one.
+	information diameter.AVPs
+	apn         []byte
 }
 
-// APN returns the first Called-Station-Id that is not empty, or nil. It is looked for
-// only on demand, since it lies deep in a request, and one per session is enough.
-func (d *Demand) APN() []byte { return findAPN(d.avps, avpServiceInformation, avpPSInformation) }
+// APN returns the first Called-Station-Id that is not empty, or nil.
+func (d *Demand) APN() []byte {
+	if d.apn != nil {
+		return d.apn
+	}
+	return findAPN(d.information, avpPSInformation)
+}
+
+func (d *Demand) takeCalledStation(apn []byte) {
+	if d.apn = d.APN(); d.apn == nil && len(apn) > 0 {
+		d.apn = apn
+	}
+}
+
+func (d *Demand) takeInformation(members diameter.AVPs) {
+	if d.information != nil {
+		d.apn = d.APN()
+	}
+	d.information = members
+}
 
 // findAPN looks in a run of AVPs, and down a path of groups.
 func findAPN(rest diameter.AVPs, path ...diameter.Key) []byte {

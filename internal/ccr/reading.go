@@ -53,7 +53,7 @@ func (r *Reader) Read(m diameter.Message, into *Reading) {
 func (r *Reader) walk(m diameter.Message, into *Reading) {
 	services := into.Services[:0]
 	*into = Reading{}
-	into.Services, into.avps = services, m.AVPs()
+	into.Services = services
 	r.identities, r.canonical, r.broken = identities{}, r.canonical[:0], false
 
 	outside := Service{AVPs: m.AVPs(), Outside: true}
@@ -87,7 +87,10 @@ func (r *Reader) walk(m diameter.Message, into *Reading) {
 			into.SubSession = data
 		case avpSubscription, avpSubscriptionExtension, avp3GPPIMSI:
 			r.identities.take(key, data)
+		case avpCalledStationID:
+			into.takeCalledStation(data)
 		case avpServiceInformation:
+			into.takeInformation(data.Group())
 			if len(r.identities.imsi) == 0 {
 				walkServiceInformation(data.Group(), r.identities.take)
 			}

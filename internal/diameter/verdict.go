@@ -24,8 +24,8 @@ type Verdict struct {
 }
 
 // Verdict reads an answer.
-func (m Message) Verdict() Verdict {
-	v := Verdict{answer: m}
+func (m Message) Verdict() (v Verdict) {
+	v.answer = m
 	rest := m.AVPs()
 	for key, data := range rest.All() {
 		switch key {

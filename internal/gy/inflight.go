@@ -35,6 +35,7 @@ type place struct {
 	clock clock[request]
 	// inSession is true if it is among its session's siblings, so that it can be parked and woken.
 	inSession bool
+	oldest    bool     // of those siblings, so that bySession has it
 	sibling   *request // the next of its session
 	repeat    *request // the gateway's next repeat of it, which gets the same answer
 	// A request that comes after a stop has begun, or after its link's DPR, holds up neither.
@@ -103,7 +104,7 @@ func (f *inFlight) joinSession(q *request) (original *request) {
 			f.bySession = map[uint64]*request{}
 		}
 		f.bySession[q.session] = q
-		q.place.inSession = true
+		q.place.inSession, q.place.oldest = true, true
 		return nil
 	}
 	for range maxSiblings {
@@ -121,27 +122,25 @@ func (f *inFlight) joinSession(q *request) (original *request) {
 }
 
 func (f *inFlight) leaveSession(q *request) {
-	if !q.place.inSession {
-		return
-	}
-	first := f.bySession[q.session]
-	switch {
-	case first == q && q.place.sibling == nil:
+	switch next := q.place.sibling; {
+	case !q.place.inSession:
+	case q.place.oldest && next == nil:
 		delete(f.bySession, q.session)
-	case first == q:
-		f.bySession[q.session] = q.place.sibling
+	case q.place.oldest:
+		f.bySession[q.session], next.place.oldest = next, true
 	default:
-		for first.place.sibling != q {
-			first = first.place.sibling
+		ahead := f.bySession[q.session]
+		for ahead.place.sibling != q {
+			ahead = ahead.place.sibling
 		}
-		first.place.sibling = q.place.sibling
+		ahead.place.sibling = next
 	}
 }
 
 // before yields the requests of q's session that came before it.
 func (f *inFlight) before(q *request) iter.Seq[*request] {
 	return func(yield func(*request) bool) {
-		if !q.place.inSession {
+		if !q.place.inSession || q.place.oldest {
 			return
 		}
 		for other := f.bySession[q.session]; other != q && yield(other); {

@@ -87,6 +87,9 @@ func (c *Core) waitForHeld(q *request, to route.Choice) {
 // request's life runs inside another's.
 func (c *Core) resumeWoken() {
 	f := &c.inFlight
+	if len(f.woken) == 0 && len(c.hold.freed) == 0 {
+		return
+	}
 	f.woken = c.hold.takeFreed(f.woken)
 	for i := 0; i < len(f.woken); i++ {
 		for q := f.bySession[f.woken[i]]; q != nil; {

@@ -33,6 +33,9 @@ func (m *Map[V]) Put(key uint64, v V) {
 // Delete removes a key, and reports whether it was there.
 func (m *Map[V]) Delete(key uint64) bool {
 	before := m.Len()
+	if before == 0 {
+		return false
+	}
 	delete(m.newer, key)
 	delete(m.older, key)
 	return m.Len() < before

@@ -19,6 +19,9 @@ func (t *table) shardOf(subscriber uint64) *shard { return &t.shards[uint8(subsc
 
 // get returns nil if there is no account. The bytes are valid until the next put.
 func (t *table) get(subscriber uint64) []byte {
+	if t.count == 0 {
+		return nil
+	}
 	if found := t.shardOf(subscriber).find(subscriber); found != nil {
 		return found[slotHeaderLen:]
 	}

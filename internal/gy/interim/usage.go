@@ -87,18 +87,11 @@ func (b *Books) Answered(r *Request, result uint32, now time.Time) {
 	c := b.judge(a, r)
 	if b.unstored.Delete(r.fingerprint()) {
 		a.unseen = a.unseen.minus(r.usage())
-	} else {
+	} else if !a.isEmpty() {
 		a.takeReport(r)
 	}
 	if s := a.session(r.session); s != nil {
-		if result/1000 == 2 {
-			s.refusal = 0
-		}
-		for i := range r.Services {
-			if service := &r.Services[i]; r.asks(service) {
-				s.dropGrants(func(g grant) bool { return g.isFor(r, keyOf(service)) })
-			}
-		}
+		s.handOver(r, result)
 		a.dropSessions(func(s session) bool { return s.id == r.session && len(s.grants) == 0 })
 	}
 	if r.Kind != diameter.RequestTermination {
@@ -114,6 +107,18 @@ func (b *Books) Answered(r *Request, result uint32, now time.Time) {
 		b.profiles.Put(r.session, c.profile)
 	}
 	b.save(r.subscriber())
+}
+
+// handOver ends our grants for the services that a request has asked an OCS for.
+func (s *session) handOver(r *Request, result uint32) {
+	if result/1000 == 2 {
+		s.refusal = 0
+	}
+	for i := range r.Services {
+		if service := &r.Services[i]; r.asks(service) {
+			s.dropGrants(func(g grant) bool { return g.isFor(r, keyOf(service)) })
+		}
+	}
 }
 
 // Ended takes a CCR-T that an OCS has dealt with, in place of Answered, if its subscriber has no account.

@@ -92,14 +92,20 @@ type names struct {
 
 // id returns 0 if the name is unusable, or there are too many.
 func (n *names) id(name []byte) nameID {
-	if id, ok := n.ids[string(name)]; ok || len(name) == 0 {
+	if len(name) == 0 {
+		return 0
+	}
+	if id, ok := n.ids[string(name)]; ok {
 		return id
 	}
 	return n.idOf(string(name))
 }
 
 func (n *names) idOf(name string) nameID {
-	if id, ok := n.ids[name]; ok || name == "" || len(name) > maxNameLen || len(n.all) >= maxNames {
+	if name == "" || len(name) > maxNameLen {
+		return 0
+	}
+	if id, ok := n.ids[name]; ok || len(n.all) >= maxNames {
 		return id
 	}
 	if n.ids == nil {

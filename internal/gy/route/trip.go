@@ -33,8 +33,8 @@ type Trip struct {
 }
 
 // Send counts a message that goes to a connected destination now.
-func (d *Destination) Send(n Need, class Class, now time.Time) Trip {
-	trip := Trip{To: d, Sent: now, PathWasDown: d.path.Down(), link: d.ocs.link, need: n, class: class}
+func (d *Destination) Send(n Need, class Class, now time.Time) (trip Trip) {
+	trip = Trip{To: d, Sent: now, PathWasDown: d.path.Down(), link: d.ocs.link, need: n, class: class}
 	if n.Usage && d.inTrouble() {
 		d.silence.costlyTrials++
 	}
