@@ -184,9 +184,20 @@ func (u *catchUp) sendLoaded(a *attempt, job *store.Job) {
 	if e.Result() != 0 && a.steps.Refusals < 255 {
 		a.steps.Refusals++ // it may have been refused when it was live
 	}
+	if u.hold.backlog.TakeUnknown(a.session) && u.rulesFor(e).Reopens(a.Kind) {
+		a.steps.Reopen()
+		u.reopened++
+	}
 	u.sent++
 	u.decided(a.bytes, "catching up", "it was held")
 	u.sendTo(a, to)
+}
+
+// rulesFor opens no session only to close it.
+func (u *catchUp) rulesFor(e *backlog.Entry) catchup.Rules {
+	rules := u.opt.catchUpRules()
+	rules.Reopen = rules.Reopen && !e.IsClosing()
+	return rules
 }
 
 func (u *catchUp) takeFailedLoad(a *attempt, outcome store.Outcome) {

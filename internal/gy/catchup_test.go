@@ -148,6 +148,43 @@ func TestAnUnknownSessionIsOpenedAndTheRequestSentOnceMore(t *testing.T) {
 	w.has(counts{billed: 1, settled: 1})
 }
 
+// answersLate answers the next request once its time has run out.
+func (p *peer) answersLate(result uint32) diameter.Message {
+	p.w.t.Helper()
+	request := p.awaits()
+	p.w.after(timeout + tick)
+	p.answers(request, result)
+	return request
+}
+
+func TestALateUnknownSessionIsOpenedToo(t *testing.T) {
+	w := afterOutage(t, terminations(1))
+	w.a.answersLate(5002)
+	w.after(time.Second)
+	wantStep(t, w.a.answersLate(2001), diameter.RequestInitial, 1)
+	wantStep(t, w.a.answersLate(2001), diameter.RequestTermination, 2)
+	w.has(counts{settled: 1})
+	equal(t, "reopenings", w.catchUp.reopened, 1)
+}
+
+func TestAnOCSThatIsLateToDenyEveryReopenedSessionIsNotAskedForEver(t *testing.T) {
+	w := afterOutage(t, terminations(1))
+	for range maxTries - 1 {
+		w.a.answersLate(5002)
+		w.after(time.Second)
+		wantStep(t, w.a.says(2001), diameter.RequestInitial, 1)
+	}
+	w.a.answersLate(5002)
+	w.billedOnly(terminate(0), journal.Rejected, 5002)
+}
+
+func TestALateUnknownSessionOpensNothingWithReopeningOff(t *testing.T) {
+	w := afterOutage(t, terminations(1), func(o *Options) { o.Settle.Reopen = false })
+	w.a.answersLate(5002)
+	w.after(time.Second)
+	wantStep(t, w.a.says(2001), diameter.RequestTermination, 2)
+}
+
 func TestAnOCSThatOpensOnlyAtNumberZero(t *testing.T) {
 	w := afterOutage(t, terminations(1))
 	w.a.answers(w.a.awaits(), 5002)

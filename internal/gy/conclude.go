@@ -39,9 +39,7 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 	// A refusal is believed at once only from an OCS that has just said yes to somebody.
 	afterSuccess := d.Succeeded()
 	wasReopening := a.steps.Reopening()
-	rules := u.opt.catchUpRules()
-	rules.Reopen = rules.Reopen && !e.IsClosing()
-	c := a.steps.Answered(rules, a.bytes, answer, a.last.Trip.PathWasDown)
+	c := a.steps.Answered(u.rulesFor(e), a.bytes, answer, a.last.Trip.PathWasDown)
 	a.last.Trip.Answered(answer.Result, u.verdict(a, c.Outcome, answer.Result), u.now)
 	if answer.Result/1000 == 2 {
 		u.routes.Accepted(a.session, d.OCS(), answer.OriginHost, answer.ForbidsFailover)

@@ -115,6 +115,7 @@ func (h *holder) firstAwaitsLateAnswer(session uint64) bool {
 // openedMeanwhile takes a session whose live CCR-U an OCS has accepted. If that has overtaken its held
 // CCR-I, the OCS would refuse this as a duplicate, and catch-up would take the session for refused.
 func (h *holder) openedMeanwhile(session uint64) {
+	h.backlog.TakeUnknown(session) // nor does it need reopening any more
 	for first, e := range h.backlog.OfSession(session) {
 		switch {
 		case e.Kind != diameter.RequestInitial:

@@ -168,6 +168,9 @@ func (la *lateAnswers) tryAgain(o owner, reason journal.Reason, result uint32) {
 			la.hold.move(o, store.Release, reason, result)
 			return
 		}
+		if w.LastResult == diameter.ResultUnknownSession {
+			b.NoteUnknown(w.Session)
+		}
 		b.Rest(w.Session, la.now)
 	}
 	la.hold.move(o, store.Requeue, reason, result)

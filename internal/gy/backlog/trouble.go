@@ -19,6 +19,8 @@ type Trouble struct {
 	Silences uint8
 	// SilentAt is the OCS that left the last of those unanswered.
 	SilentAt *route.OCS
+	// unknown is true from a late 5002 until the next try, which then begins by reopening the session.
+	unknown bool
 	// Overtaken is true for a CCR-I whose session an OCS has served meanwhile.
 	Overtaken bool
 
@@ -84,6 +86,17 @@ func (b *Backlog) NoteSilence(hash uint64, at *route.OCS) {
 
 // NoteOvertaken sets that for a session's first request.
 func (b *Backlog) NoteOvertaken(hash uint64) { b.trouble(hash).Overtaken = true }
+
+// NoteUnknown takes a 5002 that has come too late for its try to reopen the session.
+func (b *Backlog) NoteUnknown(hash uint64) { b.trouble(hash).unknown = true }
+
+// TakeUnknown reports whether NoteUnknown has been called since the last time.
+func (b *Backlog) TakeUnknown(hash uint64) (unknown bool) {
+	if t := b.troubles.of[hash]; t != nil {
+		unknown, t.unknown = t.unknown, false
+	}
+	return unknown
+}
 
 // NoteLateAnswer takes back a silence, which has turned out to be only a slow answer.
 func (b *Backlog) NoteLateAnswer(hash uint64) {

@@ -23,6 +23,11 @@ type Rules struct {
 	Reopen bool
 }
 
+// Reopens reports whether 5002 to a request of this CC-Request-Type leads to a reopening.
+func (r Rules) Reopens(kind uint32) bool {
+	return r.Reopen && kind != diameter.RequestInitial && kind != diameter.RequestEvent
+}
+
 // Outcome is what an answer, or the lack of one, means for an Attempt.
 type Outcome uint8
 
@@ -141,7 +146,7 @@ func (a *Attempt) Answered(rules Rules, stored diameter.Message, answer *diamete
 		c.Outcome = InDoubt
 	case diameter.MeansNoServer(answer.Result):
 		c.Outcome = Later
-	case answer.Result == diameter.ResultUnknownSession && rules.Reopen && a.step == sending && stored.Question().Kind != diameter.RequestEvent:
+	case answer.Result == diameter.ResultUnknownSession && a.step == sending && rules.Reopens(stored.Question().Kind):
 		a.step = reopening
 		c.Outcome = Continue
 	default:
