@@ -70,7 +70,10 @@ func (s *schedule) steer(f fault) {
 		s.interimPaused = cmp.Or(s.interimPaused, s.now)
 		s.pause(status.Pause{What: status.PauseInterim})
 	case pausesOCS:
-		s.pause(status.Pause{What: status.PauseOCS, OCS: config.URL, KeepSessions: s.random.IntN(2) == 0})
+		// The command refuses to pause an OCS that is not listed.
+		if keep := s.random.IntN(2) == 0; ocs.index >= 0 {
+			s.pause(status.Pause{What: status.PauseOCS, OCS: config.URL, KeepSessions: keep})
+		}
 	case resumes:
 		s.resume()
 	case looks:
