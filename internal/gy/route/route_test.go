@@ -101,6 +101,23 @@ func TestWhatOneHostBehindAnAgentSaysIsAboutItAlone(t *testing.T) {
 	equal(t, "its trouble", r.All()[0].Trouble(), status.OCSRefusing)
 }
 
+func TestAnAnswerOnAnEarlierLinkCanOnlyBringBackTheDoubtOf3002(t *testing.T) {
+	r := newRig(t, Config{URL: "agent"})
+	send := func() Trip {
+		to, need := r.end("one")
+		return to.Destination.Send(need, Live, r.now)
+	}
+	refused, accepted := send(), send()
+	r.All()[0].Down(nil, r.now)
+	r.All()[0].Up(Peer{Host: "agent", Agent: true}, r.now)
+	refused.Answered(3002, Refusal, r.now)
+	equal(t, "believed after a 3002 on the earlier link", send().PathWasDown, false)
+	r.answers("one", Live, 3002)
+	equal(t, "believed after a 3002 on this link", send().PathWasDown, true)
+	accepted.Answered(2001, Success, r.now)
+	equal(t, "believed after a success on the earlier link", send().PathWasDown, false)
+}
+
 func TestOneSessionsRefusalsMakeNoOutage(t *testing.T) {
 	r := newRig(t, Config{URL: "a"})
 	to, need := r.end("")

@@ -79,6 +79,9 @@ const (
 // Answered takes the answer, in time or not.
 func (t *Trip) Answered(result uint32, verdict Verdict, now time.Time) {
 	if !t.current() {
+		if t.To != nil && result/1000 != 3 {
+			t.To.path.Note(result) // the path may be up again, and doubt is the safe error
+		}
 		return
 	}
 	d := t.To
