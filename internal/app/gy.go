@@ -40,9 +40,7 @@ func (a *App) relayOptionsAtStart() relay.Options {
 	for _, earlier := range a.ledger.Outages() {
 		if earlier.End.IsZero() {
 			o.Outages = append(o.Outages, outages.Outage{
-				OCS: earlier.OCS, Cause: status.OCSState(earlier.Cause), Start: earlier.Start, End: earlier.Noted,
-				Subscribers: earlier.Subscribers, Sessions: earlier.Sessions,
-				Grants: earlier.Grants, GrantedOctets: earlier.GrantedOctets, GrantedSeconds: earlier.GrantedSeconds,
+				OCS: earlier.OCS, Cause: status.OCSState(earlier.Cause), Start: earlier.Start, End: earlier.Noted, OutageCounts: earlier.OutageCounts,
 			})
 		}
 	}
@@ -166,10 +164,6 @@ func (a *App) noteInLedger(n gy.Notice) {
 		a.ledger.UsageRefused(n.Request, refused, time.Now())
 	case n.Kind == gy.OutageChanged:
 		o := n.Outage
-		a.ledger.NoteOutage(ledger.Outage{
-			OCS: o.OCS, Cause: string(o.Cause), Start: o.Start, End: o.End,
-			Subscribers: o.Subscribers, Sessions: o.Sessions,
-			Grants: o.Grants, GrantedOctets: o.GrantedOctets, GrantedSeconds: o.GrantedSeconds,
-		})
+		a.ledger.NoteOutage(ledger.Outage{OCS: o.OCS, Cause: string(o.Cause), Start: o.Start, End: o.End, OutageCounts: o.OutageCounts})
 	}
 }

@@ -8,9 +8,6 @@ import (
 
 func (a *App) reportOutages(s *status.Status) {
 	for _, o := range slices.Backward(a.ledger.Outages()) {
-		s.Outages = append(s.Outages, status.Outage{
-			OCS: o.OCS, Cause: o.Cause, Start: o.Start, End: o.End, Subscribers: o.Subscribers, Sessions: o.Sessions,
-			Grants: o.Grants, GrantedOctets: o.GrantedOctets, GrantedSeconds: o.GrantedSeconds,
-		})
+		s.Outages = append(s.Outages, status.Outage{OCS: o.OCS, Cause: o.Cause, Start: o.Start, End: o.End, OutageCounts: o.OutageCounts})
 	}
 }

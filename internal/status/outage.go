@@ -10,7 +10,11 @@ type Outage struct {
 	Start time.Time `json:"start"`
 	// End is left out while the outage lasts.
 	End time.Time `json:"end,omitzero"`
+	OutageCounts
+}
 
+// OutageCounts say whom an outage has touched, and what interim quota has granted in it.
+type OutageCounts struct {
 	// Subscribers and Sessions count those that had a request which the OCS did not take.
 	Subscribers uint64 `json:"subscribers"`
 	Sessions    uint64 `json:"sessions"`

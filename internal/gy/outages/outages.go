@@ -17,9 +17,7 @@ type Outage struct {
 	Cause status.OCSState
 	// End is zero while it lasts.
 	Start, End time.Time
-	// Subscribers and Sessions have had a request that the OCS did not take.
-	Subscribers, Sessions                 uint64
-	Grants, GrantedOctets, GrantedSeconds uint64
+	status.OutageCounts
 }
 
 // Grant is what a request got in place of the OCS's answer.

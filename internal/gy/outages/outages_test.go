@@ -28,7 +28,7 @@ func TestAnOutageHasTheFailuresThatLedToItAndOutlastsFlapping(t *testing.T) {
 	l.Touch(ocs, 1, 7, Grant{Given: true, Octets: 100}, at(0))
 	want(t, l.TakeChanged(timeout, at(1)))
 	l.Observe(ocs, status.OCSSuspect, at(2))
-	o := Outage{OCS: ocs, Cause: status.OCSSuspect, Start: at(0), Subscribers: 1, Sessions: 1, Grants: 1, GrantedOctets: 100}
+	o := Outage{OCS: ocs, Cause: status.OCSSuspect, Start: at(0), OutageCounts: status.OutageCounts{Subscribers: 1, Sessions: 1, Grants: 1, GrantedOctets: 100}}
 	want(t, l.TakeChanged(timeout, at(2)), o)
 
 	l.Observe(ocs, status.OCSOpen, at(3))
@@ -56,7 +56,7 @@ func TestAFailureAtAnOCSThatStaysWellIsNoOutage(t *testing.T) {
 
 func TestAnOutageGoesOnAfterARestartAndCountsNobodyAgain(t *testing.T) {
 	var l Log
-	o := Outage{OCS: ocs, Cause: status.OCSDown, Start: at(0), Subscribers: 5, Sessions: 6}
+	o := Outage{OCS: ocs, Cause: status.OCSDown, Start: at(0), OutageCounts: status.OutageCounts{Subscribers: 5, Sessions: 6}}
 	l.Resume(o, func(yield func(session, subscriber uint64) bool) { yield(1, 7) })
 	l.Touch(ocs, 1, 7, Grant{}, at(60))
 	l.Touch(ocs, 2, 8, Grant{}, at(60))

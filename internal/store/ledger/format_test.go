@@ -93,7 +93,8 @@ func expectEntries(t *testing.T, part []byte, entries []Entry, givenUp GivenUp) 
 func TestTheBytesOfNotes(t *testing.T) {
 	at := time.UnixMilli(1000)
 	who := Identity{SessionID: []byte("a;1")}
-	outage := Outage{OCS: "o", Cause: "c", Start: time.UnixMilli(500), Subscribers: 1, Sessions: 2, Grants: 3, GrantedOctets: 4, GrantedSeconds: 5, Noted: at}
+	outage := Outage{OCS: "o", Cause: "c", Start: time.UnixMilli(500), Noted: at}
+	outage.Subscribers, outage.Sessions, outage.Grants, outage.GrantedOctets, outage.GrantedSeconds = 1, 2, 3, 4, 5
 	var body []byte
 	for _, n := range []note{
 		{kind: noteFile, at: at, ids: Range{7, 8}, holds: All, name: "F"},

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/gyfallback/gyfallback/internal/status"
 )
 
 // rememberedOutages is how many ended outages the daemon keeps in memory.
@@ -15,10 +17,7 @@ type Outage struct {
 	// End is zero while it lasts. Both times are kept to the millisecond.
 	Start, End time.Time
 	Cause      string
-	// Subscribers and Sessions count those that it has touched.
-	Subscribers, Sessions uint64
-	// These count the interim grants made in it.
-	Grants, GrantedOctets, GrantedSeconds uint64
+	status.OutageCounts
 
 	// Noted is when the ledger was last told of it. NoteOutage sets it.
 	Noted time.Time
@@ -108,8 +107,10 @@ func (o *Outage) append(dst []byte) []byte {
 func parseOutage(f *fields) *Outage {
 	return &Outage{
 		OCS: string(f.text()), Cause: string(f.text()), Start: timeOf(f.number()), End: timeOf(f.number()),
-		Subscribers: f.number(), Sessions: f.number(),
-		Grants: f.number(), GrantedOctets: f.number(), GrantedSeconds: f.number(), Noted: timeOf(f.number()),
+		OutageCounts: status.OutageCounts{
+			Subscribers: f.number(), Sessions: f.number(), Grants: f.number(), GrantedOctets: f.number(), GrantedSeconds: f.number(),
+		},
+		Noted: timeOf(f.number()),
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/gyfallback/gyfallback/internal/status"
 	"github.com/gyfallback/gyfallback/internal/store/journal"
 	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
@@ -18,14 +19,10 @@ type Outage struct {
 	OCS   string    `json:"ocs"`
 	Start time.Time `json:"start"`
 	// End is nil if it still lasted when it was last Noted.
-	End            *time.Time `json:"end"`
-	Noted          time.Time  `json:"noted"`
-	Cause          string     `json:"cause"`
-	Subscribers    uint64     `json:"subscribers"`
-	Sessions       uint64     `json:"sessions"`
-	Grants         uint64     `json:"grants"`
-	GrantedOctets  uint64     `json:"granted_octets"`
-	GrantedSeconds uint64     `json:"granted_seconds"`
+	End   *time.Time `json:"end"`
+	Noted time.Time  `json:"noted"`
+	Cause string     `json:"cause"`
+	status.OutageCounts
 	Figures
 	// Shared is the part of Caught that is in another OCS's outage too. A record does not name its OCS.
 	Shared ledger.Tally `json:"shared"`
@@ -74,9 +71,7 @@ func FindOutages(ctx context.Context, q Query) (Outages, Node, error) {
 
 func newOutage(o ledger.Outage) *Outage {
 	return &Outage{
-		OCS: o.OCS, Start: o.Start.UTC(), End: optional(o.End), Noted: o.Noted.UTC(), Cause: o.Cause,
-		Subscribers: o.Subscribers, Sessions: o.Sessions,
-		Grants: o.Grants, GrantedOctets: o.GrantedOctets, GrantedSeconds: o.GrantedSeconds,
+		OCS: o.OCS, Start: o.Start.UTC(), End: optional(o.End), Noted: o.Noted.UTC(), Cause: o.Cause, OutageCounts: o.OutageCounts,
 		subscribers: map[uint64]bool{}, sessions: map[uint64]bool{},
 	}
 }
