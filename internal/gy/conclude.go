@@ -40,7 +40,7 @@ func (u *catchUp) takeAnswer(a *attempt, answer *diameter.Verdict) {
 	afterSuccess := d.Succeeded()
 	wasReopening := a.steps.Reopening()
 	c := a.steps.Answered(u.rulesFor(e), a.bytes, answer, a.last.Trip.PathWasDown)
-	a.last.Trip.Answered(answer.Result, u.verdict(a, c.Outcome, answer.Result), u.now)
+	a.last.Trip.Answered(answer.Result, u.verdict(a, c, answer.Result), u.now)
 	if answer.Result/1000 == 2 {
 		u.routes.Accepted(a.session, d.OCS(), answer.OriginHost, answer.ForbidsFailover)
 	}
@@ -82,14 +82,14 @@ func (u *catchUp) redirection(a *attempt, answer *diameter.Verdict) route.Choice
 }
 
 // verdict says what an answer shows of its destination.
-func (u *catchUp) verdict(a *attempt, outcome catchup.Outcome, result uint32) route.Verdict {
+func (u *catchUp) verdict(a *attempt, c catchup.Conclusion, result uint32) route.Verdict {
 	e := u.hold.backlog.At(a.entry)
 	switch {
-	case outcome == catchup.Taken || outcome == catchup.SessionFree || outcome == catchup.Continue && result/1000 == 2:
+	case c.IsYes():
 		return route.Success
-	case outcome == catchup.Continue, u.hadBefore(a, result):
+	case c.Outcome == catchup.Continue, u.hadBefore(a, result):
 		return route.Expected
-	case outcome != catchup.Later && (e.IsClosing() || mayBeDuplicate(e, result)):
+	case c.Outcome != catchup.Later && (e.IsClosing() || mayBeDuplicate(e, result)):
 		return route.Expected
 	}
 	return route.Refusal

@@ -150,8 +150,8 @@ func (p *pipeline) finish(apart bool) {
 	p.pulled.pull(p.site)
 	defer p.kill()
 	p.wantNoFindings()
-	if damaged, _ := p.journal.Damage(); damaged > 0 || p.Pending() > 0 || p.Owed() > 0 {
-		t.Errorf("%s: %d damaged, %d pending, %d bytes owed", p.faults, damaged, p.Pending(), p.Owed())
+	if damaged, _ := p.journal.Damage(); damaged > 0 || p.Report().PendingRecords > 0 || p.Owed() > 0 {
+		t.Errorf("%s: %d damaged, %d pending, %d bytes owed", p.faults, damaged, p.Report().PendingRecords, p.Owed())
 	}
 
 	filed := slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(p.pulled))...)))

@@ -80,7 +80,7 @@ func TestFilesCloseByAgeAndAfterAFault(t *testing.T) {
 
 		must(t, errors.Join(os.RemoveAll(s.dir()), os.WriteFile(s.dir(), nil, 0o600)))
 		s.store(journal.NoOCS, 2)
-		if _, err := s.RotateAndWait(t.Context()); err == nil || s.Status().Err == nil || s.Pending() != 1 {
+		if _, err := s.RotateAndWait(t.Context()); err == nil || s.Status().Err == nil || s.Report().PendingRecords != 1 {
 			t.Errorf("rotated with %v, at %+v", err, s.Status())
 		}
 		must(t, os.Remove(s.dir()))
@@ -102,7 +102,7 @@ func TestAHungFolderHoldsUpNeitherTheStartNorTheStatus(t *testing.T) {
 		must(t, s.start().Prepare(time.Second))
 		s.store(journal.NoOCS, 1)
 		time.Sleep(stuckAfter)
-		if s.Status().Err == nil || s.Pending() != 1 {
+		if s.Status().Err == nil || s.Report().PendingRecords != 1 {
 			t.Errorf("status %+v", s.Status())
 		}
 		close(mended)
@@ -172,8 +172,8 @@ func TestRecordsInDoubtAreKeptApart(t *testing.T) {
 			s.store(reason, uint64(n+1))
 		}
 		must(t, s.tryPass(false))
-		if s.Pending() != 1 {
-			t.Errorf("%d records are pending", s.Pending())
+		if s.Report().PendingRecords != 1 {
+			t.Errorf("%d records are pending", s.Report().PendingRecords)
 		}
 		s.file()
 		doubt := manifest.DoubtNode(node)

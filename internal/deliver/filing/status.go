@@ -37,12 +37,6 @@ func (f *Filer) Status() Status {
 	return s
 }
 
-// Pending returns how many stored records have yet to reach a closed file.
-func (f *Filer) Pending() uint64 {
-	s := f.Status()
-	return f.unread(s) + s.Open
-}
-
 // Owed returns the most bytes that files and manifests will take for the records
 // that are stored by now, beyond what they take already.
 func (f *Filer) Owed() int64 {

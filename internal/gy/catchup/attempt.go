@@ -61,6 +61,11 @@ type Conclusion struct {
 	LeftOut []charge.Group
 }
 
+// IsYes reports whether the OCS has done what the last message asked, be that only to reopen the session.
+func (c Conclusion) IsYes() bool {
+	return c.Outcome == Taken || c.Outcome == SessionFree || c.Outcome == Continue && c.Result/1000 == 2
+}
+
 type step uint8
 
 const (

@@ -97,7 +97,7 @@ func (d *delivery) stopsSession() bool {
 // verdict says what the last answer shows of the destination.
 func (d *delivery) verdict() route.Verdict {
 	switch c := d.conclusion.Outcome; {
-	case c == catchup.Taken || c == catchup.SessionFree || c == catchup.Continue && d.result/1000 == 2:
+	case d.conclusion.IsYes():
 		return route.Success
 	case c == catchup.Continue:
 		return route.Expected
