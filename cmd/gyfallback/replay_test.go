@@ -12,6 +12,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/gyfallback/gyfallback/internal/config"
 	"github.com/gyfallback/gyfallback/internal/diameter"
 	"github.com/gyfallback/gyfallback/internal/lab/sim"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
@@ -193,5 +194,19 @@ func TestReplayLeavesAForeignStateFileAlone(t *testing.T) {
 	r.round(nil, 1, nil).warns("the state file")
 	if !bytes.Equal(readFile(t, path), readFile(t, sample)) {
 		t.Error("the file was changed")
+	}
+}
+
+func TestReplayReadsResultsAsTheDaemonDoesByDefault(t *testing.T) {
+	c, err := config.Load("", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for flag, want := range map[string][]config.Results{"accepted-results": c.Gy.AcceptedResults, "uncharged-results": c.Gy.UnchargedResults} {
+		texts, _ := newReplayCommand().Flags().GetStringSlice(flag)
+		got, err := parseResults(flag, texts)
+		if err != nil || !slices.EqualFunc(got, want, func(a diameter.ResultRange, b config.Results) bool { return a == diameter.ResultRange(b) }) {
+			t.Errorf("--%s is %v, want %v: %v", flag, got, want, err)
+		}
 	}
 }
