@@ -16,10 +16,10 @@ type Demand struct {
 	// is left out if it has no units and the request is Multiple.
 	Services []Service
 
-	// information is the last Service-Information. It is searched only on demand, since the APN lies
-	// deep in it, and one per session is enough. apn, unless nil, stands before it or is the only one.
-	information diameter.AVPs
+	// apn is the first that has been found. information is a Service-Information that has yet to be searched.
+	// That is left until somebody asks, since the APN lies deep in it and one per session is enough.
 	apn         []byte
+	information diameter.AVPs
 }
 
 // APN returns the first Called-Station-Id that is not empty, or nil.
@@ -31,17 +31,14 @@ func (d *Demand) APN() []byte {
 }
 
 func (d *Demand) takeCalledStation(apn []byte) {
-	if d.apn = d.APN(); d.apn == nil && len(apn) > 0 {
+	d.takeInformation(nil)
+	if d.apn == nil && len(apn) > 0 {
 		d.apn = apn
 	}
 }
 
-func (d *Demand) takeInformation(members diameter.AVPs) {
-	if d.information != nil {
-		d.apn = d.APN()
-	}
-	d.information = members
-}
+// takeInformation searches any earlier one first, so that each is searched once and in its order.
+func (d *Demand) takeInformation(members diameter.AVPs) { d.apn, d.information = d.APN(), members }
 
 // findAPN looks in a run of AVPs, and down a path of groups.
 func findAPN(rest diameter.AVPs, path ...diameter.Key) []byte {

@@ -74,6 +74,23 @@ func TestFinalUnitsOfEitherKind(t *testing.T) {
 	}
 }
 
+func TestTheFirstAPNCounts(t *testing.T) {
+	const (
+		top, empty  = "0000001E 40000009 61000000", "0000001E 40000008"
+		inPS        = "00000369 C0000024 000028AF  0000036A C0000018 000028AF  0000001E 40000009 62000000"
+		besidePS    = "00000369 C0000018 000028AF  0000001E 40000009 63000000"
+		information = "00000369 C000000C 000028AF"
+	)
+	for avps, want := range map[string]string{
+		top + inPS: "a", inPS + top: "b", empty + inPS: "b", inPS + empty: "b", information + top: "a",
+		besidePS + inPS: "c", information + inPS: "b", inPS + information: "b", information + empty: "",
+	} {
+		if d := demandOf(t, avps); string(d.APN()) != want {
+			t.Errorf("%s gives %q, want %q", avps, d.APN(), want)
+		}
+	}
+}
+
 func TestAGrantInARequestIsNoUsage(t *testing.T) {
 	s := demandOf(t, "000001C8 40000020  000001AF 40000018 000001A5 40000010 00000000 00000064").Services[0]
 	if s.Octets != 0 || s.Counted != 0 {
