@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
+	"github.com/gyfallback/gyfallback/internal/sys/newest"
 )
 
 // Inbox gathers a link's messages for Core.Receive. Adding one parses it and
@@ -14,6 +15,8 @@ type Inbox struct {
 	items   []inboxItem
 	taken   int
 	answers []byte // backs those among items
+	// endings are the keys of the CCR-Ts that have been added since the last Receive.
+	endings []newest.Key
 	spare   spares[request]
 }
 
@@ -42,6 +45,9 @@ func (in *Inbox) Add(m diameter.Message) {
 	q.from = in.link
 	in.reader.read(&q.message, in.link.ocs != nil)
 	in.items = append(in.items, inboxItem{request: q})
+	if q.Kind == diameter.RequestTermination {
+		in.endings = append(in.endings, q.Summary.Key)
+	}
 }
 
 // CanReceive reports whether Receive would take the inbox's next message. A gateway's
@@ -58,6 +64,8 @@ func (c *Core) Receive(in *Inbox, now time.Time) {
 	if len(c.lines.all) > 0 {
 		c.endEvent() // max_rate makes room as time passes, and those that wait have the first claim to it
 	}
+	c.recent.Expect(in.endings)
+	in.endings = in.endings[:0]
 	for ; in.Len() > 0 && c.CanReceive(in); in.taken++ {
 		if item := &in.items[in.taken]; item.request != nil {
 			c.traceIn(in.link, item.request.bytes)

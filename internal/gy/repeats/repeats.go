@@ -5,18 +5,18 @@
 package repeats
 
 import (
-	"encoding/binary"
 	"math"
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/ccr"
+	"github.com/gyfallback/gyfallback/internal/sys/newest"
 )
 
 const (
 	// Lasts is how long a request is remembered.
 	Lasts = 5 * time.Minute
-	// generationSize is the most that one generation holds.
-	generationSize = 500_000
+	// The room for requests doubles from least to most, as the traffic needs it.
+	least, most = 250, 1_000_000
 )
 
 // Fate is what became of a request.
@@ -38,27 +38,25 @@ type Memory struct {
 	Code uint32
 }
 
-// Recent holds the newest requests: a million at most, and half that at least. When the
-// newer generation is full, or nothing in the older counts any more, it takes the
-// older's place. The zero value is empty.
+// Recent holds the requests that count, or the newest million of them. The zero value is empty.
 type Recent struct {
-	newer, older map[uint64]entry // by the start of the ccr.Summary.BareKey
-	begun        time.Time        // when newer was empty
-	lastAdded    time.Time
+	keys      newest.Keys[entry]
+	lastAdded time.Time
 	// epoch is what entries count their time from, on the monotonic clock.
 	epoch time.Time
 }
 
 type entry struct {
-	key    ccr.ShortKey
-	fate   Fate
+	second uint32 // since the epoch
 	code   uint16
-	second uint16 // since the epoch. It wraps, long after the entry's generation has gone.
+	fate   Fate
 }
 
-func indexOf(request *ccr.Summary) uint64 { return binary.BigEndian.Uint64(request.BareKey[4:]) }
+func (r *Recent) second(now time.Time) uint32 { return uint32(now.Sub(r.epoch) / time.Second) }
 
-func (r *Recent) second(now time.Time) uint16 { return uint16(now.Sub(r.epoch) / time.Second) }
+func (r *Recent) counts(e entry, now time.Time) bool {
+	return time.Duration(r.second(now)-e.second)*time.Second <= Lasts
+}
 
 // Add remembers a request.
 func (r *Recent) Add(request *ccr.Summary, m Memory, now time.Time) {
@@ -66,33 +64,32 @@ func (r *Recent) Add(request *ccr.Summary, m Memory, now time.Time) {
 		return
 	}
 	r.Expire(now)
-	if r.newer == nil {
-		r.epoch = now
+	switch size := r.keys.Size; {
+	case size == 0:
+		r.keys.Size, r.epoch = least, now
+	case size < most && r.keys.Len() == size && r.counts(r.keys.Oldest(), now):
+		r.keys.Resize(min(2*size, most))
 	}
-	if r.newer == nil || len(r.newer) == generationSize || now.Sub(r.begun) > Lasts {
-		r.older, r.newer = r.newer, make(map[uint64]entry, len(r.newer))
-		r.begun = now
-	}
-	r.newer[indexOf(request)] = entry{key: ccr.Shorten(request.Key), fate: m.Fate, code: uint16(m.Code), second: r.second(now)}
+	r.keys.Add(request.Key, entry{second: r.second(now), code: uint16(m.Code), fate: m.Fate})
 	r.lastAdded = now
 }
 
-// Recall returns what became of the request that this one repeats.
+// Expect makes the Recall of the requests that have these keys quicker, and changes no result.
+func (r *Recent) Expect(keys []newest.Key) { r.keys.Prefetch(keys) }
+
+// Recall returns what last became of the request that this one repeats.
 func (r *Recent) Recall(request *ccr.Summary, now time.Time) Memory {
-	r.Expire(now)
-	e, found := r.newer[indexOf(request)]
-	if !found {
-		e, found = r.older[indexOf(request)]
+	for key, e := range r.keys.Like(request.Key) {
+		if request.Repeats(key) && r.counts(e, now) {
+			return Memory{Fate: e.fate, Code: uint32(e.code)}
+		}
 	}
-	if !found || !request.RepeatsShort(e.key) || time.Duration(r.second(now)-e.second)*time.Second > Lasts {
-		return Memory{}
-	}
-	return Memory{Fate: e.fate, Code: uint32(e.code)}
+	return Memory{}
 }
 
 // Expire gives the memory back when nothing in it counts any more, as in an outage.
 func (r *Recent) Expire(now time.Time) {
-	if r.newer != nil && now.Sub(r.lastAdded) > Lasts {
+	if r.keys.Size > 0 && now.Sub(r.lastAdded) > Lasts {
 		*r = Recent{}
 	}
 }

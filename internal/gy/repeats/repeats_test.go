@@ -33,13 +33,13 @@ func TestARequestIsRememberedForFiveMinutes(t *testing.T) {
 		{3, Lasts, Memory{}},
 		{1, Lasts + time.Second, Memory{}},
 		{2, 2 * Lasts, Memory{Fate: Refused, Code: 5003}},
-		{2, 65536*time.Second + Lasts, Memory{}}, // where an entry's own time has wrapped
+		{2, 65536*time.Second + Lasts, Memory{}},
 	} {
 		if got := r.Recall(numbered(c.request), start.Add(c.after)); got != c.want {
 			t.Errorf("request %d after %v: got %+v, want %+v", c.request, c.after, got, c.want)
 		}
 	}
-	if r.newer != nil {
+	if r.Expire(start.Add(2*Lasts + time.Second)); r.keys.Size != 0 {
 		t.Error("the memory is kept, though nothing in it counts")
 	}
 }
@@ -58,13 +58,22 @@ func TestARestartedGatewaysRequestIsNewUnlessItIsResent(t *testing.T) {
 	}
 }
 
+func TestTheLastFateOfARequestCounts(t *testing.T) {
+	var r Recent
+	r.Add(numbered(1), Memory{Fate: Unstored, Code: 2}, start)
+	r.Add(numbered(1), accepted, start)
+	if got := r.Recall(numbered(1), start); got != accepted {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestTheNumberRememberedIsBounded(t *testing.T) {
 	var r Recent
-	const count = 2*generationSize + 1000
+	const count = most + 1000
 	for n := range uint64(count) {
 		r.Add(numbered(n), accepted, start)
 	}
-	for n, want := range map[uint64]bool{0: false, generationSize - 1: false, generationSize: true, count - 1: true, count: false} {
+	for n, want := range map[uint64]bool{0: false, count - most - 1: false, count - most: true, count - 1: true, count: false} {
 		if found := r.Recall(numbered(n), start) == accepted; found != want {
 			t.Errorf("request %d: found is %v", n, found)
 		}
@@ -80,7 +89,7 @@ func TestASteadyRateTakesSteadyMemory(t *testing.T) {
 		if n >= window*perSecond && r.Recall(numbered(n-window*perSecond), now) != accepted {
 			t.Fatalf("at request %d the oldest that counts is forgotten", n)
 		}
-		if kept := len(r.newer) + len(r.older); kept > int(2*(window+1)*perSecond) {
+		if kept := r.keys.Size; kept > int(2*(window+1)*perSecond) {
 			t.Fatalf("%d are kept", kept)
 		}
 	}

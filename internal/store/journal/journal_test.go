@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	"time"
 
 	"github.com/gyfallback/gyfallback/internal/sys/disk"
+	"github.com/gyfallback/gyfallback/internal/sys/newest"
 	"github.com/gyfallback/gyfallback/internal/test/testrig"
 )
 
@@ -280,7 +282,7 @@ func TestImportsNeitherRepeatNorDisplaceOtherRecords(t *testing.T) {
 	imported := entry(1)
 	imported.Reason = Gateway
 	must(t, j.Append([]Entry{imported}))
-	if j.window.ring != nil {
+	if !reflect.DeepEqual(j.window.keys, newest.Keys[int32]{Size: j.window.size()}) {
 		t.Error("an unused window takes memory")
 	}
 	store(t, j, 1, 1)

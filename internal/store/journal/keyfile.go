@@ -107,7 +107,7 @@ func (j *Journal) loadWindow(expected []uint64) error {
 	loaded := j.tail.keys.len()
 	for i, first := range slices.Backward(firsts) {
 		j.keyFiles[i] = keyFile{first: first, saved: true}
-		if loaded >= j.window.size {
+		if loaded >= j.window.size() {
 			continue
 		}
 		if j.keyFiles[i], err = j.loadKeys(first); err != nil {

@@ -24,7 +24,7 @@ func Open(o Options) (*Journal, error) {
 	if err := o.FS.MkdirAll(o.Dir); err != nil && !o.canWaitForRoom(err) {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
-	j := &Journal{opt: o, window: &window{size: cmp.Or(o.WindowSize, defaultWindowSize), uptime: uptimeOf(o)}}
+	j := &Journal{opt: o, window: newWindow(cmp.Or(o.WindowSize, defaultWindowSize), uptimeOf(o))}
 	if !o.Secondary {
 		if err := j.lock(); err != nil {
 			j.Close()

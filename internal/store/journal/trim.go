@@ -101,7 +101,7 @@ func (j *Journal) sortKeyFiles(oldestSegment uint64) (needless int, outliving []
 	for i, k := range j.keyFiles {
 		alone := k.first < oldestSegment
 		expired := alone && uptime-k.newest > windowAge
-		displaced := count-k.end >= j.window.size
+		displaced := count-k.end >= j.window.size()
 		switch {
 		case i == needless && (expired || displaced):
 			needless++

@@ -85,7 +85,7 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 	now := time.Now()
 	rapid.Check(t, func(t *rapid.T) {
 		size := rapid.IntRange(1, 8).Draw(t, "size")
-		w := &window{size: size, uptime: func() time.Duration { return 0 }}
+		w := newWindow(size, func() time.Duration { return 0 })
 		// Few stems make long chains, which the ring overwrites.
 		key := func(n int) Key { return Key{3: byte(n % 4), 15: byte(n)} }
 		var added []Key
@@ -97,8 +97,8 @@ func TestWindowAgreesWithAPlainList(t *testing.T) {
 					t.Fatalf("holds(%d) is not %v", other, want)
 				}
 			}
-			if len(w.ring) > size || len(w.heads) > 2*size {
-				t.Fatalf("%d keys and %d chains in a window of %d", len(w.ring), len(w.heads), size)
+			if w.keys.Len() > size {
+				t.Fatalf("%d keys in a window of %d", w.keys.Len(), size)
 			}
 		}
 	})
