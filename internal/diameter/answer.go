@@ -29,22 +29,20 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 	})
 
 	var session []byte
-	var proxies AVPs
+	var proxies AVPs // empty unless there are any
 	// A CCR without a readable type is answered only as a termination.
 	kind, number := uint32(RequestTermination), uint32(0)
-	var a AVP
 	rest := req.AVPs()
-	for from := len(rest); rest.Next(&a); from = len(rest) {
+	for key, data := range rest.All() {
 		switch {
-		case a.Vendor != 0:
-		case a.Code == AVPSessionID && session == nil:
-			session = a.Data
-		case a.Code == AVPProxyInfo && proxies == nil:
-			proxies = AVPs(req[len(req)-from:])
-		case a.Code == AVPRequestType && len(a.Data) == 4:
-			kind, _ = a.Uint32()
-		case a.Code == AVPRequestNumber && len(a.Data) == 4:
-			number, _ = a.Uint32()
+		case key == AVPSessionID && session == nil:
+			session = data
+		case key == AVPProxyInfo:
+			proxies = req.AVPs()
+		case key == AVPRequestType && len(data) == 4:
+			kind, _ = data.Uint32()
+		case key == AVPRequestNumber && len(data) == 4:
+			number, _ = data.Uint32()
 		}
 	}
 
@@ -62,6 +60,7 @@ func (id Identity) Answer(dst []byte, req Message, result uint32) Builder {
 		b.Uint32(AVPRequestNumber, number)
 		b.Optional = false
 	}
+	var a AVP
 	for proxies.Next(&a) {
 		if isProxyInfo(a) {
 			b.Copy(a)
