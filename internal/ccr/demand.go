@@ -24,10 +24,16 @@ type Demand struct {
 
 // APN returns the first Called-Station-Id that is not empty, or nil.
 func (d *Demand) APN() []byte {
-	if d.apn != nil {
-		return d.apn
+	apn := d.apn
+	if apn == nil {
+		walkServiceInformation(d.information, func(key diameter.Key, data diameter.Data) (flawed bool) {
+			if apn == nil && key == avpCalledStationID && len(data) > 0 {
+				apn = data
+			}
+			return false
+		})
 	}
-	return findAPN(d.information, avpPSInformation)
+	return apn
 }
 
 func (d *Demand) takeCalledStation(apn []byte) {
@@ -39,21 +45,6 @@ func (d *Demand) takeCalledStation(apn []byte) {
 
 // takeInformation searches any earlier one first, so that each is searched once and in its order.
 func (d *Demand) takeInformation(members diameter.AVPs) { d.apn, d.information = d.APN(), members }
-
-// findAPN looks in a run of AVPs, and down a path of groups.
-func findAPN(rest diameter.AVPs, path ...diameter.Key) []byte {
-	for key, data := range rest.All() {
-		if key == avpCalledStationID && len(data) > 0 {
-			return data
-		}
-		if len(path) > 0 && key == path[0] {
-			if apn := findAPN(data.Group(), path[1:]...); apn != nil {
-				return apn
-			}
-		}
-	}
-	return nil
-}
 
 // AppendNetworkID appends an APN's network identifier in lower case. It leaves out the
 // operator identifier, which is ".mnc001.mcc001.gprs" (TS 23.003 section 9.1) or ends

@@ -136,7 +136,7 @@ func FuzzDemand(f *testing.F) {
 		if id := AppendNetworkID(nil, d.APN()); len(id) > len(d.APN()) {
 			t.Errorf("%q becomes %q", d.APN(), id)
 		}
-		for s := range Services(m) {
+		for _, s := range slices.AppendSeq(d.Services, Services(m)) {
 			if indication := s.AppendIndication(nil); len(diameter.AVPs(indication).Unreadable()) > 0 || len(indication)%4 != 0 {
 				t.Errorf("the indication %X is unsound", indication)
 			}

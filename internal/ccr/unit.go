@@ -1,7 +1,6 @@
 package ccr
 
 import (
-	"encoding/binary"
 	"math"
 
 	"github.com/gyfallback/gyfallback/internal/diameter"
@@ -169,10 +168,8 @@ func (u *Unit) take64(f Fields, field *uint64, data diameter.Data) (ok bool) {
 
 // take32 reads an Unsigned32 or Enumerated, if the unit still lacks that value.
 func (u *Unit) take32(f Fields, field *uint32, data diameter.Data) (ok bool) {
-	if len(data) == 4 && !u.Has(f) {
-		u.Fields |= f
-		*field = binary.BigEndian.Uint32(data)
-	}
+	value, ok := data.Uint32()
+	u.set(f, field, optional{value, ok})
 	return u.Has(f)
 }
 
