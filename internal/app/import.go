@@ -75,6 +75,7 @@ func (a *App) openImport() (err error) {
 	if a.cfg.Files.Import {
 		a.spool.Withhold(func(f spool.File) bool { return !f.InDoubt && a.importer.Withheld(f.Name, f.Stamp()) })
 		a.spool.Protect(a.importer.Spoiled)
+		a.spool.Announce(a.importer.Recheck)
 	}
 	return nil
 }

@@ -75,7 +75,7 @@ type Importer struct {
 
 	mu     sync.Mutex
 	status status.Import
-	// suspects are imported files that Withheld has seen in another state.
+	// suspects are imported files that may have changed since.
 	suspects map[string]bool
 	// stepBegan is zero between two looks at the folder.
 	stepBegan time.Time

@@ -43,7 +43,7 @@ type listing struct {
 }
 
 // list brings the listing up to date. Short of LookAtFiles, a file that has been
-// imported is looked at only if Withheld has found it changed.
+// imported is looked at only after Recheck.
 func (im *Importer) list(look disk.Look) error {
 	l := &im.listing
 	suspects := im.takeSuspects()
@@ -120,12 +120,21 @@ func (im *Importer) Withheld(name string, now disk.Stamp) bool {
 	if f.isImported(now) {
 		return false
 	}
-	if f.outcome != unfinished {
-		im.mu.Lock()
-		defer im.mu.Unlock()
-		im.suspects[name] = true
-	}
+	im.Recheck(name)
 	return true
+}
+
+// Recheck has the next pass look at a file that may have changed. The folder does
+// not show that a file was written over, or removed and put back between two passes,
+// and the next look at every file can be half an hour away.
+func (im *Importer) Recheck(name string) {
+	// An unfinished file waits, so each pass looks at it, and the first pass after its import too.
+	if im.state.fileOf(name).outcome == unfinished {
+		return
+	}
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	im.suspects[name] = true
 }
 
 func (im *Importer) takeSuspects() map[string]bool {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gyfallback/gyfallback/internal/deliver/foreign"
 	"github.com/gyfallback/gyfallback/internal/deliver/manifest"
+	"github.com/gyfallback/gyfallback/internal/sys/disk"
 )
 
 func TestAHalfWrittenRecordIsNeverImported(t *testing.T) {
@@ -71,6 +72,29 @@ func TestAChangeAfterTheImportIsNoticed(t *testing.T) {
 	r.restart()
 	if r.want(span(1, 3), []int{9}); !slices.Equal(r.Status().Changed, []string{nameOf(1)}) || !r.Spoiled(nameOf(1)) {
 		t.Errorf("%+v", r.Status())
+	}
+}
+
+func TestAReplacedFileDoesNotWaitForTheLookAtEveryFile(t *testing.T) {
+	for what, tell := range map[string]func(*rig){
+		"the folder's watcher": func(r *rig) { r.Recheck(nameOf(1)) },
+		"billing's request":    func(r *rig) { r.withheld(nameOf(1)) },
+	} {
+		t.Run(what, func(t *testing.T) {
+			r := newRig(t)
+			r.put(nameOf(1), content(1, span(1, 3)))
+			r.want(span(1, 3))
+			r.want(span(1, 3))
+			must(t, os.Remove(r.path(nameOf(1))))
+			r.put(nameOf(1), content(1, span(1, 4)))
+			if must(t, r.list(disk.LookAtNames)); len(r.listing.waiting) > 0 {
+				t.Errorf("%v was looked at, though no name is new", r.listing.waiting)
+			}
+			tell(r)
+			if must(t, r.list(disk.LookAtNothing)); !slices.Equal(r.listing.waiting, []string{nameOf(1)}) {
+				t.Errorf("waiting: %v", r.listing.waiting)
+			}
+		})
 	}
 }
 

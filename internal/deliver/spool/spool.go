@@ -74,6 +74,7 @@ type Spool struct {
 	expired   atomic.Uint64
 	withheld  func(File) bool
 	spoiled   func(name string) bool
+	announce  func(name string)
 	// markedDue is when retention next looks at the marked files. It belongs to Run.
 	markedDue time.Time
 
@@ -104,6 +105,7 @@ func New(opts Options) (*Spool, error) {
 		others:      newOthers(),
 		withheld:    func(File) bool { return false },
 		spoiled:     func(string) bool { return false },
+		announce:    func(string) {},
 	}, nil
 }
 
@@ -114,6 +116,10 @@ func (s *Spool) Withhold(withheld func(File) bool) { s.withheld = withheld }
 
 // Protect keeps the files for which spoiled is true from being deleted. It has the rules of Withhold.
 func (s *Spool) Protect(spoiled func(name string) bool) { s.spoiled = spoiled }
+
+// Announce calls changed for each name at the top of the folder that may have come,
+// changed or gone, whether or not it is a complete file. It has the rules of Withhold.
+func (s *Spool) Announce(changed func(name string)) { s.announce = changed }
 
 // Withheld reports whether a file is not yet billing's to have.
 func (s *Spool) Withheld(f File) bool { return f.waits() && s.withheld(f) }

@@ -295,6 +295,30 @@ func TestWithheldFileIsOutOfReach(t *testing.T) {
 	}
 }
 
+func TestEachChangeOfAFileIsAnnounced(t *testing.T) {
+	r, name := newRig(t, Options{}), fileName(1)
+	announced := map[string]bool{}
+	r.Announce(func(name string) { announced[name] = true })
+	for _, step := range []struct {
+		what   string
+		change func()
+		want   bool
+	}{
+		{"it comes", func() { r.write(name) }, true},
+		{"nothing happens", func() {}, false},
+		{"its namesake is marked", func() { r.write(filepath.Join(renamedFolder, name)) }, false},
+		{"it is touched", func() { check(t, os.Chtimes(r.onDisk(name), time.Time{}, time.Unix(1, 0))) }, true},
+		{"it is cut short", func() { check(t, os.Truncate(r.onDisk(name), 60)) }, true},
+	} {
+		clear(announced)
+		step.change()
+		watcher{Spool: r.Spool}.scanAll(t.Context())
+		if announced[name] != step.want {
+			t.Errorf("%s: announced %v", step.what, announced)
+		}
+	}
+}
+
 func TestReadOnlyFolderIsServed(t *testing.T) {
 	r := newRig(t, Options{FS: disk.FS{Fault: func(op disk.Op, path string) error {
 		t.Errorf("%s %s", op, path)

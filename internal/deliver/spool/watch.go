@@ -197,10 +197,14 @@ func (w watcher) refresh(dir, name string) {
 	at := place{dir: dir, name: name}
 	known, wasKnown := w.index.get(dir, name)
 	f, err := w.examine(dir, name)
+	isSame := err == nil && wasKnown && known.stamp == f.stamp
+	if !isSame && dir == topFolder {
+		w.announce(name)
+	}
 	switch {
 	case err == nil && !f.Folder:
 		w.forgetUnfinished(at)
-		if !wasKnown || known.stamp != f.stamp {
+		if !isSame {
 			w.index.put(f)
 		}
 	case err == nil || errors.Is(err, ErrNoFile):
