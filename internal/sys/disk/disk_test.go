@@ -164,6 +164,24 @@ func TestANewerCheckpointIsRefusedByName(t *testing.T) {
 	}
 }
 
+func TestAWriteOfAnyLengthLandsWholeAtItsOffset(t *testing.T) {
+	const offset = 7
+	for _, length := range []int{1, maxWrite, maxWrite + 1, 3*maxWrite - 1} {
+		want := make([]byte, offset+length)
+		for i := offset; i < len(want); i++ {
+			want[i] = byte(1 + i%251)
+		}
+		path := filepath.Join(t.TempDir(), "a")
+		file, err := FS{}.Create(path)
+		must(t, err)
+		must(t, file.WriteAt(want[offset:], offset))
+		file.Close()
+		if got, err := os.ReadFile(path); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("%d bytes were read back as %d others (%v)", len(want), len(got), err)
+		}
+	}
+}
+
 func TestRenameNeverReplaces(t *testing.T) {
 	a, b := filepath.Join(t.TempDir(), "a"), filepath.Join(t.TempDir(), "b")
 	must(t, errors.Join(FS{}.WriteFile(a, []byte("a")), FS{}.WriteFile(b, []byte("b"))))

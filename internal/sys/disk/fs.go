@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 )
 
@@ -155,14 +156,22 @@ type File struct {
 	file *os.File
 }
 
+// maxWrite is the most that one system call writes. Linux caches a write of megabytes
+// in 2 MiB blocks, which a virtual machine may first have to get back from its host.
+// That made a CCR file five times as slow to write, and held up answers meanwhile.
+const maxWrite = 256 << 10
+
 // WriteAt writes all of b at the offset.
 func (f *File) WriteAt(b []byte, offset int64) error {
 	fault := f.fs.fault(OpWrite, f.file.Name())
 	if fault != nil {
 		b = b[:len(b)/2]
 	}
-	if _, err := f.file.WriteAt(b, offset); err != nil {
-		return err
+	for piece := range slices.Chunk(b, maxWrite) {
+		if _, err := f.file.WriteAt(piece, offset); err != nil {
+			return err
+		}
+		offset += int64(len(piece))
 	}
 	return fault
 }
