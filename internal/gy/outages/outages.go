@@ -156,3 +156,36 @@ func latest(a, b time.Time) time.Time {
 	}
 	return a
 }
+
+// maxExact is the most that are counted one by one. Past it a sample is kept, whose
+// error is under a hundredth: a million would take more memory than their accounts.
+const maxExact = 1 << 17
+
+// distinct counts different hashes.
+type distinct struct {
+	sample map[uint64]struct{}
+	// halvings is how many of a hash's top bits must be 0 for it to be in the sample.
+	halvings int
+}
+
+func (d *distinct) inSample(hash uint64) bool { return hash>>(63-d.halvings)>>1 == 0 }
+
+func (d *distinct) add(hash uint64) {
+	if !d.inSample(hash) {
+		return
+	}
+	if d.sample == nil {
+		d.sample = map[uint64]struct{}{}
+	}
+	d.sample[hash] = struct{}{}
+	for len(d.sample) > maxExact {
+		d.halvings++
+		for kept := range d.sample {
+			if !d.inSample(kept) {
+				delete(d.sample, kept)
+			}
+		}
+	}
+}
+
+func (d *distinct) count() uint64 { return uint64(len(d.sample)) << d.halvings }

@@ -73,9 +73,6 @@ func TestManyAreCountedWithinAHundredth(t *testing.T) {
 		seen = append(seen, hash)
 		d.add(hash)
 		d.add(seen[n/2]) // one that it has had
-		if n > 100 && n%9973 != 0 && n != maxExact && n != maxExact+1 {
-			continue
-		}
 		if got := d.count(); n <= maxExact && got != n || got < n-n/100 || got > n+n/100 || len(d.sample) > maxExact {
 			t.Fatalf("%d are counted as %d, from a sample of %d", n, got, len(d.sample))
 		}
