@@ -53,18 +53,32 @@ func ordeal(t *testing.T, h habit) (*site, Settings) {
 	return s, settings
 }
 
+func (s *site) isKept(name string) bool {
+	return slices.Contains(s.left(), path.Join(path.Dir(name), "unconfirmed", path.Base(name)))
+}
+
+// isDealtWith asks the ledger too, since left can miss a file that moves between two folders.
+func (s *site) isDealtWith(name string) bool {
+	base := path.Base(name)
+	s.mu.Lock()
+	isPushed := s.pushed[base] != ""
+	s.mu.Unlock()
+	return s.isKept(name) || isPushed && !slices.ContainsFunc(s.left(), func(left string) bool { return path.Base(left) == base })
+}
+
 // wantNoLossOrRepeat lets a pusher finish, and checks both servers and the ledger.
 // Each file has arrived once, or else at most once and is kept. Where billing
 // leaves temporary files alone, each has arrived.
 func (s *site) wantNoLossOrRepeat(p instance) {
 	s.t.Helper()
-	p.until("every file to be dealt with", func(status.Push) bool {
-		return !slices.ContainsFunc(s.left(), func(name string) bool { return !strings.Contains(name, "unconfirmed/") })
-	})
+	names := []string{fileName(1), "in_doubt/" + fileName(2)}
+	for _, name := range names {
+		p.until(name+" to be dealt with", func(status.Push) bool { return s.isDealtWith(name) })
+	}
 	p.stop()
 	s.first.Close() // which waits for the files that are still open there
 	s.second.Close()
-	for _, name := range []string{fileName(1), "in_doubt/" + fileName(2)} {
+	for _, name := range names {
 		want, base := s.content[name], path.Base(name)
 		var whole, parts []string
 		for _, server := range []*billing.Server{s.first, s.second} {
@@ -83,10 +97,10 @@ func (s *site) wantNoLossOrRepeat(p instance) {
 				}
 			}
 		}
-		kept := slices.Contains(s.left(), path.Join(path.Dir(name), "unconfirmed", base))
+		kept := s.isKept(name)
 		switch where := s.pushed[base]; {
 		case len(whole)+len(parts) > 1, s.habit == takesFinalNames && len(whole) != 1:
-			s.t.Errorf("%s arrived whole at %q, and in part at %q", name, whole, parts)
+			s.t.Errorf("%s arrived whole at %q, and in part at %q; the folder holds %q", name, whole, parts, s.left())
 		case where != "" && !slices.Equal(whole, []string{where}):
 			s.t.Errorf("%s arrived at %q, and the ledger says %s", name, whole, where)
 		case where == "" && (!kept || !s.unknown[base]):
