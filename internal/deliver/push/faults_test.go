@@ -57,13 +57,10 @@ func (s *site) isKept(name string) bool {
 	return slices.Contains(s.left(), path.Join(path.Dir(name), "unconfirmed", path.Base(name)))
 }
 
-// isDealtWith asks the ledger too, since left can miss a file that moves between two folders.
-func (s *site) isDealtWith(name string) bool {
-	base := path.Base(name)
+func (s *site) isPushed(name string) bool {
 	s.mu.Lock()
-	isPushed := s.pushed[base] != ""
-	s.mu.Unlock()
-	return s.isKept(name) || isPushed && !slices.ContainsFunc(s.left(), func(left string) bool { return path.Base(left) == base })
+	defer s.mu.Unlock()
+	return s.pushed[path.Base(name)] != ""
 }
 
 // wantNoLossOrRepeat lets a pusher finish, and checks both servers and the ledger.
@@ -72,9 +69,13 @@ func (s *site) isDealtWith(name string) bool {
 func (s *site) wantNoLossOrRepeat(p instance) {
 	s.t.Helper()
 	names := []string{fileName(1), "in_doubt/" + fileName(2)}
+	// First, since left can miss a file that still moves between two folders.
 	for _, name := range names {
-		p.until(name+" to be dealt with", func(status.Push) bool { return s.isDealtWith(name) })
+		p.until(name+" to be pushed or kept", func(status.Push) bool { return s.isPushed(name) || s.isKept(name) })
 	}
+	p.until("every file to be dealt with", func(status.Push) bool {
+		return !slices.ContainsFunc(s.left(), func(name string) bool { return !strings.Contains(name, "unconfirmed/") })
+	})
 	p.stop()
 	s.first.Close() // which waits for the files that are still open there
 	s.second.Close()
