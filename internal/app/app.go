@@ -60,6 +60,7 @@ func New(cfg *config.Config, version string, log zerolog.Logger) (*App, error) {
 		a.openStore,
 		a.openLedger,
 		a.openImportFolder,
+		a.openSpool,
 		a.openFiles,
 		a.openGuard,
 		a.openSFTP,

@@ -9,6 +9,7 @@ import (
 	"github.com/gyfallback/gyfallback/ccrwriter/ccrfile"
 	"github.com/gyfallback/gyfallback/internal/deliver/filing"
 	"github.com/gyfallback/gyfallback/internal/status"
+	"github.com/gyfallback/gyfallback/internal/store/ledger"
 )
 
 // filesPatience is how long the start waits for files.dir. Charging does not need it.
@@ -31,7 +32,7 @@ func (a *App) openFiles() error {
 		Writer:       a.writerOptions(),
 		Clock:        a.clock,
 		OnlyOnDemand: onlyImports,
-		OnClosed:     a.ledger.FileClosed,
+		OnClosed:     a.fileClosed,
 	})
 	if err != nil {
 		return err
@@ -48,6 +49,12 @@ func (a *App) openFiles() error {
 	a.reporters = append(a.reporters, func(s *status.Status) { s.Files = a.filer.Report() })
 	a.followers = append(a.followers, a.publishedThrough)
 	return nil
+}
+
+// fileClosed tells the spool first, so that billing can list any file that the ledger shows.
+func (a *App) fileClosed(f ledger.File) {
+	a.spool.Expect(f.Name)
+	a.ledger.FileClosed(f)
 }
 
 // publishedThrough returns the record up to which all are in closed files.

@@ -24,11 +24,8 @@ type sftpPart struct {
 	sftp  *sftpserve.Server
 }
 
-func (a *App) openSFTP() error {
-	users, err := a.sftpUsers(a.cfg.SFTP)
-	if err != nil {
-		return err
-	}
+// openSpool comes before the files, which tell it of each one that they close.
+func (a *App) openSpool() (err error) {
 	a.spool, err = spool.New(spool.Options{
 		Dir:       string(a.cfg.Files.Dir),
 		MustExist: a.importsFromElsewhere(),
@@ -41,13 +38,21 @@ func (a *App) openSFTP() error {
 	if err != nil {
 		return err
 	}
-	if a.sftp, err = sftpserve.New(a.sftpOptions(users)); err != nil {
-		return err
-	}
 	a.addTask(stageDelivering, "files.dir", func(ctx context.Context) error {
 		a.spool.Run(ctx)
 		return nil
 	})
+	return nil
+}
+
+func (a *App) openSFTP() error {
+	users, err := a.sftpUsers(a.cfg.SFTP)
+	if err != nil {
+		return err
+	}
+	if a.sftp, err = sftpserve.New(a.sftpOptions(users)); err != nil {
+		return err
+	}
 	a.addTask(stageDelivering, "sftp", func(ctx context.Context) error { return a.sftp.Serve(ctx, a.ports.sftp) })
 	a.reporters = append(a.reporters, a.reportSFTP)
 	return nil

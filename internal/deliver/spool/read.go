@@ -44,8 +44,8 @@ func (s *Spool) Stat(clientPath string) (File, error) {
 }
 
 // List returns what a client sees in a folder. Billing takes a listing for the
-// whole truth, so it waits for the first scan, and fails while the folder is
-// unreadable.
+// whole truth, so it waits for the first scan, has every file that this node has
+// closed, and fails while the folder is unreadable.
 //
 // The two areas list no folder. A client that copies recursively would collect
 // marked files a second time, and files in doubt without knowing it.
@@ -69,6 +69,7 @@ func (s *Spool) listArea(ctx context.Context, area string) ([]File, error) {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+	s.takeInExpected()
 	renamed := path.Join(area, renamedFolder)
 	if err := cmp.Or(s.index.fault(topFolder), s.index.fault(area), s.index.fault(renamed)); err != nil {
 		return nil, err

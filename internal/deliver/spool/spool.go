@@ -70,6 +70,7 @@ type Spool struct {
 	opts      Options
 	repeats   logs.Repeats
 	index     *index
+	expected  expected
 	downloads downloads
 	expired   atomic.Uint64
 	withheld  func(File) bool

@@ -165,6 +165,42 @@ func TestNameIsFoundBeforeItsEventAndNotListedEarly(t *testing.T) {
 	}
 }
 
+func TestOurClosedFilesAreListedWithoutAnEvent(t *testing.T) {
+	r := newRig(t, Options{Rescan: time.Hour})
+	r.followBlind(nil)
+	inDoubt := "in_doubt/" + fileName(7)
+	for _, path := range []string{fileName(1), fileName(2), inDoubt, fileName(3)} {
+		r.write(path)
+		r.Expect(path)
+	}
+	r.delete(fileName(1))
+	var listing sync.WaitGroup
+	for range 4 {
+		listing.Go(func() {
+			if files, err := r.List(t.Context(), ""); err != nil || len(files) != 2 || files[0].Name != fileName(2) {
+				t.Errorf("lists %v, %v", files, err)
+			}
+		})
+	}
+	listing.Wait()
+	if files, err := r.List(t.Context(), "in_doubt"); err != nil || len(files) != 1 || files[0].Name != fileName(7) {
+		t.Errorf("in_doubt lists %v, %v", files, err)
+	}
+}
+
+func TestExpectedFilesDoNotPileUpWithoutListings(t *testing.T) {
+	r := newRig(t, Options{Rescan: 5 * time.Millisecond})
+	r.Expect(fileName(1)) // as at a start, after billing has deleted it
+	r.followBlind(nil)
+	testrig.Eventually(t, "the file to be forgotten", func() bool {
+		_, some := r.expected.oldest()
+		return !some
+	})
+	if got := r.list(); len(got) > 0 {
+		t.Errorf("lists %q", got)
+	}
+}
+
 func TestListingDuringARescanHasNoGap(t *testing.T) {
 	const files = 500
 	r := newRig(t, Options{Rescan: time.Millisecond})

@@ -10,44 +10,44 @@ import (
 
 // noteUnfinished follows a file that billing cannot see, and reports it once its
 // writer has long been silent, since nobody else will notice it.
-func (w watcher) noteUnfinished(at place) {
+func (s *Spool) noteUnfinished(at place) {
 	if !isWaitingFolder(at.dir) || !isCCRName(at.name) {
 		return
 	}
-	path := w.onDisk(at.path())
+	path := s.onDisk(at.path())
 	info, err := os.Lstat(path)
 	if err != nil || !info.Mode().IsRegular() {
-		w.forgetUnfinished(at)
+		s.forgetUnfinished(at)
 		return
 	}
-	w.others.sightingOf(at)
+	s.others.sightingOf(at)
 	silent := time.Since(info.ModTime()) > silentAfter
-	if silent && !w.others.silent[at] {
-		w.repeats.Event("abandoned", w.opts.Log.Warn()).Str("file", path).Time("modified", info.ModTime()).
+	if silent && !s.others.silent[at] {
+		s.repeats.Event("abandoned", s.opts.Log.Warn()).Str("file", path).Time("modified", info.ModTime()).
 			Msg("a CCR file is not served: its size is not the length in its header, or it is still open for writing")
 	}
-	w.setSilent(at, silent)
+	s.setSilent(at, silent)
 }
 
-func (w watcher) forgetUnfinished(at place) {
-	delete(w.others.unfinished, at)
-	w.others.holdsUpNothing(at)
-	w.setSilent(at, false)
+func (s *Spool) forgetUnfinished(at place) {
+	delete(s.others.unfinished, at)
+	s.others.holdsUpNothing(at)
+	s.setSilent(at, false)
 }
 
-func (w watcher) setSilent(at place, silent bool) {
-	if w.others.silent[at] == silent {
+func (s *Spool) setSilent(at place, silent bool) {
+	if s.others.silent[at] == silent {
 		return
 	}
-	if delete(w.others.silent, at); silent {
-		w.others.silent[at] = true
+	if delete(s.others.silent, at); silent {
+		s.others.silent[at] = true
 	}
 	example := ""
-	for at := range w.others.silent {
+	for at := range s.others.silent {
 		example = at.path()
 		break
 	}
-	w.index.setUnfinished(len(w.others.silent), example)
+	s.index.setUnfinished(len(s.others.silent), example)
 }
 
 func (w watcher) hasUnfinished() bool {

@@ -91,6 +91,7 @@ func (w watcher) follow(ctx context.Context, events <-chan fsnotify.Event, fault
 			w.scanAll(ctx)
 		case <-rescan.C:
 			w.rescan(ctx)
+			w.takeInExpected() // or the list grows while nobody asks for a listing
 			w.expire(ctx)
 			w.forgetOldDownloads()
 			rescan.Reset(w.opts.Rescan)
@@ -191,28 +192,28 @@ func readWithoutGaps(read func() ([]string, error)) ([]string, error) {
 }
 
 // refresh brings one name in the index up to date, or after an error leaves it as it was.
-func (w watcher) refresh(dir, name string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func (s *Spool) refresh(dir, name string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	at := place{dir: dir, name: name}
-	known, wasKnown := w.index.get(dir, name)
-	f, err := w.examine(dir, name)
+	known, wasKnown := s.index.get(dir, name)
+	f, err := s.examine(dir, name)
 	isSame := err == nil && wasKnown && known.stamp == f.stamp
 	if !isSame && dir == topFolder {
-		w.announce(name)
+		s.announce(name)
 	}
 	switch {
 	case err == nil && !f.Folder:
-		w.forgetUnfinished(at)
+		s.forgetUnfinished(at)
 		if !isSame {
-			w.index.put(f)
+			s.index.put(f)
 		}
 	case err == nil || errors.Is(err, ErrNoFile):
-		w.index.drop(dir, name)
-		w.noteUnfinished(at)
+		s.index.drop(dir, name)
+		s.noteUnfinished(at)
 	default:
-		w.others.holdsUpNothing(at)
-		w.repeats.Event("refresh", w.opts.Log.Error()).Err(err).Msg("cannot read a CCR file")
+		s.others.holdsUpNothing(at)
+		s.repeats.Event("refresh", s.opts.Log.Error()).Err(err).Msg("cannot read a CCR file")
 	}
 }
 

@@ -94,3 +94,29 @@ func TestEachRunOfAGatewayHasItsRecordFiledOnce(t *testing.T) {
 	d.pull(2)
 	d.until("two records in all", func(s status.Status) bool { return s.Journal.LastRecord == 2 })
 }
+
+func TestOneListingAfterRotateHasTheFile(t *testing.T) {
+	t.Parallel()
+	link := filepath.Join(t.TempDir(), "ccr")
+	must(t, os.Symlink(t.TempDir(), link))
+	d := serve(t, "data_dir: data\nfiles:\n  dir: "+link+"\n")
+	billing, err := d.Billing()
+	must(t, err)
+	defer billing.Close()
+	collect := func() (names []string) {
+		must(t, billing.Collect(func(name string, _ []byte) error {
+			names = append(names, name)
+			return nil
+		}))
+		return names
+	}
+	collect() // the first folder is watched from here on
+
+	// The watch stays on the first folder, so this one raises no events.
+	must(t, errors.Join(os.Symlink(t.TempDir(), link+".new"), os.Rename(link+".new", link)))
+	must(t, d.load(1, 3))
+	said := d.ctl(0, "rotate")
+	if got := collect(); len(got) != 1 || !strings.Contains(said, got[0]) {
+		t.Errorf("rotate said %q, and billing got %q", said, got)
+	}
+}
