@@ -234,13 +234,17 @@ func TestReplayWaitsWhileTheOCSTestsTheLink(t *testing.T) {
 			return
 		}
 		ocs := diameter.Identity{Host: sim.OCSHost, Realm: sim.Realm}
+		// The first DWR leaves with the CEA, so that no stall here can put it behind a request.
+		dwr := diameter.Build(nil, diameter.Header{Flags: diameter.FlagRequest, Command: diameter.CmdWatchdog})
+		dwr.String(diameter.AVPOriginHost, ocs.Host)
+		dwr.String(diameter.AVPOriginRealm, ocs.Realm)
+		socket = &withFirstWrite{Conn: socket, extra: dwr.Finish()}
 		link, err := diameter.Accept(t.Context(), socket, diameter.Options{Identity: ocs, Product: "test"})
 		if err != nil {
 			return
 		}
 		defer link.Close()
 		var trusts atomic.Bool
-		link.Probe()
 		peer.Go(func() {
 			time.Sleep(500 * time.Millisecond)
 			link.Probe()
@@ -254,4 +258,16 @@ func TestReplayWaitsWhileTheOCSTestsTheLink(t *testing.T) {
 		}
 	})
 	exits(t, 0, replayOf(t, "tcp://"+listener.Addr().String(), endsOf(3)...)...).warns("testing the new link")
+}
+
+// withFirstWrite sends extra bytes right behind those of the first Write.
+type withFirstWrite struct {
+	net.Conn
+	extra []byte
+}
+
+func (c *withFirstWrite) Write(b []byte) (int, error) {
+	n, err := c.Conn.Write(slices.Concat(b, c.extra))
+	c.extra = nil
+	return min(n, len(b)), err
 }
