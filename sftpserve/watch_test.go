@@ -104,6 +104,7 @@ func TestChangesByOthersAreFollowed(t *testing.T) {
 func TestMissingFolderIsAnErrorUntilItReturns(t *testing.T) {
 	r := start(t, func(o *Options) { o.Rescan = 5 * time.Millisecond })
 	c := r.login("billing")
+	names(t, c, ".") // waits for the start, which would make the folder again
 	check(t, os.Remove(r.dir))
 	testrig.Eventually(t, "listing to fail", func() bool { _, err := c.ReadDir("."); return err != nil })
 	r.awaitLog("cannot read the CCR folder", r.dir)
