@@ -64,6 +64,7 @@ func (c *Core) SetPauses(pauses []status.Pause, now time.Time) {
 			}
 		}
 	}
+	c.updateStates() // or until the next tick a paused OCS without a link would raise ocs_down
 	c.reconsiderWaiting()
 	c.endEvent()
 }

@@ -56,6 +56,21 @@ func TestAPausedOCSFinishesWhatItHas(t *testing.T) {
 	w.isIn(w.a, status.OCSPaused)
 }
 
+func TestAPauseShowsWithoutATick(t *testing.T) {
+	w := newWorld(t, 1)
+	w.isIn(w.a, status.OCSOpen)
+	pause := []status.Pause{{What: status.PauseOCS, OCS: "tcp://a"}}
+	w.SetPauses(pause, w.now)
+	equal(t, "after the pause", w.Status().OCS[0].State, status.OCSPaused)
+	w.SetPauses(nil, w.now)
+	equal(t, "after the resume", w.Status().OCS[0].State, status.OCSOpen)
+
+	w.a.down()
+	w.isIn(w.a, status.OCSDown)
+	w.SetPauses(pause, w.now)
+	equal(t, "paused without a link, as at a start", w.Status().OCS[0].State, status.OCSPaused)
+}
+
 // heldForBoth has four CCR-Ts held for each of two OCSs, which are down.
 func heldForBoth(t *testing.T) *world {
 	w := newWorld(t, 2, withCatchUp)

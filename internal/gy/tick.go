@@ -75,10 +75,15 @@ func (c *Core) checkSent(q *request) {
 	}
 }
 
-func (c *Core) checkOCSs() {
+// updateStates brings up to date the states that the status and the alarms show.
+func (c *Core) updateStates() {
 	for _, o := range c.routes.Tick(c.now) {
 		c.notify(Notice{Kind: OCSChanged, Peer: o.URL, State: o.State()})
 	}
+}
+
+func (c *Core) checkOCSs() {
+	c.updateStates()
 	c.links.sendProbes()
 	for _, o := range c.routes.All() {
 		c.watchOutage(o)
